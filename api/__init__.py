@@ -1,0 +1,47 @@
+"""Tells you when the relationship between a number and its drivers has changed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
+    from shiftwatch.detectors.retrospective.api import segment
+    from shiftwatch.detectors.retrospective.results import Change, Segmentation
+    from shiftwatch.detectors.sequential.critical_values import critical_value
+    from shiftwatch.detectors.sequential.monitor import Monitor
+    from shiftwatch.detectors.sequential.results import Alarm
+
+__all__ = [
+    "Alarm",
+    "Change",
+    "InputError",
+    "Monitor",
+    "Segmentation",
+    "ShiftwatchWarning",
+    "critical_value",
+    "segment",
+]
+
+# Loaded on first use, so that `shiftwatch --help` does not wait for NumPy.
+_HOMES = {
+    "Alarm": "sequential.results",
+    "Change": "retrospective.results",
+    "InputError": "errors",
+    "Monitor": "sequential.monitor",
+    "Segmentation": "retrospective.results",
+    "ShiftwatchWarning": "errors",
+    "critical_value": "sequential.critical_values",
+    "segment": "retrospective.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("shiftwatch")
+    if name in _HOMES:
+        return getattr(import_module(f"shiftwatch.detectors.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'shiftwatch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

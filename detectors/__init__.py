@@ -1,0 +1,1 @@
+"""The statistics. No I/O and no Prefect."""

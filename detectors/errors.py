@@ -1,0 +1,26 @@
+"""What shiftwatch raises and warns with."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Data or options that cannot be used. The message names the cause and the remedy."""
+
+
+class ShiftwatchWarning(UserWarning):
+    """A result stands, but deserves less trust than usual."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known word, with a leading space, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """Names for a message, cut short when there are many."""
+    names = list(names)
+    shown = ", ".join(repr(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -1,0 +1,78 @@
+"""Clean numeric rows, each with the number and time that it had in its source."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shiftwatch.detectors.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows in time order. Every value is finite; `rows` need be neither sorted nor contiguous."""
+
+    y: Floats
+    X: Floats  # one column per name; a plain series has none
+    names: tuple[str, ...]
+    rows: Ints
+    times: pd.Index | None = None  # a DatetimeIndex, or plain numbers such as years
+    target: str = "y"
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, where: Any) -> Observations:
+        """The rows at a slice, a mask or an array of positions."""
+        times = None if self.times is None else self.times[where]
+        return replace(self, y=self.y[where], X=self.X[where], rows=self.rows[where], times=times)
+
+    def time_at(self, position: int) -> Any:
+        """A Timestamp, a plain number, or None when there are no times."""
+        if self.times is None:
+            return None
+        time = self.times[position]
+        return time.item() if isinstance(time, np.generic) else time
+
+    def fingerprint(self) -> str:
+        """A digest of the content, for cache keys."""
+        digest = hashlib.sha256(repr((self.target, self.names, self.X.shape)).encode())
+        for values in (self.y, self.X, self.rows):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        if self.times is not None:
+            digest.update(str(self.times.dtype).encode())
+            digest.update(pd.util.hash_pandas_object(self.times).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def concatenate(parts: Sequence[Observations]) -> Observations:
+    """The rows of `parts`, one after another. Times survive only if every part has them."""
+    filled = [part for part in parts if len(part)] or [parts[0]]
+    if len(filled) == 1:
+        return filled[0]
+    times = [part.times for part in filled if part.times is not None]
+    return replace(
+        filled[0],
+        y=np.concatenate([part.y for part in filled]),
+        X=np.concatenate([part.X for part in filled]),
+        rows=np.concatenate([part.rows for part in filled]),
+        times=times[0].append(times[1:]) if len(times) == len(filled) else None,
+    )
+
+
+def time_text(time: Any) -> str | int | float | None:
+    """A time as JSON and messages show it: ISO 8601, without the clock at a naive midnight."""
+    if not isinstance(time, pd.Timestamp):
+        return time
+    is_date = time.tzinfo is None and time == time.normalize()
+    return time.date().isoformat() if is_date else time.isoformat()
+
+
+def row_text(row: int, time: Any) -> str:
+    """A row as people read it: "2013-03-01 (row 366)", or "row 366"."""
+    return f"row {row}" if time is None else f"{time_text(time)} (row {row})"

@@ -1,0 +1,1 @@
+"""Monitoring of new rows against a baseline."""

@@ -1,0 +1,62 @@
+"""What a detector must provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.sequential.options import MonitorOptions
+
+Kind = Literal["level", "coefficient", "scale"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model's fit to the history, in the data's units. It does not depend on alpha."""
+
+    coef: Floats
+    intercept: float
+    sigma: float  # size of the errors on rows that the fit has not seen
+    n_parameters: int  # degrees of freedom used, with the intercept
+
+    def predict(self, X: Floats) -> Floats:
+        # Not a matrix product, whose rounding would depend on how rows are batched.
+        used = self.coef.nonzero()[0]
+        return self.intercept + (X[:, used].copy(order="C") * self.coef[used]).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """What a detector can tell of the change that it found."""
+
+    kind: Kind | None = None  # None leaves it to the diagnosis
+    columns: tuple[int, ...] = ()  # likeliest first
+
+
+class Detector(ABC):
+    """A dataclass whose fields are its whole state: arrays, numbers, text and such dataclasses.
+
+    The fields are saved as they are, so their names are part of the stored format.
+    """
+
+    @classmethod
+    @abstractmethod
+    def check(cls, options: MonitorOptions) -> None:
+        """Raise InputError, with the pairing that would work, if `options` make no sense here."""
+
+    @classmethod
+    @abstractmethod
+    def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
+        """Get ready to watch the rows that follow the history `X`, `y`."""
+
+    @abstractmethod
+    def scan(self, X: Floats, y: Floats) -> Floats:
+        """Take in rows, and give each one's closeness to an alarm: 0 is calm, 1 the boundary.
+
+        Stops after the first row that reaches 1, so the result may be shorter than `y`. When a
+        horizon ends, the next begins with a fresh alpha.
+        """
+
+    def suspicion(self) -> Suspicion:
+        """Asked once, after an alarm."""
+        return Suspicion()

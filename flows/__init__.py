@@ -1,0 +1,1 @@
+"""Prefect flows, deployments, and the lifetimes of servers and clusters."""

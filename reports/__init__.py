@@ -1,0 +1,1 @@
+"""Plots, HTML and Markdown made from result objects."""

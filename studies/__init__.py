@@ -1,0 +1,1 @@
+"""Simulated scenarios and the settings of the published tables."""

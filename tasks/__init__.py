@@ -1,0 +1,1 @@
+"""One thin cached, retryable task per step."""
