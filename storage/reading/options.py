@@ -1,0 +1,116 @@
+"""The options of the reader, declared once."""
+
+import codecs
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from shiftwatch.detectors.options import Options
+
+DAY_ORDERS = ("day-first", "month-first", "year-first")
+NUMERIC_TIMES = ("number", "excel", "epoch", "epoch-ms", "epoch-us", "epoch-ns")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+def _as_names(value: Any) -> Any:
+    """Accept "a,b" and ["a", "b"] alike."""
+    if isinstance(value, str | int | float):
+        value = str(value).split(",")
+    if isinstance(value, list | tuple):
+        return tuple(dict.fromkeys(str(name).strip() for name in value if str(name).strip()))
+    return value
+
+
+class Columns(Options):
+    """Which columns play which part. Case and stray spaces in their names do not matter."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    target: str = Field(description="The column with the number to watch.")
+    time: str | None = Field(None, description="The column with each row's date or time.")
+    features: tuple[str, ...] | None = Field(
+        None, description="The drivers, as A,B or none. Default: every other usable column."
+    )
+    by: str | None = Field(None, description="Treat each value of this column as its own series.")
+    exclude: tuple[str, ...] = Field((), description="Columns to leave out, as A,B.")
+    categorical: tuple[str, ...] = Field(
+        (), description="Features whose numbers are codes rather than amounts, as A,B."
+    )
+
+    _split = field_validator("features", "exclude", "categorical", mode="before")(_as_names)
+
+    @model_validator(mode="after")
+    def _target_is_named(self) -> Self:
+        if not self.target.strip():
+            raise ValueError("The target is empty. Name the column with the number to watch")
+        return self
+
+    def expected(self) -> tuple[str, ...]:
+        """Names that the header must hold, which helps to find it below titles."""
+        return tuple(name for name in (self.target, self.time, self.by) if name)
+
+
+class ReadOptions(Options):
+    """How a file is read. What is not set is detected."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    encoding: str | None = Field(None, description="Text encoding, such as utf-8 or cp1252.")
+    separator: str | None = Field(None, description="The character between cells, or tab.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: . or ,")
+    date_format: str | None = Field(
+        None,
+        description="day-first, month-first, year-first, excel, epoch, epoch-ms, number, "
+        "or a pattern such as %d/%m/%Y.",
+    )
+    timezone: str | None = Field(None, description="Time zone of the times, such as Europe/Berlin.")
+    sheet: str | None = Field(None, description="A workbook's sheet, by name or number from 1.")
+    header_row: int | None = Field(
+        None, ge=1, description="The line with the column names, counted from 1."
+    )
+    missing: tuple[str, ...] = Field(
+        (), description="More spellings of a missing value, such as -999,offline."
+    )
+    duplicates: Literal["auto", "first", "keep"] = Field(
+        "auto", description="Of rows with the same time, use the first or keep all."
+    )
+
+    _split = field_validator("missing", mode="before")(_as_names)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError("Name an encoding such as utf-8, utf-16 or cp1252") from None
+        return codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        text = _SEPARATOR_NAMES.get(text.lower(), text)
+        if len(text) != 1 or not text.isascii() or text in '"\r\n\0':
+            raise ValueError("Give one character, or comma, semicolon, tab or space")
+        return text
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_date_format(cls, text: str | None) -> str | None:
+        if text is None or "%" in text or text in DAY_ORDERS + NUMERIC_TIMES:
+            return text
+        names = ", ".join(DAY_ORDERS + NUMERIC_TIMES)
+        raise ValueError(f"Choose from {names}, or give a pattern such as %d/%m/%Y")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("Name a time zone such as Europe/Berlin or UTC") from None

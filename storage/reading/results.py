@@ -1,0 +1,73 @@
+"""What the reader returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+from shiftwatch.detectors.observations import Observations
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+_DECIMALS = {".": "decimal points", ",": "decimal commas"}
+
+
+@dataclass(frozen=True)
+class Detected:
+    """How a source was read. None means that nothing in it has raised the question yet."""
+
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    other_decimal: tuple[str, ...] = ()  # columns that use the other mark
+    date_format: str | None = None
+    timezone: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"other_decimal": list(self.other_decimal)}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        return cls(**saved | {"other_decimal": tuple(saved["other_decimal"])})
+
+    def describe(self) -> str:
+        """One line, such as "CSV, utf-8, semicolons, decimal commas, day-first times"."""
+        parts = (
+            self.format,
+            self.sheet and f"sheet {self.sheet!r}",
+            self.encoding,
+            self.separator and _SEPARATORS.get(self.separator, f"{self.separator!r} between cells"),
+            self.decimal and _DECIMALS[self.decimal],
+            self.date_format and f"{self.date_format} times",
+            self.timezone,
+        )
+        return ", ".join(part for part in parts if part)
+
+
+@dataclass
+class Remarks:
+    """Collects what the user should hear. Notes say what was done; warnings cast doubt."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Series:
+    """The usable rows of one group, or of the whole table when `group` is None."""
+
+    group: str | None
+    rows: Observations
+    history: int | None  # how many of the rows form the history, if one was asked for
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    rows: int  # data rows in the source, usable or not
+    series: tuple[Series, ...]  # in the order of their groups' names
+    failed: dict[str, str]  # why each of the other groups cannot be used
+    detected: Detected
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
