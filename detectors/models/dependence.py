@@ -1,0 +1,82 @@
+"""Finds how errors depend on earlier errors.
+
+A term is the mean of the errors at a run of lags, written (first lag, last lag). Runs catch the
+slow wandering that is too faint at any single lag.
+"""
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.models.robust import solve, winsorise
+from shiftwatch.detectors.models.stepwise import Projection
+
+EVERY_LAG_UP_TO = 60
+CALENDAR_LAGS = (2, 3, 4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365)
+RUNS = (4, 12, 36)
+MOST_TERMS = 10
+MOST_ROWS = 20_000
+
+# Missing a positive dependence multiplies false alarms, while a needless term only slows an
+# alarm a little. So likely positive terms get in on weak evidence. These are t statistics.
+LIKELY_POSITIVE = 2.0
+LIKELY_NEGATIVE = 2.7
+UNLIKELY = 3.1
+
+
+def choose_terms(errors: Floats) -> Ints:
+    """The terms that predict `errors`, one per row. Lag 1 always leads."""
+    errors = winsorise(errors[-MOST_ROWS:], 3)
+    errors = errors - errors.mean()
+    longest = max(len(errors) // 3, 1)
+    lags = {*range(1, EVERY_LAG_UP_TO + 1), *CALENDAR_LAGS, *(lag + 1 for lag in CALENDAR_LAGS)}
+    pairs = [(lag, lag) for lag in sorted(lags)] + [(1, run) for run in RUNS]
+    terms = np.array([pair for pair in pairs if pair[1] <= longest], dtype=np.int64)
+    single = terms[:, 0] == terms[:, 1]
+    likely = ~single | np.isin(terms[:, 0], CALENDAR_LAGS)
+
+    projection, chosen = Projection(term_values(errors, terms), errors), [0]
+    projection.add(0)
+    while len(chosen) < min(MOST_TERMS, len(errors) // 10):
+        t = projection.t_values()
+        needed = np.where(likely, np.where(t > 0, LIKELY_POSITIVE, LIKELY_NEGATIVE), UNLIKELY)
+        best = int(np.argmax(np.abs(t) - needed))
+        if abs(t[best]) < needed[best] or not projection.add(best):
+            break
+        chosen.append(best)
+        if single[best] and abs(t[best]) > UNLIKELY:  # a season echoes at its multiples
+            lag = terms[best, 0]
+            likely |= single & ((terms[:, 0] % lag == 0) | (terms[:, 0] == lag + 1))
+    return terms[chosen]
+
+
+def term_values(errors: Floats, terms: Ints) -> Floats:
+    """Each term at each row. Errors before the first row count as zero."""
+    longest = int(terms.max())
+    running = np.concatenate([np.zeros(longest + 1), np.cumsum(errors)])
+    now = np.arange(len(errors))[:, None] + longest
+    first, last = terms.T
+    return (running[now - first + 1] - running[now - last]) / (last - first + 1)
+
+
+def lag_weights(terms: Ints, coef: Floats) -> Floats:
+    """The autoregressive coefficient at lags 1, 2, ... that the terms add up to."""
+    weights = np.zeros(int(terms.max()))
+    for (first, last), value in zip(terms, coef, strict=True):
+        weights[first - 1 : last] += value / (last - first + 1)
+    return weights
+
+
+def fit_lag_weights(errors: Floats) -> Floats:
+    terms = choose_terms(errors)
+    tame = winsorise(errors, 3)
+    tame = tame - tame.mean()
+    values = term_values(tame, terms)
+    return lag_weights(terms, solve(values.T @ values, tame @ values))
+
+
+def whiten(values: Floats, weights: Floats) -> Floats:
+    """Subtract from each row the weighted rows before it."""
+    result = values.copy()
+    for lag in np.flatnonzero(weights) + 1:
+        result[lag:] -= weights[lag - 1] * values[:-lag]
+    return result
