@@ -1,0 +1,111 @@
+"""The `shiftwatch` command. Each subcommand is imported only when it is used."""
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from shiftwatch.cli.exit_codes import ExitCode
+from shiftwatch.cli.output import complain
+from shiftwatch.detectors.errors import InputError
+
+_ENERGY = "energy.csv --target kwh --time date"
+
+# Each command's summary and example.
+COMMANDS = {
+    "demo": ("Analyse a generated example with a known change.", "--direct"),
+    "analyze": (
+        "Learn a baseline from a file's first rows, and watch the rest for changes.",
+        f"{_ENERGY} --history 365",
+    ),
+    "segment": ("Look back over a whole series for the points where it changed.", _ENERGY),
+    "plan": (
+        "Say what false-alarm rate and delay to expect on your data.",
+        f"{_ENERGY} --history 365",
+    ),
+    "init": ("Write a starting job file for a data file.", _ENERGY),
+    "validate": ("Check a job file against its sources.", "jobs.yaml"),
+    "run": ("Take in the new rows of each monitor, once.", "jobs.yaml --fail-on-alarm"),
+    "serve": ("Run the Prefect server, its UI and the schedules.", "jobs.yaml"),
+    "status": ("Show the monitors and their alarms.", "--json"),
+    "report": ("Rebuild a monitor's report.", "plant"),
+    "rebaseline": ("Accept a monitor's new normal.", "plant"),
+    "sweep": ("Run a grid of simulations on Dask.", "--study ratnasingam-ning-2021-table-3"),
+}
+
+
+def build_app(command: str | None = None) -> App:
+    """All commands. The one about to run is described by its own docstring, not its summary."""
+    app = App(
+        name="shiftwatch",
+        help="Tells you when the relationship between a number and its drivers has changed.",
+        help_epilogue=_example("analyze"),
+        help_format="plaintext",
+        version=lambda: metadata.version("shiftwatch"),
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for place, (name, (summary, _)) in enumerate(COMMANDS.items()):
+        app.command(
+            f"shiftwatch.cli.commands.{name}:{name}",
+            name,
+            help=None if name == command else summary,
+            help_epilogue=_example(name),
+            sort_key=place,
+        )
+    return app
+
+
+def _example(command: str) -> str:
+    return f"Example:\n  shiftwatch {command} {COMMANDS[command][1]}"
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command and give its exit code. Every failure becomes one message."""
+    command = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    try:
+        code = build_app(command)(arguments, exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        complain(f"{error} See `shiftwatch {f'{command} ' if command else ''}--help`.")
+        return ExitCode.BAD_INPUT
+    except InputError as error:
+        complain(str(error))
+        return ExitCode.BAD_INPUT
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.FAILURE
+    except Exception as error:
+        _explain_failure(error)
+        return ExitCode.FAILURE
+    return code or ExitCode.DONE
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        sys.exit(execute(sys.argv[1:]))
+    except KeyboardInterrupt:
+        complain("Interrupted. Finished steps are kept: run the command again to go on.")
+        sys.exit(ExitCode.INTERRUPTED)
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    """Unwind as Ctrl-C does, so that servers and workers are stopped."""
+    raise KeyboardInterrupt
+
+
+def _explain_failure(error: Exception) -> None:
+    if os.environ.get("SHIFTWATCH_DEBUG"):
+        traceback.print_exception(error)
+    if isinstance(error, OSError):
+        complain(f"{str(error).rstrip('.')}. Put that right and run the command again.")
+    else:
+        complain(
+            f"Internal failure ({type(error).__name__}: {error}). "
+            "Run it again with SHIFTWATCH_DEBUG=1 for the details to put in a bug report."
+        )

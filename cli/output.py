@@ -1,0 +1,69 @@
+"""Results go to standard output; progress, warnings and errors go to standard error.
+
+Nothing here reads markup, so a column named [red] stays text.
+"""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+stdout = Console(markup=False, highlight=False, emoji=False)
+stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(message: str = "", style: str = "") -> None:
+    stdout.print(_literal(message, stdout, style), soft_wrap=True)
+
+
+def mention(message: str, style: str = "dim") -> None:
+    stderr.print(_literal(message, stderr, style), soft_wrap=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        mention(f"Warning: {message}", "yellow")
+
+
+def complain(message: str) -> None:
+    mention(f"Error: {message}", "red")
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.table import Column, Table
+
+    columns = [Column(_literal(heading, stdout), overflow="fold") for heading in headings]
+    table = Table(*columns, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(_literal(str(cell), stdout) for cell in row))
+    stdout.print(table)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Strict JSON: NaN becomes null, and an infinity the text "inf" or "-inf"."""
+    print(json.dumps(_strict(document), indent=2, allow_nan=False), flush=True)
+
+
+def _literal(text: str, console: Console, style: str = "") -> Text:
+    """`text` without what would drive the terminal, or what its encoding lacks."""
+    shown = _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
+    return Text(shown.encode(console.encoding, "backslashreplace").decode(console.encoding), style)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(float(value))
+    if isinstance(value, PurePath):
+        return str(value)
+    return _strict(value.tolist()) if hasattr(value, "tolist") else value

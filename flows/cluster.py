@@ -1,0 +1,69 @@
+"""The lifetime of a Dask cluster."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.tasks.progress import note
+
+_CONNECT_SECONDS = 10
+_LOCAL_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+    "logging.distributed": "critical",
+}
+
+
+@contextmanager
+def dask_client(options: ClusterOptions, most_workers: int = CPU_COUNT) -> Iterator[Client]:
+    """A client of the user's scheduler, or of local processes that end with the block."""
+    with ExitStack() as stack:
+        if options.scheduler:
+            client = stack.enter_context(_connect(options.scheduler))
+            if not client.nthreads():
+                note(f"Waiting for a worker to join the Dask scheduler at {options.scheduler}.")
+        else:
+            workers = min(options.workers or CPU_COUNT, most_workers)
+            cluster = stack.enter_context(_local_cluster(workers))
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+def _connect(address: str) -> Client:
+    note(f"Connecting to the Dask scheduler at {address}.")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Check the address (tcp://HOST:PORT), "
+            "or leave out --scheduler to use this machine's cores."
+        ) from None
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[LocalCluster]:
+    note(f"Starting {workers} Dask worker{'s' if workers > 1 else ''}.")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with (
+        tempfile.TemporaryDirectory(prefix="shiftwatch-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster

@@ -1,0 +1,97 @@
+"""Runs steps as the task runs of the current Prefect flow."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from prefect import Task
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.settings import get_current_settings
+from prefect.states import Completed, State
+
+from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.flows.runner import Call, Runner, Submit
+from shiftwatch.flows.settings import is_loopback
+from shiftwatch.reports.markdown import Artifact
+from shiftwatch.tasks.progress import note
+from shiftwatch.tasks.step import RETRY_DELAYS, Step, is_transient
+
+
+class PrefectRunner(Runner):
+    """It shares its cache with --direct.
+
+    Prefect's own result store is not used: its writes are not atomic, it counts the path of a
+    deleted report as a hit, and on Dask it needs a shared disk.
+    """
+
+    def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
+        for artifact in make():
+            if isinstance(artifact.content, str):
+                create_markdown_artifact(artifact.content, artifact.key, artifact.description)
+            else:
+                create_table_artifact(artifact.content, artifact.key, artifact.description)
+
+    def _wants_dask(self, cluster: ClusterOptions, is_heavy: bool) -> bool:
+        return is_heavy and cluster.workers != 1
+
+    def _execute(self, call: Call) -> Any:
+        return _task(call.step.name, call.step.__doc__)(call).value
+
+    def _show_cached(self, step: Step[..., Any]) -> None:
+        _task(step.name, step.__doc__)(None)
+
+    @contextmanager
+    def _submitter(self, client: Any) -> Iterator[Submit]:
+        from prefect_dask import DaskTaskRunner
+
+        if is_loopback(get_current_settings().api.url or "") and not all(
+            map(is_loopback, client.nthreads())
+        ):
+            note("Remote Dask workers cannot reach this Prefect server: it will not list them.")
+            with super()._submitter(client) as submit:
+                yield submit
+            return
+        with DaskTaskRunner(address=client.scheduler.address) as dask:
+            yield (
+                lambda step, args: (
+                    dask.submit(
+                        _task(step.name, step.__doc__), {"call": Call(step, args, {})}
+                    ).wrapped_future
+                )
+            )
+
+    def _unwrap(self, outcome: Any) -> Any:
+        return outcome.result().value if isinstance(outcome, State) else outcome  # type: ignore[union-attr]
+
+
+class _Sealed:
+    """A result that Prefect does not search through for futures and states."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+@cache
+def _task(name: str, description: str | None) -> Any:
+    task = Task(
+        _perform,
+        name=name,
+        description=description,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=list(RETRY_DELAYS),
+        retry_condition_fn=_deserves_retry,
+    )
+    task.task_key = f"shiftwatch-{name}"
+    return task
+
+
+def _perform(call: Call | None) -> Any:
+    return Completed(name="Cached") if call is None else _Sealed(call.once())
+
+
+def _deserves_retry(task: Any, task_run: Any, state: State[Any]) -> bool:
+    return is_transient(state.data)

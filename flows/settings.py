@@ -1,0 +1,47 @@
+"""Prefect's settings. It reads them on import, so they are set first."""
+
+import ipaddress
+import os
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from shiftwatch.storage.workspace import HOME_VARIABLE, Workspace
+
+_DEFAULTS = {
+    # Nothing leaves this machine unasked.
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    # Logs go to the server, for the UI. The terminal gets shiftwatch's own messages.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "DASK_LOGGING__DISTRIBUTED": "critical",
+}
+
+
+def configure_prefect(workspace: Workspace) -> None:
+    """Default Prefect's settings, for this process and its children. The user's own stand."""
+    os.environ[HOME_VARIABLE] = str(workspace.root)
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    if "PREFECT_HOME" not in os.environ:
+        os.environ["PREFECT_HOME"] = str(workspace.prefect)
+        profiles = Path("~/.prefect/profiles.toml").expanduser()
+        if os.path.isfile(profiles):
+            os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+    workspace.create().prefect.mkdir(exist_ok=True)
+    _keep_loopback_from_proxies()
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _keep_loopback_from_proxies() -> None:
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")  # noqa: SIM112
+    if exempt != "*" and "127.0.0.1" not in exempt:
+        os.environ["no_proxy"] = f"{exempt},127.0.0.1".lstrip(",")  # noqa: SIM112

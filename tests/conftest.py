@@ -1,0 +1,49 @@
+"""Keeps every test away from the user's workspace, Prefect profile and servers."""
+
+import os
+import tempfile
+from unittest import mock
+
+import pytest
+
+from shiftwatch.flows.server import running_server, using_api
+from shiftwatch.flows.settings import configure_prefect
+from shiftwatch.storage.workspace import Workspace
+
+
+def pytest_configure(config):
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    folder = tempfile.TemporaryDirectory(prefix="shiftwatch-tests-", ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    os.environ["PREFECT_PROFILES_PATH"] = os.path.join(folder.name, "profiles.toml")
+    # Test modules may import Prefect, which reads its settings only once.
+    configure_prefect(Workspace.locate(folder.name))
+
+
+@pytest.fixture(autouse=True)
+def workspace(tmp_path_factory):
+    """Each test's own $SHIFTWATCH_HOME, which does not exist yet."""
+    root = tmp_path_factory.mktemp("home") / "workspace"
+    with mock.patch.dict(os.environ, SHIFTWATCH_HOME=str(root)):
+        del os.environ["PREFECT_HOME"]  # so that a server started here has its own database
+        yield Workspace(root)
+
+
+@pytest.fixture(scope="session")
+def prefect_url(tmp_path_factory):
+    """The API of one server, without UI or schedules, that the tests of a process share."""
+    home = Workspace.locate(tmp_path_factory.mktemp("server"))
+    server = running_server(home, temporary=True)
+    with mock.patch.dict(os.environ):
+        os.environ.pop("PREFECT_HOME", None)
+        url = server.__enter__()
+    yield url
+    server.__exit__(None, None, None)
+
+
+@pytest.fixture
+def in_prefect(prefect_url):
+    """Flows called in this process report to the shared server."""
+    with using_api(prefect_url):
+        yield prefect_url
