@@ -95,7 +95,7 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
     def _warn_not_converged(self) -> None:
         warnings.warn(
             f"The {type(self).__name__} fit did not converge, so its coefficients are approximate. "
-            "Drop features that nearly copy others, or use a larger lam or max_iter.",
+            "Drop features that nearly copy others, or use a larger lam or max_steps.",
             NotConverged,
             stacklevel=3,
         )

@@ -1,0 +1,117 @@
+"""What penalised models share: their settings, the refit and the out-of-sample error."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.models.base import LinearModel, Solution, unseen_sigma
+from shiftwatch.detectors.models.design import Design
+from shiftwatch.detectors.models.folds import held_out_rows
+from shiftwatch.detectors.models.path import NO_ROWS, Path
+from shiftwatch.detectors.models.tuning import RULES, Problem, tune
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PenalisedModel(LinearModel):
+    """A model that selects features along a path of penalties.
+
+    `lam` is "cv", "bic", "ebic" or a number. `cv` is a number of folds or a fold label for each
+    row. The folds also give `sigma_`; with `cv=None` they are skipped, and `sigma_` ignores the
+    selection. `lambdas` replaces the grid of `n_lambdas` values. `refit` fits the selected features
+    again without the penalty. After `fit`, `lambda_` is the chosen one of `lambdas_`, and
+    `criterion_` holds what the rule saw at each. `max_steps` limits the solver's steps per lambda.
+    """
+
+    lam: str | float = "cv"
+    cv: Any = 10
+    n_lambdas: int = 100
+    lambdas: Any = None
+    refit: bool = False
+    max_steps: int = 10_000
+    random_state: Any = 0
+
+    @abstractmethod
+    def _problem(self, design: Design, folds: list[Ints]) -> Problem: ...
+
+    def path(self, X: Any, y: Any, lambdas: Any) -> tuple[Floats, Floats]:
+        """Coefficients (one row per lambda) and intercepts for falling `lambdas`."""
+        design = self._prepare(X, y)
+        path = self._problem(design, []).path(_checked_grid(lambdas), None, None)
+        if not path.converged:
+            self._warn_not_converged()
+        fits = [design.restore(path.coef_at(i), path.intercepts[i]) for i in range(len(path))]
+        return np.array([coef for coef, _ in fits]), np.array([level for _, level in fits])
+
+    def _solve(self, design: Design) -> Solution:
+        self._check_tuning()
+        rows = len(design.y)
+        folds = [] if self.cv is None else held_out_rows(self.cv, rows, self.random_state)
+        problem = self._problem(design, folds)
+        tuning = tune(problem, self.lam, self.lambdas, self.n_lambdas)
+        self.lambdas_, self.criterion_ = tuning.lambdas, tuning.criterion
+        self.lambda_ = float(tuning.lambdas[tuning.best])
+
+        chosen, coef, intercept = self._fit_at(problem, tuning.path, tuning.best, NO_ROWS)
+        if folds:
+            errors = np.concatenate(
+                [
+                    self._errors(problem, path, tuning.best, held)
+                    for path, held in zip(tuning.fold_paths, folds, strict=True)
+                ]
+            )
+            sigma = float(np.sqrt(errors @ errors / rows))
+        else:
+            residuals = design.y - intercept - coef @ design.columns[chosen]
+            sigma = unseen_sigma(residuals, len(chosen) + 1)
+        every_coef = np.zeros(len(design.kept))
+        every_coef[chosen] = coef
+        converged = all(path.converged for path in (tuning.path, *tuning.fold_paths))
+        return Solution(every_coef, intercept, sigma, np.count_nonzero(coef) + 1, converged)
+
+    def _fit_at(
+        self, problem: Problem, path: Path, position: int, held: Ints
+    ) -> tuple[Ints, Floats, float]:
+        """The selected features, their coefficients and the intercept."""
+        used = path.coefs[position].nonzero()[0]
+        chosen = path.members[used]
+        if not self.refit:
+            return chosen, path.coefs[position, used], path.intercepts[position]
+        columns = np.delete(problem.design.columns[chosen], held, axis=1)
+        return chosen, *problem.refit(columns, np.delete(problem.design.y, held))
+
+    def _errors(self, problem: Problem, path: Path, position: int, held: Ints) -> Floats:
+        chosen, coef, intercept = self._fit_at(problem, path, position, held)
+        design = problem.design
+        return design.y[held] - intercept - coef @ design.columns[chosen[:, None], held]
+
+    def _check_tuning(self) -> None:
+        is_number = isinstance(self.lam, Real) and 0 <= float(self.lam) < np.inf
+        if not (is_number or (isinstance(self.lam, str) and self.lam in RULES)):
+            raise InputError(
+                f"lam={self.lam!r} cannot be used. Give cv, bic, ebic or a number of 0 or more."
+            )
+        if self.lam == "cv" and self.cv is None:
+            raise InputError("lam='cv' needs folds. Set cv, or give lam as bic, ebic or a number.")
+        if not (isinstance(self.n_lambdas, Integral) and self.n_lambdas >= 2):
+            raise InputError(f"n_lambdas={self.n_lambdas!r} cannot be used. Give 2 or more.")
+        if self.lambdas is not None:
+            _checked_grid(self.lambdas)
+
+
+def _checked_grid(lambdas: Any) -> Floats:
+    grid = np.array(lambdas, dtype=float, ndmin=1)
+    if grid.ndim > 1 or not len(grid) or not (np.isfinite(grid) & (grid >= 0)).all():
+        raise InputError("lambdas cannot be used. Give a list of finite numbers of 0 or more.")
+    return grid
+
+
+def require_above(name: str, value: Any, bound: float) -> float:
+    """A model's setting as a float, if it is a finite number above `bound`."""
+    if not (isinstance(value, Real) and bound < float(value) < np.inf):
+        raise InputError(f"{name}={value!r} cannot be used. Give a number above {bound:g}.")
+    return float(value)

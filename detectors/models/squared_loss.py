@@ -1,0 +1,50 @@
+"""Penalised least squares as a problem to be tuned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.models.descent import Penalty, largest_lambda, least_squares_path
+from shiftwatch.detectors.models.design import Design
+from shiftwatch.detectors.models.ols import least_squares
+from shiftwatch.detectors.models.path import Path
+from shiftwatch.detectors.models.tuning import Problem
+
+TALL_RATIO, WIDE_RATIO = 0.001, 0.05  # the ends of ncvreg's grids
+
+
+@dataclass(eq=False)
+class SquaredLoss(Problem):
+    design: Design
+    folds: list[Ints]
+    penalty: Penalty
+    max_sweeps: int
+    weights: dict[int | None, Floats] | None = None  # by fold
+
+    def grid_limits(self) -> tuple[float, float]:
+        count, rows = self.design.columns.shape
+        top = largest_lambda(self.design, self.weights[None] if self.weights else 1.0)
+        return top, TALL_RATIO if rows > count or self.weights else WIDE_RATIO
+
+    def path(self, lambdas: Floats, fold: int | None, most_active: int | None) -> Path:
+        return least_squares_path(
+            self.design,
+            self.penalty,
+            lambdas,
+            held_out=self.held_out(fold),
+            weights=self.weights[fold] if self.weights else None,
+            most_active=most_active,
+            max_sweeps=self.max_sweeps,
+        )
+
+    def loss(self, residuals: Floats) -> Floats:
+        return np.einsum("...i,...i->...", residuals, residuals)
+
+    def deviance(self, losses: Floats) -> Floats:
+        return len(self.design.y) * np.log(losses / (losses[0] or 1.0) + 1e-14)
+
+    def refit(self, columns: Floats, y: Floats) -> tuple[Floats, float]:
+        means = columns.mean(axis=1)
+        coef, _ = least_squares(columns - means[:, None], y - y.mean())
+        return coef, float(y.mean() - coef @ means)

@@ -1,0 +1,122 @@
+"""The choice of lambda: by cross-validation, by an information criterion, or as given."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.models.design import Design
+from shiftwatch.detectors.models.path import NO_ROWS, Path, lambda_grid
+
+RULES = ("cv", "bic", "ebic")
+DEEPER, MOST_DEEPENINGS = 0.05, 4
+STILL_FALLING = 0.05  # share of the error that the grid's last tenth must gain to be lengthened
+WARM_UP_RATIO = 0.9  # between the lambdas that lead down to a fixed one
+TIE = 1e-9
+
+
+class Problem(ABC):
+    """A loss and a penalty on one Design. `fold` counts the folds from 0; None is all rows."""
+
+    design: Design
+    folds: list[Ints]
+
+    @abstractmethod
+    def grid_limits(self) -> tuple[float, float]:
+        """The least lambda that keeps every feature out, and the share of it to go down to."""
+
+    @abstractmethod
+    def path(self, lambdas: Floats, fold: int | None, most_active: int | None) -> Path: ...
+
+    @abstractmethod
+    def loss(self, residuals: Floats) -> Floats:
+        """The loss summed along the last axis."""
+
+    @abstractmethod
+    def deviance(self, losses: Floats) -> Floats:
+        """Minus twice the log-likelihood for these summed losses, up to a constant."""
+
+    @abstractmethod
+    def refit(self, columns: Floats, y: Floats) -> tuple[Floats, float]:
+        """The unpenalised coefficients and intercept."""
+
+    def held_out(self, fold: int | None) -> Ints:
+        return NO_ROWS if fold is None else self.folds[fold]
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A path, the same on each fold, and the place on them that a rule chose."""
+
+    lambdas: Floats
+    path: Path
+    fold_paths: list[Path]
+    criterion: Floats
+    best: int
+
+
+def tune(problem: Problem, lam: str | float, lambdas: Any, count: int) -> Tuning:
+    """Choose lambda by the rule `lam`, or go down to it if it is a number.
+
+    The default grid is lengthened while its last value is the best by a clear margin, as happens
+    when one effect dwarfs the others.
+    """
+    top, ratio = problem.grid_limits()
+    if not isinstance(lam, str):
+        return _fixed(problem, _leading_to(float(lam), top, lambdas))
+    if lambdas is not None:
+        return _choose(problem, lam, np.sort(np.asarray(lambdas, float))[::-1].copy())
+    for depth in range(MOST_DEEPENINGS + 1):
+        tuning = _choose(problem, lam, lambda_grid(top, ratio * DEEPER**depth, count))
+        curve = tuning.criterion if lam == "cv" else tuning.path.losses
+        gains = curve[-1] < (1 - STILL_FALLING) * curve[int(0.9 * (len(curve) - 1))]
+        if not (tuning.best == count - 1 and gains):
+            break
+    return tuning
+
+
+def _leading_to(lam: float, top: float, lambdas: Any) -> Floats:
+    if lambdas is None:
+        lambdas = top * WARM_UP_RATIO ** np.arange(70)
+    lambdas = np.sort(np.asarray(lambdas, float))[::-1]
+    return np.append(lambdas[lambdas > lam], lam)
+
+
+def _fold_paths(problem: Problem, lambdas: Floats, most_active: int | None) -> list[Path]:
+    return [problem.path(lambdas, fold, most_active) for fold in range(len(problem.folds))]
+
+
+def _fixed(problem: Problem, lambdas: Floats) -> Tuning:
+    path = problem.path(lambdas, None, None)
+    return Tuning(lambdas, path, _fold_paths(problem, lambdas, None), path.losses, len(path) - 1)
+
+
+def _choose(problem: Problem, rule: str, lambdas: Floats) -> Tuning:
+    design = problem.design
+    count, rows = design.columns.shape
+    if rule == "cv":
+        path = problem.path(lambdas, None, max(1, int(0.8 * rows) - 2))
+        folds = _fold_paths(problem, lambdas[: len(path)], None)
+        errors = [
+            path.residuals(design.columns, design.y, held)
+            for path, held in zip(folds, problem.folds, strict=True)
+        ]
+        criterion = problem.loss(np.hstack(errors)) / rows
+        best = _first_least(criterion, TIE * criterion[0])
+        return Tuning(lambdas[: len(path)], path, folds, criterion, best)
+    path = problem.path(lambdas, None, rows // 2)  # the criteria fail as a fit nears saturation
+    sizes = np.count_nonzero(path.coefs, axis=1)
+    criterion = problem.deviance(path.losses) + sizes * np.log(rows)
+    if rule == "ebic":  # twice the logarithm of the number of models of that size
+        criterion -= 2 * (betaln(sizes + 1, count - sizes + 1) + np.log(count + 1))
+    best = _first_least(criterion, TIE * rows)
+    folds = _fold_paths(problem, lambdas[: best + 1], None)
+    return Tuning(lambdas[: len(path)], path, folds, criterion, best)
+
+
+def _first_least(values: Floats, margin: float) -> int:
+    """SCAD's fit stays the same over a range of lambdas: rounding must not choose among them."""
+    return int(np.argmax(values <= values.min() + margin))
