@@ -10,6 +10,11 @@ from shiftwatch.detectors.sequential.options import MonitorOptions
 Kind = Literal["level", "coefficient", "scale"]
 
 
+def rows_to_keep(features: int) -> int:
+    """The bound on the raw rows that saved state may hold."""
+    return max(200, min(2000, 2_000_000 // (1 + features)))
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A model's fit to the history, in the data's units. It does not depend on alpha."""
@@ -60,3 +65,7 @@ class Detector(ABC):
     def suspicion(self) -> Suspicion:
         """Asked once, after an alarm."""
         return Suspicion()
+
+    def dismiss(self) -> bool:
+        """Carry on after an alarm that `direction` or `min_size` rules out. False if it stands."""
+        return False

@@ -60,7 +60,7 @@ class MonitorOptions(FitOptions):
         description="Monitored rows that alpha covers; inf is open-ended. Default: 4 histories.",
     )
     direction: Literal["both", "up", "down"] = Field(
-        "both", description="Alarm only on changes in this direction (detector auto)."
+        "both", description="Alarm only on changes in this direction (auto, parallel-sum)."
     )
     min_size: float = Field(
         0.0,

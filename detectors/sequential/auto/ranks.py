@@ -1,0 +1,88 @@
+"""Turns errors of any distribution into standard normal scores."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.compiled import kernel
+
+WINDOW = 4096
+
+
+@dataclass(eq=False)
+class Ranks:
+    """The latest errors, in order of arrival (a ring) and of size."""
+
+    arrivals: Floats
+    ordered: Floats
+    count: int
+
+    @classmethod
+    def of(cls, errors: Floats) -> Self:
+        kept = errors[-WINDOW:]
+        padding = (0, WINDOW - len(kept))
+        return cls(np.pad(kept, padding), np.pad(np.sort(kept), padding), len(kept))
+
+    def scores(self, errors: Floats) -> Floats:
+        """The normal score of each error's rank among the errors before it."""
+        shares = _rank_and_insert(errors, self.arrivals, self.ordered, self.count)
+        self.count += len(errors)
+        return ndtri(shares)
+
+
+def normal_scores(errors: Floats) -> Floats:
+    """The normal score of each error's rank among all of them."""
+    return ndtri((errors.argsort().argsort() + 0.5) / len(errors))
+
+
+def dither(first: int, count: int, seed: int) -> Floats:
+    """Standard normal noise that depends on the row's position alone, to break ties."""
+    generator = np.random.PCG64([seed, 0xD17E])
+    generator.advance(first)
+    return ndtri(((generator.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52)
+
+
+def dither_size(y: Floats) -> float:
+    """Enough noise to smear the values that recur, and next to none if all values differ.
+
+    Otherwise tiny moves of the prediction, not chance, would decide the ranks within a tie.
+    """
+    counts = np.unique(y, return_counts=True)[1]
+    chance_of_tie = float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
+    low, high = np.quantile(y, [0.02, 0.98])
+    size = np.clip(y, low, high).std() if high > low else y.std()
+    return float(size * np.clip(1.2 * chance_of_tie, 1e-7, 1.0))
+
+
+@kernel
+def _rank_and_insert(errors: Floats, arrivals: Floats, ordered: Floats, count: int) -> Floats:
+    shares = np.empty(len(errors))
+    for i in range(len(errors)):
+        held, slot = min(count + i, len(ordered)), (count + i) % len(ordered)
+        rank = _count_below(ordered, held, errors[i])
+        shares[i] = (rank + 0.5) / (held + 1)
+        gap = held if held < len(ordered) else _count_below(ordered, held, arrivals[slot])
+        gap = min(gap, len(ordered) - 1)
+        while gap > rank:
+            ordered[gap] = ordered[gap - 1]
+            gap -= 1
+        while gap < rank - 1:
+            ordered[gap] = ordered[gap + 1]
+            gap += 1
+        ordered[gap] = arrivals[slot] = errors[i]
+    return shares
+
+
+@kernel
+def _count_below(ordered: Floats, held: int, value: float) -> int:
+    low, high = 0, held
+    while low < high:
+        half = (low + high) // 2
+        if ordered[half] < value:
+            low = half + 1
+        else:
+            high = half
+    return low

@@ -1,0 +1,156 @@
+"""The Python interface to monitoring."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+from shiftwatch.detectors import plotting
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
+from shiftwatch.detectors.inputs import observe
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.baseline import fit_baseline
+from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.results import Alarm, Trace
+from shiftwatch.detectors.sequential.state import pack, unpack
+from shiftwatch.detectors.sequential.tracker import Tracker, check_options
+
+
+class NotFittedError(InputError, AttributeError):
+    """Also an AttributeError, so that hasattr(monitor, "coef_") works as in scikit-learn."""
+
+
+class Monitor:
+    """Learns a relationship from a stable history, then watches new rows for a change in it.
+
+    `alpha` is the chance of any false alarm within `horizon` monitored rows. The horizon is four
+    times the history unless given, and `math.inf` is open-ended. Further options: `season`,
+    `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`; for the published
+    detectors `gamma`, `calibration`, `arl`, `sparsity`, `window`, `bounds`.
+
+        monitor = Monitor(alpha=0.05, horizon=400).fit(X_history, y_history)
+        if alarm := monitor.update(X_new, y_new):
+            print(alarm)
+    """
+
+    def __init__(
+        self,
+        model: str = "auto",
+        detector: str = "auto",
+        alpha: float = 0.05,
+        horizon: float | None = None,
+        **options: Any,
+    ) -> None:
+        self._options = MonitorOptions.parse(
+            model=model, detector=detector, alpha=alpha, horizon=horizon, **options
+        )
+        check_options(self._options)
+        self._tracker: Tracker | None = None
+        self._rows_seen = 0
+        self._warnings: tuple[str, ...] = ()
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the baseline, and forget any earlier one. For a plain series, X is None."""
+        history = observe(*_with_target(X, y))
+        baseline = fit_baseline(history, self._options.fitting())
+        self._tracker = Tracker.start(history, baseline, self._options)
+        self._rows_seen, self._warnings = len(history), ()
+        self._warn(baseline.warnings)
+        return self
+
+    def update(self, X: Any, y: Any = None) -> Alarm | None:
+        """Take in one row or many, and return the first alarm so far.
+
+        Rows that are refused leave the monitor as it was. After an alarm, fit a new history.
+        """
+        tracker = self._fitted
+        rows = observe(
+            *_with_target(X, y), first_row=self._rows_seen + 1, names=tracker.recent.names
+        )
+        _, notes = tracker.advance(replace(rows, target=tracker.recent.target))
+        self._rows_seen += len(rows)
+        self._warn(notes)
+        return tracker.alarm
+
+    @property
+    def selected_(self) -> list[str]:
+        """Names of the features, and of any season or curve terms, that the baseline uses."""
+        return list(self._fitted.baseline.selected)
+
+    @property
+    def coef_(self) -> Floats:
+        """One coefficient for each column of X, in the data's units."""
+        return self._fitted.baseline.fit.coef[: len(self._fitted.recent.names)].copy()
+
+    @property
+    def intercept_(self) -> float:
+        return self._fitted.baseline.fit.intercept
+
+    @property
+    def closeness_(self) -> float:
+        """How near an alarm is: 0 is calm, and 1 is the boundary."""
+        return self._fitted.latest_closeness
+
+    @property
+    def alarm_(self) -> Alarm | None:
+        return self._fitted.alarm
+
+    @property
+    def warnings_(self) -> tuple[str, ...]:
+        return self._warnings
+
+    def to_frame(self) -> pd.DataFrame:
+        """The latest rows up to the alarm: what was observed and expected, and the closeness."""
+        recent, trace = self._recent()
+        times = {} if recent.times is None else {"time": recent.times}
+        values = {"observed": recent.y, "expected": trace.expected, "closeness": trace.closeness}
+        return pd.DataFrame({"row": recent.rows, **times, **values})
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the rows in `to_frame`."""
+        return plotting.plot(self)
+
+    def to_bytes(self) -> bytes:
+        """The whole state, for `from_bytes`. It is bounded in size, and not a pickle."""
+        return pack(
+            {
+                "options": self._options.model_dump(),
+                "tracker": self._fitted,
+                "rows_seen": self._rows_seen,
+                "warnings": self._warnings,
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        saved = unpack(data)
+        monitor = cls(**saved["options"])
+        monitor._tracker = Tracker.restore(saved["tracker"], monitor._options)
+        monitor._rows_seen, monitor._warnings = saved["rows_seen"], saved["warnings"]
+        return monitor
+
+    def __repr__(self) -> str:
+        chosen = self._options.model_dump(exclude_defaults=True)
+        return f"Monitor({', '.join(f'{name}={value!r}' for name, value in chosen.items())})"
+
+    @property
+    def _fitted(self) -> Tracker:
+        if self._tracker is None:
+            raise NotFittedError("This monitor has no baseline yet. Call fit(X, y) on a history.")
+        return self._tracker
+
+    def _recent(self) -> tuple[Observations, Trace]:
+        return self._fitted.recent, self._fitted.recent_trace()
+
+    def _warn(self, notes: Iterable[str]) -> None:
+        self._warnings += tuple(notes)
+        for note in notes:
+            warnings.warn(note, ShiftwatchWarning, stacklevel=3)
+
+
+def _with_target(X: Any, y: Any) -> tuple[Any, Any]:
+    """A lone argument is a plain series."""
+    return (None, X) if y is None else (X, y)
