@@ -1,45 +1,134 @@
 """From a file, a folder, bytes or a frame to rows that the detectors take."""
 
-import io
+import re
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.observations import Observations
+from shiftwatch.storage.reading import limits
+from shiftwatch.storage.reading.cells import Cells
+from shiftwatch.storage.reading.dates import is_date
+from shiftwatch.storage.reading.design import is_identifier
+from shiftwatch.storage.reading.formats import frame_table, read_table
+from shiftwatch.storage.reading.history import parse_history
+from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.reading.results import Dataset, Detected, Series
+from shiftwatch.storage.reading.ordering import localise, oldest_first
+from shiftwatch.storage.reading.parsing import choose_columns, parse, placed
+from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
+from shiftwatch.storage.reading.series import Preparer
+from shiftwatch.storage.reading.suspicions import without_redundant
+from shiftwatch.storage.reading.table import Table, stack
+
+Data = str | Path | bytes | pd.DataFrame
+
+_TIME_NAME = re.compile(r"(.*[\W_])?(year|date|day|time|timestamp|datetime|epoch|ts)", re.I)
 
 
 def read_dataset(
-    source: str | Path | bytes | pd.DataFrame,
+    source: Data,
     columns: Columns,
     options: ReadOptions | None = None,
     history: int | str | None = None,
     *,
     name: str | None = None,
 ) -> Dataset:
-    """Read a clean CSV or Parquet file."""
-    name = name or (Path(source).name if isinstance(source, str | Path) else "the data")
-    if isinstance(source, str | Path):
-        source = Path(source).read_bytes()
+    """Read a path, folder, glob, URL, bytes or frame, as one series or one for each group.
+
+    `history` is a number of usable rows or the history's last date. What the columns mean is
+    decided on those rows, or on all rows when it is None or "auto".
+    """
+    options = options or ReadOptions()
+    table = _open(source, options, columns.expected(), name)
+    names = choose_columns(table, columns)
+    if not len(table):
+        raise InputError(f"{table.name} has column names but no rows. Add the data.")
+    remarks = table.remarks
+    parsed = parse(table, names, columns, options, Detected(), remarks)
+    cells = oldest_first(placed(parsed.cells, columns, remarks), remarks)
+    if not len(cells):
+        raise InputError(f"{table.name} has no usable row. {remarks.warnings[-1]} Fill it in.")
+    cells = localise(cells.without(options.missing), options.timezone, {})
+    wanted = parse_history(history, columns.time is not None, parsed.detected.date_format)
+    preparer = Preparer(
+        table.name, columns, wanted, options.duplicates, lambda row: table.place(row - 1)
+    )
+    series, failed = _each_group(cells, preparer)
+    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
+    return Dataset(table.name, len(table), series, failed, parsed.detected, notes, warnings)
+
+
+def read_stdin() -> bytes:
+    """What was piped in. One byte beyond the limit is enough for the reader to refuse it."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("Nothing was piped to standard input. Pipe a table in, or name a file.")
+    return sys.stdin.buffer.read(limits.MAX_BYTES + 1)
+
+
+def _open(source: Data, options: ReadOptions, expected: Sequence[str], name: str | None) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return frame_table(source, name or "the data frame")
     if isinstance(source, bytes):
-        source = (pd.read_parquet if source[:4] == b"PAR1" else pd.read_csv)(io.BytesIO(source))
-    frame = source.reset_index(drop=True)
-    if absent := [column for column in columns.expected() if column not in frame]:
-        raise InputError(f"{name} has no column {absent[0]!r}. Check its spelling.")
-    numeric = frame.select_dtypes("number").columns
-    names = columns.features or tuple(c for c in numeric if c not in columns.expected())
-    series = []
-    for group, part in frame.groupby(columns.by) if columns.by else [(None, frame)]:
-        times = pd.Index(part[columns.time]) if columns.time else None
-        if times is not None and columns.time not in numeric:
-            times = pd.to_datetime(times)
-        y, X = part[columns.target].to_numpy(float), part[list(names)].to_numpy(float)
-        rows = Observations(
-            y, np.ascontiguousarray(X), names, part.index.to_numpy() + 1, times, columns.target
-        )
-        count = None if history in (None, "auto") else int(str(history))
-        series.append(Series(None if group is None else str(group), rows, count))
-    return Dataset(name, len(frame), tuple(series), {}, Detected("CSV"))
+        return read_table(source, name or "the data", options, expected)
+    location = Location(source)
+    files = location.files()
+    if files == [location.itself()]:
+        return read_table(location.read(files[0]), name or location.name, options, expected)
+    tables = [read_table(location.read(file), file.name, options, expected) for file in files]
+    return stack(name or location.name, tables)
+
+
+def _each_group(cells: Cells, preparer: Preparer) -> tuple[tuple[Series, ...], dict[str, str]]:
+    series, failed = [], {}
+    for group, part in cells.by_group():
+        try:
+            series.append(_series(group, part, preparer.of(group)))
+        except InputError as error:
+            if group is None:
+                raise
+            failed[group] = str(error)
+    if not series:
+        first = next(iter(failed.values()))
+        raise InputError(f"None of the {len(failed):,} groups can be used. The first: {first}")
+    return tuple(series), failed
+
+
+def _series(group: str | None, cells: Cells, preparer: Preparer) -> Series:
+    remarks = Remarks()
+    rows, progress = preparer.begin(cells, remarks)
+    if progress.history == len(rows):
+        raise preparer.too_few(rows, len(cells), remarks)
+    rows = without_redundant(rows, remarks)
+    return Series(group, rows, progress.history, tuple(remarks.notes), tuple(remarks.warnings))
+
+
+def survey(source: Data, options: ReadOptions | None = None, *, name: str | None = None) -> Survey:
+    """Say which columns of a table hold times and which hold numbers."""
+    options = options or ReadOptions()
+    table = _open(source, options, (), name)
+    if not len(table):
+        return Survey(0, table.names, (), (), table.detected)
+    parsed = parse(table, table.names, Columns(target="any"), options, Detected(), Remarks())
+    kinds = [_kind(parsed.cells, j) for j in range(len(table.names))]
+    times, numbers = (
+        tuple(name for name, found in zip(table.names, kinds, strict=True) if found == kind)
+        for kind in ("time", "number")
+    )
+    return Survey(len(table), table.names, times, numbers, parsed.detected)
+
+
+def _kind(cells: Cells, j: int) -> str | None:
+    name, values = cells.names[j], cells.values[j][~np.isnan(cells.values[j])]
+    words = cells.words[j].drop_null() if j in cells.words else ()
+    if len(words) > len(values):
+        return "time" if all(is_date(word.as_py()) for word in words[:20]) else None
+    if len(values) < 2 or values.min() == values.max():
+        return None
+    steps = np.diff(values)
+    if _TIME_NAME.fullmatch(name) and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.98:
+        return "time"
+    return None if (values == np.floor(values)).all() and is_identifier(name, values) else "number"

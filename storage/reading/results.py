@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
+from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.observations import Observations
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
@@ -50,6 +51,29 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def add(self, other: "Remarks") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+
+    def keep(self, rows: Ints, kept: Bools, fault: str, advice: str = "") -> Bools:
+        """Warn of the rows that are not `kept`, because they have `fault`. Returns `kept`."""
+        if not kept.all():
+            dropped = rows[~kept]
+            what = f"Dropped {counted(len(dropped))} with {fault} ({row_list(dropped)})."
+            self.warnings.append(f"{what} {advice}".strip())
+        return kept
+
+
+def counted(count: int, noun: str = "row") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def row_list(rows: Ints, most: int = 5) -> str:
+    """Such as "row 4", or "rows 4, 9, 12, 13, 20 and 7 more"."""
+    shown = ", ".join(map(str, rows[:most]))
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"row{'' if len(rows) == 1 else 's'} {shown}{more}"
+
 
 @dataclass(frozen=True)
 class Series:
@@ -71,3 +95,14 @@ class Dataset:
     detected: Detected
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A first look at a table, for suggesting its columns."""
+
+    rows: int
+    names: tuple[str, ...]
+    times: tuple[str, ...]  # the columns that hold dates or years
+    numbers: tuple[str, ...]  # the columns of numbers that vary and are no identifiers
+    detected: Detected

@@ -1,0 +1,90 @@
+"""Recognises a file's format by its content, and reads it into a Table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.reading.compression import ZIP_MAGIC, unpack
+from shiftwatch.storage.reading.delimited import read_delimited
+from shiftwatch.storage.reading.encoding import decode
+from shiftwatch.storage.reading.json_lines import read_json
+from shiftwatch.storage.reading.limits import check_shape, check_size
+from shiftwatch.storage.reading.options import ReadOptions
+from shiftwatch.storage.reading.results import Detected
+from shiftwatch.storage.reading.table import Incomplete, Table, column_of, make_table
+from shiftwatch.storage.reading.workbook import read_workbook
+
+_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+_JSON = re.compile(rb'\s*(\[\s*)?\{\s*["}]')
+_MARKUP = re.compile(rb"\s*(<!doctype|<html|<\?xml|<table|%PDF)", re.IGNORECASE)
+
+
+def read_table(
+    data: bytes,
+    name: str,
+    options: ReadOptions,
+    expected: Sequence[str] = (),
+    pinned: Detected | None = None,
+    whole_lines: bool = False,
+) -> Table:
+    """`expected` are column names, the target first. They help to find the header and sheet."""
+    pinned = pinned or Detected()
+    target = expected[0] if expected else None
+    data = unpack(data, name)
+    if data.startswith(b"PAR1"):
+        return _read_parquet(data, name)
+    if data.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
+        return read_workbook(data, name, options, target, pinned.sheet)
+    text = decode(data, name, options.encoding, pinned.encoding, expected, whole_lines)
+    if not text.data or text.data.isspace():
+        raise Incomplete(name, "it is empty")
+    if _MARKUP.match(text.data):
+        raise InputError(f"{name} is a page or a document, not a table. Export it as CSV.")
+    if _JSON.match(text.data):
+        table = read_json(text.data, name)
+    else:
+        table = read_delimited(text.data, name, options, target)
+    if text.guessed:
+        table.remarks.warnings.append(
+            f"{name} is not UTF-8, and was read as {text.encoding}. "
+            "If names look wrong, pass --encoding."
+        )
+    detected = replace(table.detected, encoding=text.encoding)
+    return replace(table, detected=detected, unfinished=text.unfinished)
+
+
+def _read_parquet(data: bytes, name: str) -> Table:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        check_shape(name, about.num_rows, about.num_columns)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_size(name, sum(group.total_byte_size for group in groups))
+        table = file.read()
+        table.validate(full=True)
+        names = table.column_names
+    except (pa.ArrowException, OSError, UnicodeError):
+        raise Incomplete(name, "it cannot be opened as Parquet") from None
+    return make_table(name, names, table.columns, Detected("Parquet"))
+
+
+def frame_table(frame: pd.DataFrame, name: str) -> Table:
+    """A named index, or one of times, counts as a column."""
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns = [_frame_column(column) for _, column in frame.items()]
+    return make_table(name, map(str, frame.columns), columns, Detected("data frame"))
+
+
+def _frame_column(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return column_of(column.astype(object).where(column.notna(), None).tolist())

@@ -1,0 +1,194 @@
+"""Finds and fetches the files behind a path, a folder, a glob or an fsspec URL."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from shiftwatch.detectors.errors import InputError, did_you_mean
+from shiftwatch.storage.reading import limits
+
+_TABLE_FILE = re.compile(
+    r".+\.(csv|tsv|tab|txt|dat|parquet|pq|jsonl|ndjson|json|xls[xmb]?|ods|zip)(\.(gz|bz2|xz))?",
+    re.IGNORECASE,
+)
+_IGNORED = re.compile(
+    r"[._~].*|readme.*|.*\.(tmp|temp|part|partial|filepart|crdownload|bak)", re.IGNORECASE
+)
+_CHANGE_TIMES = ("mtime", "LastModified", "last_modified", "updated", "modify", "created")
+
+
+class NotFound(InputError):
+    """Nothing is at a location, or not yet."""
+
+
+@dataclass(frozen=True)
+class File:
+    name: str  # within its folder, so free of a URL's secrets
+    path: str
+    stamp: str = ""  # changes when the file does
+    modified: float | None = None
+
+
+class Location:
+    def __init__(self, where: str | Path) -> None:
+        self._url = str(where)
+        self._remote: Any = None
+        if "://" in self._url:
+            address = re.sub(r"://[^/]*@", "://", self._url).partition("?")[0]
+            self.name = address.rstrip("/").rpartition("/")[2]
+            with self._errors():
+                from fsspec.core import url_to_fs  # slow to import, and rarely needed
+
+                self._remote, self._path = url_to_fs(self._url, skip_instance_cache=True)
+        else:
+            self._path = os.path.expanduser(self._url)
+            self.name = os.path.basename(os.path.abspath(self._path))
+
+    def drops(self) -> list[File] | None:
+        """The tables of a folder or a glob in the order of their names; None for a single file."""
+        with self._errors():
+            files = self._local_drops() if self._remote is None else self._remote_drops()
+        return None if files is None else sorted(files, key=lambda file: _natural(file.name))
+
+    def files(self) -> list[File]:
+        drops = self.drops()
+        if drops == []:
+            raise NotFound(f"There is no table in {self.name}. Add one, or correct the path.")
+        return drops or [self.itself()]
+
+    def itself(self) -> File:
+        return File(self.name, self._path)
+
+    def read(self, file: File) -> bytes:
+        with self._errors():
+            if self._remote is None:
+                limits.check_size(file.name, os.path.getsize(file.path))
+                with open(file.path, "rb") as stream:
+                    # A pipe or a device has no size to check beforehand.
+                    return stream.read(-1 if os.path.isfile(file.path) else limits.MAX_BYTES + 1)
+            if not self._is_web():
+                limits.check_size(file.name, self._remote.size(file.path) or 0)
+                return self._remote.cat_file(file.path)
+            with self._remote.open(file.path, block_size=0) as stream:
+                data = bytearray()
+                while piece := stream.read(1 << 24):
+                    data += piece
+                    limits.check_size(file.name, len(data))
+                return bytes(data)
+
+    def _is_web(self) -> bool:
+        return self._url.lower().startswith(("http://", "https://"))
+
+    def _local_drops(self) -> list[File] | None:
+        if os.path.isdir(self._path):
+            with os.scandir(self._path) as entries:
+                paths = [entry.path for entry in entries if _TABLE_FILE.fullmatch(entry.name)]
+            base = os.path.join(self._path, "")
+        elif glob.has_magic(self._path) and not os.path.exists(self._path):
+            base, pattern = _split_pattern(self._path)
+            paths = [
+                base + found for found in glob.glob(pattern, root_dir=base or ".", recursive=True)
+            ]
+        else:
+            return None
+        files = []
+        for path in paths:
+            if not _IGNORED.fullmatch(os.path.basename(path)) and os.path.isfile(path):
+                about = os.stat(path)
+                stamp = f"{about.st_size}:{about.st_mtime_ns}"
+                files.append(File(path.removeprefix(base), path, stamp, about.st_mtime))
+        return files
+
+    def _remote_drops(self) -> list[File] | None:
+        if self._is_web():
+            return None
+        if glob.has_magic(self._path):
+            base = re.sub(r"[^/]*[*?\[].*", "", self._path)
+            found = list(self._remote.glob(self._path, detail=True).values())
+        elif self._remote.isdir(self._path):
+            base = self._path.rstrip("/") + "/"
+            listing = self._remote.ls(self._path, detail=True)
+            found = [about for about in listing if _TABLE_FILE.fullmatch(about["name"])]
+        else:
+            return None
+        return [
+            _remote_file(about, base)
+            for about in found
+            if about["type"] == "file" and not _IGNORED.fullmatch(about["name"].rpartition("/")[2])
+        ]
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        """Sorts failures into bad input and what a retry may cure, and keeps secrets out."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (FileNotFoundError, NotADirectoryError) as error:
+            if error.__cause__ is not None and getattr(error.__cause__, "status", 0) != 404:
+                raise OSError(self._failure(error.__cause__)) from None
+            raise NotFound(self._not_found()) from None
+        except PermissionError:
+            raise InputError(f"{self.name} may not be read. Check its permissions.") from None
+        except (ImportError, ValueError) as error:
+            advice = "Correct the address, or install the package that it needs."
+            raise InputError(f"{self._failure(error)} {advice}") from None
+        except Exception as error:  # every file system has errors of its own
+            raise OSError(self._failure(error)) from None
+
+    def _failure(self, error: BaseException) -> str:
+        reason = without_secrets(str(error), self._url) or type(error).__name__
+        return f"{self.name} cannot be read: {reason.rstrip('.')}."
+
+    def _not_found(self) -> str:
+        if self._remote is not None:
+            return f"There is no file {self.name} at that address. Check the URL."
+        folder = os.path.dirname(self._path) or "."
+        hint = did_you_mean(self.name, os.listdir(folder) if os.path.isdir(folder) else ())
+        return f"There is no file {self._url}.{hint} Check the path."
+
+
+def _split_pattern(path: str) -> tuple[str, str]:
+    """The folder that exists, whose own name may hold brackets, and the pattern below it."""
+    base = os.path.dirname(path)
+    while base and not os.path.isdir(base):
+        base = os.path.dirname(base)
+    base = os.path.join(base, "")
+    return base, path.removeprefix(base)
+
+
+def _remote_file(about: dict[str, Any], base: str) -> File:
+    changed = next((about[key] for key in _CHANGE_TIMES if about.get(key)), None)
+    seconds = changed.timestamp() if hasattr(changed, "timestamp") else changed
+    stamp = f"{about['size']}:{about.get('ETag') or changed}"
+    modified = seconds if isinstance(seconds, int | float) else None
+    return File(about["name"].removeprefix(base), about["name"], stamp, modified)
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """Puts day2 before day10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+
+
+def without_secrets(text: str, url: str) -> str:
+    """`text` without any URL, or the password and query values of `url`."""
+    text = re.sub(r"\w[\w+]*://\S+", "<address>", text)
+    secrets = re.findall(r"://[^:/@]*:(.+)@", url) + re.findall(r"[?&][^=&]+=([^&]{4,})", url)
+    for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
+
+
+def content_digest(where: str | Path) -> str:
+    """A digest of the bytes at a location, for cache keys."""
+    location, digest = Location(where), hashlib.sha256()
+    for file in location.files():
+        digest.update(hashlib.sha256(location.read(file)).digest())
+    return digest.hexdigest()

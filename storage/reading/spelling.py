@@ -1,0 +1,128 @@
+"""Numbers as people write them: 1.234,5 or $1,234.50 or 12 % or (3.5), and missing values."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "nan", "-nan", "nat", "null", "(null)"}
+    | {"nil", "<na>", "<null>", "\\n", "missing", "(blank)", "no data", "undefined"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", "?", "*"}
+    | {"inf", "-inf", "+inf", "infinity", "-infinity", "1.#inf", "-1.#ind", "1.#qnan"}
+    | {"#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+)
+SPACES = " \t\r\n\xa0\u202f\u2009\u200b\ufeff"
+
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|EUR|USD|GBP|CHF|JPY)"
+_UNIT = r"(?:[kMG]?Wh?|[kmc]?m|m[23²³]|[km]?g|m?[lL]|m?[VAs]|[hk]?Pa|bar|ppm|kr|zł|[th])"
+_DECORATED = (
+    rf"^(?P<open>\(?)(?P<sign>[-+]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner>[-(]?) ?"
+    r"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?[.,]?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<after> ?(?:%|‰|°[CF]?|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
+)
+_BARE = r"^-?[0-9][0-9.,]*$"
+_LAKHS = r"|(?:,[0-9]{2})+,[0-9]{3}"  # 12,34,567
+_VALID = {
+    mark: rf"^-?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}' ][0-9]{{3}})+{more}))"
+    rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?$"
+    for mark, group, more in ((".", ",", _LAKHS), (",", ".", ""))
+}
+_LOOK_ALIKES = {"[\u2212\u2013]": "-", "[\xa0\u202f\u2009]| {2,}": " ", "\u2019": "'", "^'": ""}
+
+
+@dataclass(frozen=True)
+class Spelled:
+    """Cells under both readings, NaN where a cell is no number."""
+
+    text: pa.Array  # trimmed, and null where missing
+    with_point: Floats
+    with_comma: Floats
+    units: Ints  # 0 for none, -1 for percent, and a positive code for each other unit
+
+    def __getitem__(self, where: slice) -> "Spelled":
+        return Spelled(
+            self.text[where], self.with_point[where], self.with_comma[where], self.units[where]
+        )
+
+    def read(self, mark: str) -> Floats:
+        return self.with_point if mark == "." else self.with_comma
+
+    def proving(self, mark: str) -> Bools:
+        """The cells that are numbers with this decimal mark alone."""
+        return ~np.isnan(self.read(mark)) & np.isnan(self.read(other_mark(mark)))
+
+    def doubtful(self) -> Bools:
+        """The cells that are different numbers with either mark, as 1.234 is."""
+        return np.abs(self.with_point - self.with_comma) > 0
+
+
+def other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def is_number(text: str) -> bool:
+    """Whether one cell is a number with either decimal mark."""
+    text = text.strip(SPACES)
+    for pattern, plain in _LOOK_ALIKES.items():
+        text = re.sub(pattern, plain, text)
+    parts = re.match(_DECORATED, text)
+    return parts is not None and any(re.match(valid, parts["digits"]) for valid in _VALID.values())
+
+
+def without_missing(cells: pa.Array) -> pa.Array:
+    """Trimmed text, with nulls for the usual spellings of a missing value."""
+    text = pc.utf8_trim(cells, SPACES)
+    missing = pc.is_in(pc.ascii_lower(text), pa.array(sorted(MISSING), text.type))
+    return pc.if_else(missing, None, text)
+
+
+def spell_out(cells: pa.Array) -> Spelled:
+    digits = text = without_missing(cells)
+    units = np.zeros(len(text), np.int64)
+    decorated = pc.invert(pc.match_substring_regex(text, _BARE)).fill_null(False)
+    if decorated.true_count:
+        bare, units[_flags(decorated)] = _undecorate(text.filter(decorated))
+        digits = pc.replace_with_mask(text, decorated, bare)
+    return Spelled(text, _convert(digits, "."), _convert(digits, ","), units)
+
+
+def _undecorate(text: pa.Array) -> tuple[pa.Array, Ints]:
+    """The signed digits of each cell, or null, and the code of its unit."""
+    encoded = text.dictionary_encode()
+    distinct = encoded.dictionary
+    for pattern, plain in _LOOK_ALIKES.items():
+        distinct = pc.replace_substring_regex(distinct, pattern, plain)
+    parts = pc.extract_regex(distinct, _DECORATED)
+
+    def joined(*names: str) -> pa.Array:
+        return pc.binary_join_element_wise(*(pc.struct_field(parts, name) for name in names), "")
+
+    signs = joined("open", "sign", "inner", "close")
+    positive = pc.is_in(signs, pa.array(["", "+"]))
+    negative = pc.is_in(signs, pa.array(["-", "()"]))
+    sign = pc.if_else(negative, "-", pc.if_else(positive, "", pa.scalar(None, pa.string())))
+    digits = pc.binary_join_element_wise(sign, joined("digits"), "")
+    units = pc.utf8_trim(joined("before", "after"), " ").fill_null("").dictionary_encode()
+    named = enumerate(units.dictionary.to_pylist(), 1)
+    codes = np.array([{"": 0, "%": -1}.get(unit, code) for code, unit in named])
+    return digits.take(encoded.indices), codes[units.indices.take(encoded.indices).to_numpy()]
+
+
+def _convert(digits: pa.Array, mark: str) -> Floats:
+    valid = pc.match_substring_regex(digits, _VALID[mark]).fill_null(False)
+    plain = digits.filter(valid)
+    for old, new in ((other_mark(mark), ""), ("'", ""), (" ", ""), (",", ".")):
+        plain = pc.replace_substring(plain, old, new)
+    values = np.full(len(digits), np.nan)
+    values[_flags(valid)] = plain.cast(pa.float64()).to_numpy()
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _flags(mask: pa.Array) -> Bools:
+    return mask.to_numpy(zero_copy_only=False)

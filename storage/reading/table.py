@@ -1,0 +1,202 @@
+"""A table as its file holds it: named columns whose cells are not yet interpreted."""
+
+import re
+import unicodedata
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, time
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import pyarrow as pa
+
+from shiftwatch.detectors.errors import InputError, did_you_mean, listed
+from shiftwatch.storage.reading.limits import check_shape
+from shiftwatch.storage.reading.results import Detected, Remarks
+
+UNNAMED = re.compile(r"column \d+")
+_NO_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?|__index_level_\d+__)?")
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
+
+
+class Incomplete(InputError):
+    """A file that is damaged, or that its writer has not finished."""
+
+    def __init__(self, name: str, reason: str = "") -> None:
+        text = f"{name} is incomplete or damaged: {reason}. Save or copy it again."
+        super().__init__(text if reason else name)  # a pickle passes the finished text back
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the files that a table was stacked from."""
+
+    name: str
+    length: int
+    absent: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    names: tuple[str, ...]
+    columns: Sequence[pa.ChunkedArray]
+    detected: Detected
+    remarks: Remarks = field(default_factory=Remarks)
+    parts: tuple[Part, ...] = ()
+    unfinished: bool = False  # a last line without a line end was left unread
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            positions.setdefault(name_key(name), []).append(position)
+        return positions
+
+    def find(self, name: str) -> int | None:
+        """The position of a column. Case and spaces matter only where they tell columns apart."""
+        if name in self._exact:
+            return self._exact[name]
+        matches = self._loose.get(name_key(name), [])
+        if len(matches) > 1:
+            raise InputError(
+                f"{name!r} could mean {listed(self.names[j] for j in matches)} in {self.name}. "
+                "Spell it exactly as one of them."
+            )
+        return matches[0] if matches else None
+
+    def require(self, name: str, option: str) -> int:
+        """The position of a column that the user named with `option`."""
+        position = self.find(name)
+        if position is None:
+            raise InputError(self._no_column(name, option))
+        found = self.names[position]
+        twin = self._exact.get(f"{found} (2)")
+        if twin is not None and not self.columns[twin].equals(self.columns[position]):
+            raise InputError(f"{self.name} has several columns named {found!r}. Rename them.")
+        for part in self.parts:
+            if found in part.absent:
+                raise InputError(
+                    f"{part.name} has no column {name!r} ({option}), though other files have. "
+                    "Restore the column, or move the file away."
+                )
+        return position
+
+    def _no_column(self, name: str, option: str) -> str:
+        advice = f"Its columns are {listed(self.names, 12)}. Pass one of them"
+        if all(re.fullmatch(r"[-+\d.,:/ eT]+( \(\d+\))?", found) for found in self.names):
+            advice = "Its first line looks like data. Add a line of column names"
+        elif len(self.names) == 1 and name_key(name) in name_key(self.names[0]):
+            advice = f"Its only column is {self.names[0][:80]!r}. Pass --separator"
+        hint = did_you_mean(name, self.names)
+        return f"{self.name} has no column {name!r} ({option}).{hint} {advice}."
+
+    def place(self, position: int) -> str:
+        """Where a row is, for a message: "a.csv, row 12"."""
+        if not self.parts:
+            return f"{self.name}, row {position + 1}"
+        ends = list(accumulate(part.length for part in self.parts))
+        index = bisect_left(ends, position + 1)
+        part = self.parts[index]
+        return f"{part.name}, row {position + 1 - ends[index] + part.length}"
+
+
+def name_key(name: str) -> str:
+    return unicodedata.normalize("NFKC", _tidy_name(name)).casefold()
+
+
+def _tidy_name(name: str) -> str:
+    return " ".join(_INVISIBLE.sub("", name).split())
+
+
+def make_table(
+    name: str, header: Iterable[str], columns: Sequence[Any], detected: Detected
+) -> Table:
+    """A table whose names are trimmed and distinct. A column with none becomes "column 3"."""
+    check_shape(name, len(columns[0]) if columns else 0, len(columns))
+    names: dict[str, None] = {}
+    uses: Counter[str] = Counter()
+    for position, text in enumerate(header, 1):
+        stem = unicodedata.normalize("NFC", _tidy_name(text))
+        unique = stem = f"column {position}" if _NO_NAME.fullmatch(stem) else stem
+        while unique in names:
+            uses[stem] += 1
+            unique = f"{stem} ({uses[stem] + 1})"
+        names[unique] = None
+    chunked = [c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in columns]
+    return Table(name, tuple(names), chunked, detected)
+
+
+def column_of(cells: Sequence[Any]) -> pa.Array:
+    """Python values as numbers if all of them are numbers, and otherwise as text."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {int, float}:
+        try:
+            return pa.array(cells, pa.int64() if kinds == {int} else pa.float64())
+        except (OverflowError, pa.ArrowInvalid):
+            pass
+    return pa.array([cell_text(cell) for cell in cells], pa.string())
+
+
+def cell_text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    if isinstance(cell, str):
+        return cell.encode(errors="replace").decode()
+    text = str(cell)
+    if isinstance(cell, float):
+        text = text.removesuffix(".0")
+    # A stored number is never in doubt, as the text 1.234 is.
+    return f"{text}0" if _LIKE_THOUSANDS.fullmatch(text) else text
+
+
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Any column as text, with nulls where it has them."""
+    if not pa.types.is_floating(column.type):
+        try:
+            return column.cast(pa.string())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            pass
+    return pa.chunked_array([[cell_text(cell) for cell in column.to_pylist()]], pa.string())
+
+
+def stack(name: str, tables: Sequence[Table]) -> Table:
+    """The rows of several tables, one after another, with columns matched by name."""
+    filled = [table for table in tables if len(table)] or [tables[0]]
+    merged = replace(filled[0], name=name, remarks=Remarks())
+    for table in filled[1:]:
+        if extra := tuple(column for column in table.names if merged.find(column) is None):
+            merged = replace(merged, names=merged.names + extra)
+    check_shape(name, sum(map(len, filled)), len(merged.names))
+    found = [[table.find(column) for column in merged.names] for table in filled]
+    columns = [_join(filled, positions) for positions in zip(*found, strict=True)]
+    parts = []
+    for table, positions in zip(filled, found, strict=True):
+        absent = frozenset(n for n, j in zip(merged.names, positions, strict=True) if j is None)
+        parts.append(Part(table.name, len(table), absent))
+        merged.remarks.add(table.remarks)
+    return replace(merged, columns=columns, parts=tuple(parts))
+
+
+def _join(tables: Sequence[Table], positions: Sequence[int | None]) -> pa.ChunkedArray:
+    pairs = list(zip(tables, positions, strict=True))
+    kinds = {table.columns[j].type for table, j in pairs if j is not None}
+    kind = kinds.pop() if len(kinds) == 1 else pa.string()
+    chunks = []
+    for table, j in pairs:
+        column = pa.chunked_array([pa.nulls(len(table), kind)]) if j is None else table.columns[j]
+        chunks += (column if column.type == kind else as_text(column)).chunks
+    return pa.chunked_array(chunks, kind)
