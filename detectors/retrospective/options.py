@@ -11,9 +11,9 @@ _FAMILIES = ("auto", *FAMILIES)
 
 
 class SegmentOptions(Options):
-    family: Annotated[
-        str, one_of(_FAMILIES), choice(_FAMILIES, "The model of each segment.")
-    ] = "auto"
+    family: Annotated[str, one_of(_FAMILIES), choice(_FAMILIES, "The model of each segment.")] = (
+        "auto"
+    )
     alpha: float = Field(
         0.05, gt=0, lt=1, description="Chance of any false change in the whole series."
     )
@@ -42,6 +42,9 @@ class SegmentOptions(Options):
         "none", description="returns analyses each price's relative change from the row before."
     )
     resamples: int = Field(
-        999, ge=19, le=1_000_000, description="Most resamples for one p-value; clear cases use fewer."
+        999,
+        ge=19,
+        le=1_000_000,
+        description="Most resamples for one p-value; clear cases use fewer.",
     )
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of every random step.")

@@ -1,0 +1,69 @@
+"""Looks back over a whole series for its changes."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.detectors.errors import ShiftwatchWarning
+from shiftwatch.detectors.inputs import observe
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.registry import FAMILIES, load
+from shiftwatch.detectors.retrospective import auto
+from shiftwatch.detectors.retrospective.checks import cautions, prepare
+from shiftwatch.detectors.retrospective.families.base import Family
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.retrospective.resampling import Progress, Resampler, Spread
+from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.retrospective.search import PublishedSearch, Search
+from shiftwatch.detectors.retrospective.summary import Summary
+
+
+def segment(
+    y: Any, X: Any = None, family: str = "auto", alpha: float = 0.05, **options: Any
+) -> Segmentation:
+    """Find the changes in `y`, or in its relationship with the features `X`.
+
+    `alpha` is the chance of any false change in the whole series. `family` is auto, normal,
+    trend, regression, skew-normal or weibull. The other options are those of `SegmentOptions`:
+    criterion, calibration, level, deviance, min_length, min_effect, transform, resamples, seed.
+    """
+    parsed = SegmentOptions.parse(family=family, alpha=alpha, **options)
+    result = segment_observations(observe(X, y), parsed)
+    for message in result.warnings:
+        warnings.warn(message, ShiftwatchWarning, stacklevel=2)
+    return result
+
+
+def segment_observations(
+    rows: Observations,
+    options: SegmentOptions,
+    progress: Progress | None = None,
+    spread: Spread = map,
+) -> Segmentation:
+    """`segment` for checked rows. `spread` may compute resamples elsewhere; the result is the same."""
+    rows = prepare(rows, options)
+    start_search = partial(_start_search, options, Resampler(options.seed, spread, progress))
+    if options.family == "auto":
+        search, choice = auto.choose(rows, start_search)
+        model = _as_published(search.series)
+    else:
+        model = load(FAMILIES, options.family).of(rows)
+        search, choice = start_search(model), ""
+    result = Summary(rows, model, search).segmentation(choice)
+    return replace(result, warnings=tuple(cautions(result, rows, search)))
+
+
+def _start_search(options: SegmentOptions, resampler: Resampler, series: Family) -> Search:
+    is_auto = options.family == "auto"
+    min_effect = float(is_auto) if options.min_effect is None else options.min_effect
+    least_effect = min_effect * np.log(len(series)) * series.reference_variance
+    if options.calibration == "published":
+        return PublishedSearch(_as_published(series), options, resampler, least_effect)
+    return Search(series, options, resampler, least_effect)
+
+
+def _as_published(series: Family) -> Family:
+    return load(FAMILIES, series.name)(series.y, series.X, series.names, series.resolution)

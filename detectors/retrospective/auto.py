@@ -1,0 +1,46 @@
+"""How `family="auto"` chooses among constant, trending and regression segments."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shiftwatch.detectors.errors import listed
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.families.base import Family
+from shiftwatch.detectors.retrospective.robust import RobustNormal, RobustRegression, RobustTrend
+from shiftwatch.detectors.retrospective.search import Search
+
+LOCATION_PRICE = 2.0
+
+
+def choose(rows: Observations, search: Callable[[Family], Search]) -> tuple[Search, str]:
+    """The search whose segments describe `rows` best, and a sentence that says why."""
+    preface = ""
+    if rows.names:
+        regression = RobustRegression.of(rows)
+        if regression.names:
+            used = listed(regression.names)
+            return search(regression), f"Chose regression segments, on {used}."
+        preface = f"No feature helps to explain {rows.target}. "
+    constant, trend = search(RobustNormal.of(rows)), search(RobustTrend.of(rows))
+    if len(rows) > 4 and _prefers_trend(constant, trend):
+        return trend, f"{preface}Chose trend segments: sloping lines fit better than flat ones."
+    return constant, f"{preface}Chose normal segments: slopes would not improve the fit enough."
+
+
+def _prefers_trend(constant: Search, trend: Search) -> bool:
+    """Lines are searched only if flat segments fall short, so a stable series is tested once."""
+    to_beat = _criterion(constant.series, constant.segments())
+    if not constant.cuts and _criterion(trend.series, constant.segments()) >= to_beat:
+        return False
+    return _criterion(trend.series, trend.segments()) < to_beat
+
+
+def _criterion(series: Family, segments: list[tuple[int, int]]) -> float:
+    """Schwarz's criterion for the segments' means, with errors that depend on the row before."""
+    n = len(series)
+    residuals = np.concatenate([series.part(*segment).residuals for segment in segments])
+    variance = max(np.mean(residuals**2), 1e-18 * series.y.var(), 1e-300)
+    carry = residuals[1:] @ residuals[:-1] / (n * variance)
+    price = (series.dimension - 1) * np.log(n) + LOCATION_PRICE
+    return float(n * np.log(variance * (1 - carry**2)) + len(segments) * price)

@@ -1,0 +1,81 @@
+"""What a look-back analysis refuses, and what it warns of."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from shiftwatch.detectors.errors import InputError, listed
+from shiftwatch.detectors.observations import Observations, row_text
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.retrospective.search import Search
+
+DEPENDENCE_LEVEL = 0.01
+SQUARABLE = 1e140  # sums of squares of larger numbers overflow, and of their inverses vanish
+
+
+def prepare(rows: Observations, options: SegmentOptions) -> Observations:
+    """The rows to analyse, after the transform."""
+    if options.family == "regression" and not rows.names:
+        raise InputError(
+            "The family regression needs features. Give some, or use the family auto or normal."
+        )
+    fewest = 2 + (options.transform == "returns")
+    if len(rows) < fewest:
+        raise InputError(
+            f"{rows.target!r} has {len(rows)} row{'s' * (len(rows) != 1)}. "
+            "Give a longer series: a change can be found in 10 rows or more."
+        )
+    rows = _returns(rows) if options.transform == "returns" else rows
+    sizes = np.append(np.abs(rows.y).max(), np.maximum(rows.X.max(axis=0), -rows.X.min(axis=0)))
+    if (extreme := (sizes > SQUARABLE) | ((sizes > 0) & (sizes < 1 / SQUARABLE))).any():
+        name = (rows.target, *rows.names)[np.argmax(extreme)]
+        raise InputError(f"{name!r} holds numbers too extreme to square. Change its units.")
+    return rows
+
+
+def _returns(rows: Observations) -> Observations:
+    """(P[t] - P[t-1]) / P[t-1], as the value of row t."""
+    if (rows.y <= 0).any():
+        first = int(np.argmax(rows.y <= 0))
+        where = row_text(int(rows.rows[first]), rows.time_at(first))
+        raise InputError(
+            f"{rows.target!r} is {rows.y[first]:g} at {where}, but returns need prices above "
+            "zero. Correct that row, or leave the transform out."
+        )
+    return replace(rows[1:], y=np.diff(rows.y) / rows.y[:-1], target=f"{rows.target} returns")
+
+
+def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterator[str]:
+    options = result.options
+    if result.p_value is None:
+        yield (
+            f"{len(rows)} rows are too few to look for a change: each segment needs "
+            f"{search.least}. Give at least {2 * search.least} rows, or lower min_length."
+        )
+    elif np.ptp(rows.y) == 0:
+        yield f"{rows.target!r} is constant, so it holds no change."
+    if rows.names and options.family not in ("auto", "regression"):
+        yield (
+            f"The family {options.family} ignores the features ({listed(rows.names)}). "
+            "To use them, choose the family auto or regression."
+        )
+    if options.calibration == "published":
+        yield (
+            "The published chi-square rule finds a change in about a third of stable series, "
+            "and its confidence sets are too small. Leave calibration out for honest figures."
+        )
+    check = result.portmanteau
+    if options.family != "auto" and check and check.p_value < DEPENDENCE_LEVEL:
+        yield (
+            f"The family {options.family} assumes independent rows, but the residuals are not "
+            f"(Portmanteau Q = {check.statistic:.1f} over {check.lags} lags), so changes may be "
+            "false. Use the family auto, which allows for dependence, or for prices the "
+            "transform returns."
+        )
+    if search.hides_small_change():
+        yield (
+            "A significant change is left out because it explains too little of the variance. "
+            "Set min_effect to 0 to see it."
+        )

@@ -1,0 +1,169 @@
+"""What the search needs of a family."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Bools, Floats
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.contrasts import Contrasts
+from shiftwatch.detectors.retrospective.moments import residual_moments
+from shiftwatch.detectors.retrospective.results import Density
+
+DENSITY_POINTS = 101
+LEAST_VARIANCE = 1e-10  # of a standardised stretch: running sums resolve no less
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A family fitted to one segment, in the data's units."""
+
+    parameters: dict[str, float]
+    log_likelihood: float
+    fitted: Floats
+    density: Density
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    """A stretch of a series under one family's model.
+
+    A gain is twice the log-likelihood won by fitting the two sides of a contrast apart. Samples
+    are rows of an array, each a whole stretch in the units of `standardised`.
+    """
+
+    y: Floats
+    X: Floats  # the columns that the mean depends on
+    names: tuple[str, ...]
+    resolution: float  # the series' smallest step; no segment is taken to be more exact
+
+    name: ClassVar[str]
+    grid: ClassVar[int] = 64  # how many splits a resampled test tries
+    scans_pieces: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, rows: Observations) -> Self:
+        X, names = cls.columns(rows)
+        return cls(rows.y, X, names, _resolution(rows.y))
+
+    @classmethod
+    def columns(cls, rows: Observations) -> tuple[Floats, tuple[str, ...]]:
+        return np.empty((len(rows), 0)), ()
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def part(self, start: int, stop: int) -> Self:
+        if stop - start == len(self):
+            return self
+        return replace(self, y=self.y[start:stop], X=self.X[start:stop])
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of parameters of a segment."""
+
+    @property
+    def min_length(self) -> int:
+        """The default for the fewest rows of a segment."""
+        return max(5, 2 * self.dimension)
+
+    @abstractmethod
+    def fit(self) -> Fit:
+        """Fit the stretch as one segment."""
+
+    @abstractmethod
+    def gains_of(self, samples: Floats, contrasts: Contrasts) -> Floats:
+        """The gain of each sample at each contrast."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """New series from the fit, in the data's units."""
+
+    def gains(self, contrasts: Contrasts) -> Floats:
+        return self.gains_of(self.standardised[None], contrasts)[0]
+
+    def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
+        """The gains of `count` stretches that are like this one but hold no change."""
+        return self.gains_of(
+            rng.permuted(np.tile(self.standardised, (count, 1)), axis=1), contrasts
+        )
+
+    def effects(self, contrasts: Contrasts) -> Floats:
+        """The sum of squares that each contrast explains, by its two means and its two spreads."""
+        squares = residual_moments(self.design, self.standardised[None], contrasts)[0, :, 0]
+        inside, outside, whole = contrasts.sizes
+        apart = np.sqrt(squares[0] / inside) - np.sqrt(squares[1] / outside)
+        explained = squares[2] - squares[0] - squares[1] + inside * outside / whole * apart**2
+        return explained * self.scale**2
+
+    @property
+    def reference_variance(self) -> float:
+        """What a change's effect is measured against."""
+        return float(np.var(self.tamed))
+
+    @property
+    def tamed(self) -> Floats:
+        """The target as the fit sees it."""
+        return self.y
+
+    @cached_property
+    def design(self) -> Floats:
+        """Orthogonal columns of mean square 1 that span a constant and `X`."""
+        centred = self.X - self.X.mean(axis=0)
+        centred = centred[:, varies(self.X)]
+        centred /= np.sqrt(np.mean(centred**2, axis=0))
+        variances, axes = np.linalg.eigh(centred.T @ centred / len(self))
+        kept = variances > LEAST_VARIANCE
+        rotation = axes[:, kept] / np.sqrt(variances[kept])
+        return np.column_stack([np.ones(len(self)), centred @ rotation])
+
+    def residuals_of(self, samples: Floats) -> Floats:
+        centred = samples - samples.mean(axis=-1, keepdims=True)
+        return centred - (centred @ self.design / len(self)) @ self.design.T
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.residuals_of(self.tamed)
+
+    @cached_property
+    def sigma(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing but rounding is left to explain."""
+        return bool(self.sigma <= 1e-9 * self.y.std() + 1e-15 * np.abs(self.y).max())
+
+    @cached_property
+    def scale(self) -> float:
+        return self.resolution if self.is_exact else self.sigma
+
+    @cached_property
+    def standardised(self) -> Floats:
+        return self.residuals / self.scale
+
+    def standardise(self, series: Floats) -> Floats:
+        return self.residuals_of(series) / self.scale
+
+    @property
+    def least_variance(self) -> float:
+        """The variance of rounding, standardised. It keeps the likelihood of ties finite."""
+        return max((self.resolution / self.scale) ** 2 / 12, LEAST_VARIANCE)
+
+
+def varies(X: Floats) -> Bools:
+    """Which columns differ by more than rounding."""
+    return np.ptp(X, axis=0) > 1e-14 * np.abs(X).max(axis=0)
+
+
+def _resolution(y: Floats) -> float:
+    steps = np.diff(np.unique(y))
+    size = float(np.abs(y).max())
+    steps = steps[steps > 1e-14 * size]
+    return float(steps.min()) if len(steps) else 1e-9 * (size or 1.0)

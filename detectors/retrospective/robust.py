@@ -1,0 +1,114 @@
+"""The linear families as `auto` uses them: proof against spikes, dependence and heavy tails."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.retrospective.contrasts import Contrasts
+from shiftwatch.detectors.retrospective.families.linear import Linear, normal_cost
+from shiftwatch.detectors.retrospective.families.normal import Normal
+from shiftwatch.detectors.retrospective.families.regression import Regression
+from shiftwatch.detectors.retrospective.families.trend import Trend
+from shiftwatch.detectors.retrospective.moments import IN_ORDER, residual_moments
+from shiftwatch.detectors.retrospective.noise import Autoregression, redraw, spikes
+
+SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
+NORMAL_PRECISION = 2 / (np.pi - 2)  # squared mean over variance, of a normal error's size
+
+
+class Robust(Linear):
+    """The gain has a part for the mean and a part for the spread.
+
+    The mean's part lets errors depend on the row before, and estimates that dependence afresh
+    with and without the change. A step therefore cannot pass for dependence, nor dependence for
+    a step. Resampling from a longer autoregression allows for whatever dependence is left.
+    """
+
+    scans_pieces = True
+
+    @cached_property
+    def tamed(self) -> Floats:
+        """The target with its spikes cut back. A spike bends the fit, so this takes rounds."""
+        y = self.y
+        for _ in range(3 if self.names else 1):
+            y = self.y - spikes(self.y - y + self.residuals_of(y))
+        return y
+
+    @cached_property
+    def dependence(self) -> Autoregression:
+        return Autoregression.fit(self.standardised, 1 + (self.name == "trend"))
+
+    @cached_property
+    def shocks(self) -> Floats:
+        shocks = self.dependence.whiten(self.standardised)
+        return shocks - shocks.mean()
+
+    @cached_property
+    def least_variance(self) -> float:
+        return max(1e-3 * float(np.mean(np.diff(self.standardised) ** 2)), 1e-10)
+
+    def gains_of(self, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER) -> Floats:
+        spread = np.maximum(_spread_gains(samples, contrasts) - SPREAD_PRICE, 0)
+        return self._mean_gains(samples, contrasts, order) + spread
+
+    def _mean_gains(self, samples: Floats, contrasts: Contrasts, order: Ints) -> Floats:
+        moments = residual_moments(self.design, samples, contrasts, order, lag=True)
+        rows = contrasts.sizes[2]
+
+        def cost(square: Floats, cross: Floats, lag_square: Floats) -> Floats:
+            left = square - cross**2 / (lag_square + 1e-10 * rows)
+            return normal_cost(np.maximum(left, 0), rows, self.least_variance)
+
+        # Without this, short pieces with many coefficients would gain the most by chance.
+        freedom = np.maximum(1 - (1.5 * self.design.shape[1] + 2) / rows, 0.1)
+        return freedom * (cost(*moments[:, 2]) - cost(*(moments[:, 0] + moments[:, 1])))
+
+    def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
+        order = self.shuffles(count, rng)
+        samples = self.dependence.colour(self.shocks[order])
+        if self.exchangeable_columns:
+            return self.gains_of(samples - samples.mean(axis=1, keepdims=True), contrasts, order)
+        return self.gains_of(self.residuals_of(samples), contrasts)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        noise = self.dependence.colour(redraw(self.shocks, self.design.shape[1], count, rng))
+        return self.tamed - self.residuals + self.scale * noise
+
+
+def _spread_gains(samples: Floats, contrasts: Contrasts) -> Floats:
+    """A likelihood ratio for the mean size of the shocks, scaled to how much those sizes vary."""
+    now, before = samples[:, 1:], samples[:, :-1]
+    carry = _dot(now, before) / (_dot(before, before) + 1e-300)
+    sizes = np.empty_like(samples)
+    np.abs(now - carry * before, out=sizes[:, 1:])
+    sizes[:, 0] = sizes[:, 1:].mean(axis=1)
+    sizes /= sizes[:, :1] + 1e-300
+    np.clip(sizes, 0.1, 4, out=sizes)
+    steps = np.diff(sizes)
+    precision = sizes.mean(axis=1, keepdims=True) ** 2 * 2 * steps.shape[1]
+    precision = np.minimum(precision / (_dot(steps, steps) + 1e-9), NORMAL_PRECISION)
+    inside, outside = contrasts.sums(sizes)
+    costs = [
+        rows * np.log(total / rows)
+        for rows, total in zip(contrasts.sizes, (inside, outside, inside + outside), strict=True)
+    ]
+    return 2 * precision * (costs[2] - costs[0] - costs[1])
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)[:, None]
+
+
+class RobustNormal(Robust, Normal):
+    pass
+
+
+class RobustTrend(Robust, Trend):
+    pass
+
+
+class RobustRegression(Robust, Regression):
+    pass
