@@ -6,16 +6,22 @@ Nothing here reads markup, so a column named [red] stays text.
 import json
 import math
 import re
+import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.text import Text
 
+if TYPE_CHECKING:
+    from shiftwatch.reports.verdicts import Verdict
+
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
+_COLOURS = {"alarm": "red", "calm": "green", "unsure": "yellow"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -34,6 +40,25 @@ def warn(messages: Iterable[str]) -> None:
 
 def complain(message: str) -> None:
     mention(f"Error: {message}", "red")
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    """The headline, then each fact beside its label. Only a terminal gets lines wrapped."""
+    say(verdict.headline, f"bold {_COLOURS[verdict.tone]}")
+    margin = max((len(label) for label, _ in verdict.facts), default=0) + 5
+    width = max(stdout.width, margin + 20) if stdout.is_terminal else sys.maxsize
+    for label, text in verdict.facts:
+        lead = f"  {label}:".ljust(margin)
+        say(
+            textwrap.fill(
+                text,
+                width,
+                initial_indent=lead,
+                subsequent_indent=" " * margin,
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,9 +1,28 @@
 """Runs a command's work, as a Prefect flow or directly."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
+from shiftwatch.flows.runner import Runner
 from shiftwatch.storage.workspace import Workspace
+from shiftwatch.tasks.step import Result
+
+
+def perform(
+    name: str,
+    work: Callable[[Runner], Result],
+    *,
+    direct: bool,
+    parameters: dict[str, Any] | None = None,
+) -> Result:
+    """Do `work` in this process, or as a run of the Prefect flow `name`."""
+    with session(direct=direct) as workspace:
+        if direct:
+            return work(Runner(workspace))
+        from shiftwatch.flows.prefect_runner import run_as_flow
+
+        return run_as_flow(name, work, workspace, parameters or {})
 
 
 @contextmanager

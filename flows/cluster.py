@@ -1,19 +1,24 @@
-"""The lifetime of a Dask cluster."""
+"""The lifetime of a Dask cluster, and the queue of calls that keeps it busy."""
 
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster, as_completed
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.tasks.progress import note
+from shiftwatch.tasks.step import Call
+
+Submit = Callable[[Call], Future]
 
 _CONNECT_SECONDS = 10
+_QUEUED_PER_THREAD = 3
 _LOCAL_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
     "distributed.worker.profile.enabled": False,
@@ -35,6 +40,29 @@ def dask_client(options: ClusterOptions, most_workers: int = CPU_COUNT) -> Itera
             cluster = stack.enter_context(_local_cluster(workers))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
+
+
+class Queue:
+    """Holds a bounded number of calls, so that memory stays flat."""
+
+    def __init__(self, client: Client, submit: Submit) -> None:
+        self._client, self._submit = client, submit
+        self._finished = as_completed(loop=client.loop)
+        self._positions: dict[Future, int] = {}
+
+    def add(self, position: int, call: Call) -> None:
+        future = self._submit(call)
+        self._positions[future] = position
+        self._finished.add(future)
+
+    def is_full(self) -> bool:
+        threads = max(1, sum(self._client.nthreads().values()))
+        return len(self._positions) >= _QUEUED_PER_THREAD * threads
+
+    def take(self) -> tuple[int, Any]:
+        """The position and outcome of the next call to finish."""
+        future = next(self._finished)
+        return self._positions.pop(future), future.result()
 
 
 def _connect(address: str) -> Client:

@@ -1,4 +1,4 @@
-"""Options that say where work runs. They never change a result."""
+"""Options that say where work runs, and how a fleet of series is treated."""
 
 from pydantic import Field
 
@@ -11,4 +11,13 @@ class ClusterOptions(Options):
     )
     scheduler: str = Field(
         "", description="Address of a running Dask scheduler, to use in place of local processes."
+    )
+
+
+class FleetOptions(Options):
+    fleet_alpha: float | None = Field(
+        None, gt=0, lt=1, description="Chance of any false alarm in the whole fleet; needs --by."
+    )
+    pages: int = Field(
+        20, ge=0, description="How many groups get a page of their own, those with alarms first."
     )

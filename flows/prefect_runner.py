@@ -3,20 +3,24 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from prefect import Task
+from prefect import Flow, Task
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 from prefect.states import Completed, State
 
 from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.flows.runner import Call, Runner, Submit
+from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.settings import is_loopback
 from shiftwatch.reports.markdown import Artifact
+from shiftwatch.storage.workspace import Workspace
 from shiftwatch.tasks.progress import note
-from shiftwatch.tasks.step import RETRY_DELAYS, Step, is_transient
+from shiftwatch.tasks.step import RETRY_DELAYS, Call, Result, Step, is_transient
+
+if TYPE_CHECKING:
+    from shiftwatch.flows.cluster import Submit
 
 
 class PrefectRunner(Runner):
@@ -33,17 +37,17 @@ class PrefectRunner(Runner):
             else:
                 create_table_artifact(artifact.content, artifact.key, artifact.description)
 
-    def _wants_dask(self, cluster: ClusterOptions, is_heavy: bool) -> bool:
-        return is_heavy and cluster.workers != 1
+    def uses_dask(self, cluster: ClusterOptions, *, is_heavy: bool) -> bool:
+        return super().uses_dask(cluster, is_heavy=is_heavy) or (is_heavy and cluster.workers != 1)
 
     def _execute(self, call: Call) -> Any:
-        return _task(call.step.name, call.step.__doc__)(call).value
+        return _task(call.step)(call).value
 
     def _show_cached(self, step: Step[..., Any]) -> None:
-        _task(step.name, step.__doc__)(None)
+        _task(step)(None)
 
     @contextmanager
-    def _submitter(self, client: Any) -> Iterator[Submit]:
+    def _submitter(self, client: Any) -> Iterator["Submit"]:
         from prefect_dask import DaskTaskRunner
 
         if is_loopback(get_current_settings().api.url or "") and not all(
@@ -54,16 +58,22 @@ class PrefectRunner(Runner):
                 yield submit
             return
         with DaskTaskRunner(address=client.scheduler.address) as dask:
-            yield (
-                lambda step, args: (
-                    dask.submit(
-                        _task(step.name, step.__doc__), {"call": Call(step, args, {})}
-                    ).wrapped_future
-                )
-            )
+            yield lambda call: dask.submit(_task(call.step), {"call": call}).wrapped_future
 
     def _unwrap(self, outcome: Any) -> Any:
         return outcome.result().value if isinstance(outcome, State) else outcome  # type: ignore[union-attr]
+
+
+def run_as_flow(
+    name: str, work: Callable[[Runner], Result], workspace: Workspace, parameters: dict[str, Any]
+) -> Result:
+    """Do `work` as a run of the flow `name`. The UI shows `parameters` with it."""
+
+    def run(**_: Any) -> _Sealed:
+        return _Sealed(work(PrefectRunner(workspace)))
+
+    flow = Flow(run, name=name, validate_parameters=False, persist_result=False)
+    return flow(**parameters).value
 
 
 class _Sealed:
@@ -74,18 +84,18 @@ class _Sealed:
 
 
 @cache
-def _task(name: str, description: str | None) -> Any:
+def _task(step: Step[..., Any]) -> Any:
     task = Task(
         _perform,
-        name=name,
-        description=description,
+        name=step.name,
+        description=step.__doc__,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=list(RETRY_DELAYS),
         retry_condition_fn=_deserves_retry,
     )
-    task.task_key = f"shiftwatch-{name}"
+    task.task_key = f"shiftwatch-{step.name}"
     return task
 
 

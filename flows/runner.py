@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.storage.cache import Cache
 from shiftwatch.storage.workspace import Workspace
-from shiftwatch.tasks.progress import note
-from shiftwatch.tasks.step import RETRY_DELAYS, Inputs, Result, Step, is_transient
+from shiftwatch.tasks.step import Call, Inputs, Result, Step
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client
 
+    from shiftwatch.flows.cluster import Queue, Submit
     from shiftwatch.reports.markdown import Artifact
 
-Submit = Callable[[Step[..., Any], tuple[Any, ...]], "Future"]
+Mapper = Callable[[Step[..., Any], Iterable[tuple[Any, ...]]], Iterator[tuple[int, Any]]]
 
 _MISSING: Any = object()
-_QUEUED_PER_THREAD = 3
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,20 @@ class Runner:
         self, step: Step[Inputs, Result], *args: Inputs.args, **kwargs: Inputs.kwargs
     ) -> Result:
         """The step's result, from the cache if it is there."""
-        key = step.key(*args, **kwargs) if step.cached else None
+        call = Call(step, args, kwargs)
+        key = call.key()
         result = self._recall(step, key)
         if result is _MISSING:
-            result = self._execute(Call(step, args, kwargs))
+            result = self._execute(call)
             self._remember(step, key, result)
         return result
+
+    def vet(self, step: Step[Inputs, Any], *args: Inputs.args, **kwargs: Inputs.kwargs) -> None:
+        """Raise what the step would raise, and write nothing. A cached step has passed before."""
+        call = Call(step, args, kwargs)
+        key = call.key()
+        if key is None or not self._cache.holds(key):
+            call.retried()
 
     def map(
         self,
@@ -58,33 +65,26 @@ class Runner:
         *,
         is_heavy: bool = True,
     ) -> Iterator[tuple[int, Result]]:
-        """Each call's position and result, as they finish. `calls` is read only as needed.
+        """Each call's position and result, as they finish. `calls` is read only as needed."""
+        with self.mapper(cluster, is_heavy=is_heavy) as map_step:
+            yield from map_step(step, calls)
 
-        Dask starts at the first call that is not cached, if it is asked for or the work is heavy.
-        """
-        if not (cluster.scheduler or cluster.workers > 1 or self._wants_dask(cluster, is_heavy)):
-            for position, args in enumerate(calls):
-                yield position, self.run(step, *args)
+    @contextmanager
+    def mapper(self, cluster: ClusterOptions, *, is_heavy: bool = True) -> Iterator[Mapper]:
+        """A `map` for several steps that share one cluster. It starts at the first cache miss."""
+        if not self.uses_dask(cluster, is_heavy=is_heavy):
+            yield lambda step, calls: enumerate(self.run(step, *args) for args in calls)
             return
         with ExitStack() as stack:
-            queue = None
-            for position, args in enumerate(calls):
-                key = step.key(*args) if step.cached else None
-                if (result := self._recall(step, key)) is not _MISSING:
-                    yield position, result
-                    continue
-                queue = queue or stack.enter_context(self._queue(cluster))
-                queue.add(step, args, (position, key))
-                while queue.is_full():
-                    yield self._collect(step, queue)
-            while queue is not None and queue.waiting:
-                yield self._collect(step, queue)
+            queue = cache(lambda: stack.enter_context(self._queue(cluster)))
+            yield partial(self._map_on_dask, queue)
+
+    def uses_dask(self, cluster: ClusterOptions, *, is_heavy: bool) -> bool:
+        """Direct work stays in this process unless the user asks otherwise."""
+        return bool(cluster.scheduler) or cluster.workers > 1
 
     def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
         """Show artifacts with the run. Without a server nobody would see them, so none is made."""
-
-    def _wants_dask(self, cluster: ClusterOptions, is_heavy: bool) -> bool:
-        return False
 
     def _execute(self, call: Call) -> Any:
         return call.retried()
@@ -94,23 +94,41 @@ class Runner:
 
     @contextmanager
     def _submitter(self, client: Client) -> Iterator[Submit]:
-        yield lambda step, args: client.submit(Call(step, args, {}).retried, pure=False)
+        yield lambda call: client.submit(call.retried, pure=False)
 
     def _unwrap(self, outcome: Any) -> Any:
         return outcome
 
     @contextmanager
-    def _queue(self, cluster: ClusterOptions) -> Iterator[_Queue]:
-        from shiftwatch.flows.cluster import dask_client
+    def _queue(self, cluster: ClusterOptions) -> Iterator[Queue]:
+        from shiftwatch.flows.cluster import Queue, dask_client
 
         with dask_client(cluster) as client, self._submitter(client) as submit:
-            yield _Queue(client, submit)
+            yield Queue(client, submit)
 
-    def _collect(self, step: Step[..., Result], queue: _Queue) -> tuple[int, Result]:
-        (position, key), outcome = queue.take()
-        result = self._unwrap(outcome)
-        self._remember(step, key, result)
-        return position, result
+    def _map_on_dask(
+        self, queue: Callable[[], Queue], step: Step[..., Any], calls: Iterable[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        keys: dict[int, str | None] = {}
+
+        def collect() -> tuple[int, Any]:
+            position, outcome = queue().take()
+            result = self._unwrap(outcome)
+            self._remember(step, keys.pop(position), result)
+            return position, result
+
+        for position, args in enumerate(calls):
+            call = Call(step, args, {})
+            key = call.key()
+            if (result := self._recall(step, key)) is not _MISSING:
+                yield position, result
+                continue
+            keys[position] = key
+            queue().add(position, call)
+            while queue().is_full():
+                yield collect()
+        while keys:
+            yield collect()
 
     def _recall(self, step: Step[..., Any], key: str | None) -> Any:
         if key is None:
@@ -130,48 +148,3 @@ class Runner:
         if key is not None:
             self.workspace.create()
             self._cache.store(key, result)
-
-
-class Call:
-    """A step with its arguments, as one object that Prefect and Dask do not search through."""
-
-    def __init__(self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
-        self.step, self.args, self.kwargs = step, args, kwargs
-
-    def once(self) -> Any:
-        return self.step(*self.args, **self.kwargs)
-
-    def retried(self) -> Any:
-        for delay in RETRY_DELAYS:
-            try:
-                return self.once()
-            except OSError as error:
-                if not is_transient(error):
-                    raise
-                note(f"The step {self.step.name} failed ({error}). Trying again in {delay:g} s.")
-                time.sleep(delay)
-        return self.once()
-
-
-class _Queue:
-    """Keeps Dask busy with a bounded number of calls, so that memory stays flat."""
-
-    def __init__(self, client: Client, submit: Submit) -> None:
-        from distributed import as_completed
-
-        self._client, self._submit = client, submit
-        self._finished = as_completed(loop=client.loop)
-        self.waiting: dict[Future, Any] = {}
-
-    def add(self, step: Step[..., Any], args: tuple[Any, ...], tag: Any) -> None:
-        future = self._submit(step, args)
-        self.waiting[future] = tag
-        self._finished.add(future)
-
-    def is_full(self) -> bool:
-        threads = max(1, sum(self._client.nthreads().values()))
-        return len(self.waiting) >= _QUEUED_PER_THREAD * threads
-
-    def take(self) -> tuple[Any, Any]:
-        future = next(self._finished)
-        return self.waiting.pop(future), future.result()

@@ -42,6 +42,6 @@ def is_loopback(url: str) -> bool:
 
 
 def _keep_loopback_from_proxies() -> None:
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")  # noqa: SIM112
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
     if exempt != "*" and "127.0.0.1" not in exempt:
-        os.environ["no_proxy"] = f"{exempt},127.0.0.1".lstrip(",")  # noqa: SIM112
+        os.environ["no_proxy"] = f"{exempt},127.0.0.1".lstrip(",")

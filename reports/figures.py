@@ -8,11 +8,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import numpy as np
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from shiftwatch.detectors.arrays import Floats, Ints
 
 INK = "#1f2933"
 GREY = "#7b8794"
@@ -24,7 +22,8 @@ GREEN = "#2e7d32"
 
 WIDE_INCHES = 9.0
 NARROW_INCHES = 4.0
-_LONGEST_LABEL = 40
+_TILE_INCHES = 3.2
+_LABEL_INCHES = 0.3
 _STYLE: Any = {
     "text.parse_math": False,  # a column may be named $a_$
     "text.usetex": False,
@@ -58,14 +57,32 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float = 3.0) -> Figure:
-    return Figure(figsize=(WIDE_INCHES, height), layout="constrained")
+def stacked(*heights: float) -> tuple[Figure, list[Axes]]:
+    """A figure whose plots, of these heights in inches, share one horizontal axis."""
+    size = (WIDE_INCHES, sum(heights) + _LABEL_INCHES * (len(heights) + 1))
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+    return figure, list(grid[:, 0])
 
 
-def label(text: object) -> str:
+def key(axes: Axes) -> None:
+    """A legend in the place of the title."""
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        borderaxespad=0.1,
+        borderpad=0.2,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
+
+
+def label(text: object, longest: int = 40) -> str:
     """A user's text, on one short line that SVG can hold."""
     line = "".join(filter(str.isprintable, " ".join(str(text).split())))
-    return line if len(line) <= _LONGEST_LABEL else f"{line[: _LONGEST_LABEL - 1]}…"
+    return line if len(line) <= longest else f"{line[: longest - 1]}…"
 
 
 @styled()
@@ -82,27 +99,17 @@ def figure_html(figure: Figure, description: str) -> Markup:
 
 
 @styled()
+def tile_html(figure: Figure, description: str) -> Markup:
+    """A small figure, which suits any screen."""
+    figure.set_figwidth(_TILE_INCHES)
+    return Markup('<img src="{}" alt="{}">').format(_svg_address(figure), description)
+
+
+@styled()
 def figure_png(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=100)
     return content.getvalue()
-
-
-def extremes(values: Floats, bins: int = 700) -> Ints:
-    """Positions to draw: the least and the greatest value of each bin, so no spike is lost.
-
-    A bin's first missing value is kept too, so that gaps stay gaps.
-    """
-    if len(values) <= 2 * bins:
-        return np.arange(len(values))
-    width = -(-len(values) // bins)
-    grid = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
-    missing = np.isnan(grid)
-    starts = np.arange(len(grid)) * width
-    lows = starts + np.where(missing, np.inf, grid).argmin(axis=1)
-    highs = starts + np.where(missing, -np.inf, grid).argmax(axis=1)
-    gaps = (starts + missing.argmax(axis=1))[missing.any(axis=1)]
-    return np.unique(np.concatenate([[0, len(values) - 1], lows, highs, gaps]))
 
 
 def _svg_address(figure: Figure) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.reports.wording import chance, counted, number
+from shiftwatch.reports.wording import chance, counted, moment, number, p_value
 
 
 def render(template: str, **values: Any) -> str:
@@ -23,5 +23,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, counted=counted, chance=chance, row_text=row_text)
+    environment.filters.update(
+        number=number, counted=counted, chance=chance, row_text=row_text, p_value=p_value
+    )
+    environment.globals.update(moment=moment)
     return environment

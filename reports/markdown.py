@@ -4,9 +4,13 @@ import base64
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shiftwatch.reports.verdicts import Verdict
 
 _LONGEST_KEY = 80
+_MOST_WARNINGS = 20
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&#~$!@]|:(?=//)|(?<=www)\.")
 
 
@@ -36,3 +40,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def image(png: bytes, description: str) -> str:
     return f"![{escape(description)}](data:image/png;base64,{base64.b64encode(png).decode()})"
+
+
+def verdict(found: "Verdict", title: str, warnings: Sequence[str] = ()) -> str:
+    facts = [*found.facts, *(("Warning", warning) for warning in warnings[:_MOST_WARNINGS])]
+    lines = (f"- **{label}:** {escape(text)}" for label, text in facts)
+    return "\n".join([f"# {escape(found.headline)}", "", escape(title), "", *lines])

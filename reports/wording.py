@@ -1,6 +1,10 @@
-"""Numbers as people read them."""
+"""Numbers, dates and lists as people read them."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
+
+from shiftwatch.detectors.observations import time_text
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -13,10 +17,26 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
-    """ "1 alarm", "1,200 alarms"."""
+    """A count with its noun in the right number, as in 1 alarm and 1,200 alarms."""
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
 def chance(probability: float) -> str:
     """A probability as a percentage: "5%", "0.12%"."""
     return f"{float(f'{100 * probability:.3g}'):g}%"
+
+
+def moment(row: int, time: Any) -> str:
+    """A row's time, or its number if it has none."""
+    return f"row {row}" if time is None else str(time_text(time)).replace("T", " ")
+
+
+def series_of(items: Sequence[str], most: int = 4) -> str:
+    """Items joined as in "a, b and c", cut short when there are many."""
+    if len(items) > most:
+        items = [*items[:most], f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.2g}"

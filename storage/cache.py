@@ -1,5 +1,6 @@
 """The disposable results of steps, each in a file named by its key."""
 
+import os
 import pickle
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from shiftwatch.storage.workspace import write_atomically
 @dataclass(frozen=True)
 class Cache:
     folder: Path
+
+    def holds(self, key: str) -> bool:
+        return os.path.isfile(self._path(key))
 
     def load(self, key: str) -> Any:
         """The stored value. Raises KeyError if there is none, or if it cannot be read."""

@@ -1,11 +1,13 @@
 """A step is a plain function that a runner caches, retries and shows as a task."""
 
 import errno
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from shiftwatch.tasks.keys import code_version, content_key
+from shiftwatch.tasks.progress import note
 
 Inputs = ParamSpec("Inputs")
 Result = TypeVar("Result")
@@ -29,8 +31,24 @@ class Step(Generic[Inputs, Result]):
         # Travels to Dask workers by name, as the function that it replaced would have.
         return self.function.__qualname__
 
-    def key(self, *args: Any, **kwargs: Any) -> str:
-        return f"{self.name}-{content_key(self.__module__, code_version(), args, kwargs)}"
+
+class Call:
+    """A step with its arguments, as one object that Prefect and Dask do not search through."""
+
+    def __init__(self, step: Step[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+        self.step, self.args, self.kwargs = step, args, kwargs
+
+    def key(self) -> str | None:
+        if not self.step.cached:
+            return None
+        digest = content_key(self.step.__module__, code_version(), self.args, self.kwargs)
+        return f"{self.step.name}-{digest}"
+
+    def once(self) -> Any:
+        return self.step(*self.args, **self.kwargs)
+
+    def retried(self) -> Any:
+        return with_retries(self.once, f"The step {self.step.name}")
 
 
 def step(
@@ -51,3 +69,15 @@ def is_transient(error: object) -> bool:
     if not isinstance(error, OSError) or isinstance(error, _LASTING_ERRORS):
         return False
     return error.errno not in (errno.ENOSPC, errno.EROFS, errno.EFBIG)
+
+
+def with_retries(attempt: Callable[[], Result], subject: str) -> Result:
+    for delay in RETRY_DELAYS:
+        try:
+            return attempt()
+        except OSError as error:
+            if not is_transient(error):
+                raise
+            note(f"{subject} failed ({error}). Trying again in {delay:g} s.")
+            time.sleep(delay)
+    return attempt()

@@ -1,0 +1,49 @@
+"""A run's verdict, tables and plots, as the Prefect UI shows them."""
+
+from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.reports import markdown
+from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.figures import figure_png
+from shiftwatch.reports.markdown import Artifact
+from shiftwatch.reports.monitor_plots import MonitorPlots
+from shiftwatch.reports.segment_plots import SegmentPlots
+from shiftwatch.reports.tables import MOST_ROWS, Table, alarm_table, change_table, segment_table
+from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict
+from shiftwatch.reports.wording import number
+
+
+def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
+    findings = analysis.findings
+    parts = [markdown.verdict(analysis_verdict(analysis), analysis.title, analysis.all_warnings())]
+    if len(analysis.rows):
+        figure = MonitorPlots(analysis.rows, findings.trace, findings.alarms).both()
+        parts.append(markdown.image(figure_png(figure), "The data and the detector"))
+    tables = {"alarms": alarm_table(findings.alarms)}
+    if findings.baselines:
+        drivers = findings.baselines[0].drivers[:MOST_ROWS]
+        tables["drivers"] = Table(
+            ("Driver", "Effect of one unit", "Effect of a typical swing"),
+            [(driver.name, number(driver.coef), number(driver.effect)) for driver in drivers],
+        )
+    if analysis.segmentation:
+        tables["changes"] = change_table(analysis.segmentation)
+    return _artifacts(name, parts, tables)
+
+
+def segmentation_artifacts(
+    title: str, result: Segmentation, name: str, warnings: tuple[str, ...] = ()
+) -> list[Artifact]:
+    plots = SegmentPlots(result)
+    parts = [
+        markdown.verdict(segmentation_verdict(result), title, (*warnings, *result.warnings)),
+        markdown.image(figure_png(plots.segments()), "The series, cut at its changes"),
+    ]
+    if len(result.profile.values):
+        parts.append(markdown.image(figure_png(plots.profile()), "The criterion for one change"))
+    tables = {"changes": change_table(result), "segments": segment_table(result)}
+    return _artifacts(name, parts, tables)
+
+
+def _artifacts(name: str, parts: list[str], tables: dict[str, Table]) -> list[Artifact]:
+    filled = [Artifact(f"{name}-{topic}", t.records()) for topic, t in tables.items() if t.rows]
+    return [Artifact(f"{name}-verdict", "\n\n".join(parts)), *filled]

@@ -1,0 +1,128 @@
+"""The overview of many series, with alarms first."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from markupsafe import Markup
+
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.reports import markdown
+from shiftwatch.reports.html import render
+from shiftwatch.reports.markdown import Artifact
+from shiftwatch.reports.tables import MOST_ROWS, Table
+from shiftwatch.reports.thinning import extremes
+from shiftwatch.reports.verdicts import Verdict
+from shiftwatch.reports.wording import counted, moment, series_of
+
+_MOST_ON_PAGE = 1_500
+_SKETCH_WIDTH, _SKETCH_HEIGHT, _SKETCH_BINS, _SKETCH_MARKS = 180, 36, 45, 10
+
+
+@dataclass(frozen=True)
+class SeriesSummary:
+    name: str
+    rows: int
+    alarms: tuple[Alarm, ...] = ()
+    closeness: float = math.nan  # of the last row
+    state: str = ""
+    error: str = ""
+    link: str = ""  # to the series' own page, if it has one
+    sketch: str = ""
+
+    def finding(self) -> str:
+        if self.error:
+            return self.error
+        if self.alarms:
+            first, *others = self.alarms
+            dates = [moment(alarm.change_row, alarm.change_time) for alarm in (first, *others)]
+            later = f" Changed again around {series_of(dates[1:], 2)}." if others else ""
+            return f"Since about {dates[0]}: {first.what()}{later}"
+        if math.isnan(self.closeness):
+            return f"{self.state.capitalize() or 'Not monitored yet'}."
+        return f"No alarm: {self.closeness:.0%} of the way to one."
+
+
+def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
+    """Alarms, then failures, then the series nearest to an alarm."""
+
+    def urgency(series: SeriesSummary) -> tuple[int, float]:
+        if series.alarms:
+            return 0, -len(series.alarms)
+        return (1, 0) if series.error else (2, -np.nan_to_num(series.closeness, nan=-1))
+
+    return sorted(summaries, key=urgency)
+
+
+def fleet_verdict(summaries: Sequence[SeriesSummary], promise: str = "") -> Verdict:
+    """`promise` says how many false alarms to expect."""
+    ordered = by_urgency(summaries)
+    changed = [series for series in ordered if series.alarms]
+    failed = [series.name for series in ordered if series.error]
+    facts = []
+    if changed:
+        facts.append(("Which", f"{series_of([series.name for series in changed], 6)}."))
+        facts.append(("For one" if changed[1:] else "What", _named_finding(changed[0])))
+        facts += [("How sure", promise)] if promise else []
+    if failed:
+        facts.append(("Not checked", f"{series_of(failed, 6)}, for the reasons below."))
+    if changed:
+        facts.append(("What to do", "Find out what happened to each of them around its date."))
+        return Verdict("alarm", f"{len(changed):,} of {len(ordered):,} series changed", (*facts,))
+    facts.append(("What to do", "Put the failed series right." if failed else "Nothing."))
+    headline = f"No alarm in {counted(len(ordered) - len(failed), 'series', 'series')}"
+    return Verdict("unsure" if failed else "calm", headline, (*facts,))
+
+
+def fleet_table(summaries: Sequence[SeriesSummary], most: int = MOST_ROWS) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (series.name, series.finding()) for series in by_urgency(summaries)[:most]
+    ]
+    return Table(("Series", "Finding"), rows, len(summaries) - len(rows))
+
+
+def fleet_page(
+    title: str,
+    summaries: Sequence[SeriesSummary],
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    promise: str = "",
+) -> str:
+    return render(
+        "fleet.html",
+        title=title,
+        verdict=fleet_verdict(summaries, promise),
+        shown=by_urgency(summaries)[:_MOST_ON_PAGE],
+        total=len(summaries),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def fleet_artifacts(
+    title: str, summaries: Sequence[SeriesSummary], name: str, promise: str = ""
+) -> list[Artifact]:
+    table = fleet_table(summaries)
+    verdict = markdown.verdict(fleet_verdict(summaries, promise), title)
+    return [
+        Artifact(f"{name}-verdict", f"{verdict}\n\n{markdown.table(table.headings, table.rows)}")
+    ]
+
+
+def sketch(rows: Observations, alarms: Sequence[Alarm]) -> Markup:
+    """A thumbnail of the series. Matplotlib would take minutes to draw a thousand of them."""
+    kept = extremes(rows.y, _SKETCH_BINS)
+    step = _SKETCH_WIDTH / max(1, len(rows) - 1)
+    values = rows.y[kept]
+    heights = 1 + (_SKETCH_HEIGHT - 2) * (values.max() - values) / (np.ptp(values) or 1)
+    line = " ".join(f"{x:.0f},{y:.0f}" for x, y in zip(kept * step, heights, strict=True))
+    starts = np.flatnonzero(np.isin(rows.rows, [a.change_row for a in alarms[:_SKETCH_MARKS]]))
+    marks = "".join(f"M{x:.0f},0v{_SKETCH_HEIGHT}" for x in starts * step)
+    template = '<svg viewBox="0 0 {} {}"><polyline points="{}"/><path d="{}"/></svg>'
+    return Markup(template).format(_SKETCH_WIDTH, _SKETCH_HEIGHT, line, marks)
+
+
+def _named_finding(series: SeriesSummary) -> str:
+    return f"{series.name}. {series.finding()}"

@@ -1,0 +1,86 @@
+"""Plots of monitoring: the data against the baseline, and the detector against its boundary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.results import Alarm, Trace
+from shiftwatch.reports.figures import (
+    AMBER,
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    key,
+    label,
+    stacked,
+    styled,
+)
+from shiftwatch.reports.timeline import Timeline, runs
+
+_CEILING = 1.2  # an alarm's row can overshoot the boundary by any amount
+
+
+class MonitorPlots:
+    def __init__(self, rows: Observations, trace: Trace, alarms: Sequence[Alarm]) -> None:
+        self._rows, self._trace, self._alarms = rows, trace, alarms
+        self._timeline = Timeline(rows)
+
+    @styled()
+    def data(self) -> Figure:
+        figure, (data, gap) = stacked(2.0, 1.1)
+        self._draw_data(data)
+        self._draw_gap(gap)
+        return self._finish(figure)
+
+    @styled()
+    def detector(self) -> Figure:
+        figure, (detector,) = stacked(1.4)
+        self._draw_detector(detector)
+        return self._finish(figure)
+
+    @styled()
+    def both(self) -> Figure:
+        figure, (data, detector) = stacked(2.2, 1.3)
+        self._draw_data(data)
+        self._draw_detector(detector)
+        return self._finish(figure)
+
+    def _draw_data(self, axes: Axes) -> None:
+        name = label(self._rows.target, 16)
+        self._timeline.line(axes, self._rows.y, color=GREY, linewidth=0.8, label=f" {name}")
+        self._timeline.line(
+            axes, self._trace.expected, color=BLUE, linewidth=0.8, alpha=0.85, label="expected"
+        )
+        self._mark_alarms(axes)
+        key(axes)
+
+    def _draw_gap(self, axes: Axes) -> None:
+        axes.axhline(0, color=BLUE, linewidth=0.8, zorder=3)
+        self._timeline.line(axes, self._rows.y - self._trace.expected, color=GREY, linewidth=0.8)
+        self._mark_alarms(axes)
+        axes.set_title("Seen minus expected")
+
+    def _draw_detector(self, axes: Axes) -> None:
+        closeness = np.minimum(self._trace.closeness, _CEILING)
+        self._timeline.line(axes, closeness, color=INK, linewidth=1, label="detector")
+        axes.axhline(1, color=RED, linestyle="--", linewidth=1, label="boundary")
+        self._mark_alarms(axes)
+        axes.set_ylim(0, _CEILING)
+        axes.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+        key(axes)
+
+    def _mark_alarms(self, axes: Axes) -> None:
+        timeline, alarms = self._timeline, self._alarms
+        timeline.stretches(axes, runs(np.isnan(self._trace.closeness)), color=PALE, alpha=0.8)
+        timeline.sets(axes, [alarm.confidence_set for alarm in alarms], color=AMBER, alpha=0.35)
+        raised = timeline.positions([alarm.row for alarm in alarms])
+        timeline.moments(axes, raised, color=RED, linewidth=1.2, label="alarm")
+
+    def _finish(self, figure: Figure) -> Figure:
+        self._timeline.label_axis(figure.axes[-1])
+        return figure

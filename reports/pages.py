@@ -1,0 +1,82 @@
+"""The HTML reports on one series."""
+
+from typing import Any
+
+from shiftwatch.detectors.options import Options
+from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.figures import figure_html, tile_html
+from shiftwatch.reports.html import render
+from shiftwatch.reports.monitor_plots import MonitorPlots
+from shiftwatch.reports.segment_plots import SegmentPlots
+from shiftwatch.reports.tables import alarm_table, change_table, segment_table
+from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict, span
+
+_TILES_IN_ANALYSIS = 6
+_TILES_IN_SEGMENTATION = 24
+
+
+def analysis_page(analysis: Analysis) -> str:
+    findings, segmentation = analysis.findings, analysis.segmentation
+    pictures = {}
+    if len(analysis.rows):
+        plots = MonitorPlots(analysis.rows, findings.trace, findings.alarms)
+        pictures = {
+            "data": figure_html(plots.data(), "The data against the baseline"),
+            "detector": figure_html(plots.detector(), "The detector against its boundary"),
+        }
+    return render(
+        "analysis.html",
+        title=analysis.title,
+        analysis=analysis,
+        verdict=analysis_verdict(analysis),
+        warnings=analysis.all_warnings(),
+        notes=analysis.notes,
+        pictures=pictures,
+        alarms=alarm_table(findings.alarms),
+        look=segmentation and _look_back(segmentation, _TILES_IN_ANALYSIS),
+        span=span(analysis.rows) if len(analysis.rows) else "so far",
+        settings=_settings(analysis.options, "model", "detector", "alpha", "seed"),
+    )
+
+
+def segmentation_page(
+    title: str, result: Segmentation, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()
+) -> str:
+    return render(
+        "segmentation.html",
+        title=title,
+        verdict=segmentation_verdict(result),
+        warnings=(*warnings, *result.warnings),
+        notes=notes,
+        look=_look_back(result, _TILES_IN_SEGMENTATION),
+        span=span(result.series),
+        settings=_settings(result.options, "family", "criterion", "alpha", "seed"),
+    )
+
+
+def _look_back(result: Segmentation, most_tiles: int) -> dict[str, Any]:
+    plots, has_profile = SegmentPlots(result), len(result.profile.values) > 0
+    return {
+        "result": result,
+        "changes": change_table(result),
+        "segments": segment_table(result),
+        "picture": figure_html(plots.segments(), "The series, cut at its changes"),
+        "profile": has_profile and figure_html(plots.profile(), "The criterion for one change"),
+        "curves": [
+            tile_html(plots.confidence(change), "The confidence curve of a change")
+            for change in result.changes[:most_tiles]
+        ],
+        "densities": [
+            tile_html(plots.density(segment), "A segment's values and fitted density")
+            for segment in result.segments[:most_tiles]
+        ],
+    }
+
+
+def _settings(options: Options, *always: str) -> str:
+    values = options.model_dump(include={*always}) | options.model_dump(exclude_defaults=True)
+    return "; ".join(
+        f"{name} {', '.join(map(str, value)) if isinstance(value, tuple) else value}"
+        for name, value in values.items()
+    )

@@ -1,0 +1,152 @@
+"""The finding in plain words, the same in the terminal, on a page and in the Prefect UI."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from shiftwatch.detectors.observations import Observations, row_text
+from shiftwatch.detectors.retrospective.results import Change, Segmentation
+from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.wording import chance, counted, moment, series_of
+
+Fact = tuple[str, str]  # a label, and a sentence or two
+
+_ALMOST_AN_ALARM = 0.8
+_NOTHING_TO_DO = "Nothing. A change that is very small or very recent may not show yet."
+_NEXT_STEP = "If it was intended, take it as the new normal; if not, put it right."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Literal["alarm", "calm", "unsure"]
+    headline: str
+    facts: tuple[Fact, ...]
+
+
+def analysis_verdict(analysis: Analysis) -> Verdict:
+    if analysis.findings.alarms:
+        return _alarmed(analysis)
+    if analysis.monitored:
+        return _quiet(analysis)
+    facts = (
+        ("So far", f"{counted(len(analysis.rows), 'row')}, all needed to learn what is normal."),
+        ("What to do", "Wait for more rows, or choose a shorter history."),
+    )
+    return Verdict("unsure", f"Nothing of {analysis.rows.target} has been monitored yet", facts)
+
+
+def segmentation_verdict(result: Segmentation) -> Verdict:
+    target = result.series.target
+    if not result.changes:
+        is_tested = result.p_value is not None
+        facts = (
+            ("Checked", f"{counted(len(result.series), 'row')}, {span(result.series)}."),
+            ("How sure", _evidence_of_none(result)),
+            ("What to do", _NOTHING_TO_DO if is_tested else "Read the warnings below."),
+        )
+        return Verdict("calm" if is_tested else "unsure", f"No change found in {target}", facts)
+    first, *others = result.changes
+    dates = [moment(change.row, change.time) for change in result.changes]
+    facts = (
+        *_what_and_when(first, "First change" if others else "What"),
+        *([("Later", f"Around {series_of(dates[1:])}.")] if others else []),
+        ("How sure", _segmentation_promise(result)),
+        ("What to do", f"Find out what happened around {series_of(dates, 2)}. {_NEXT_STEP}"),
+    )
+    return Verdict("alarm", _changed(target, dates), facts)
+
+
+def span(rows: Observations) -> str:
+    """Such as "from 2013-03-01 to 2015-02-28"."""
+    first, last = (moment(rows.rows[end], rows.time_at(end)) for end in (0, -1))
+    return f"from {first} to {last}"
+
+
+def _alarmed(analysis: Analysis) -> Verdict:
+    alarms, is_live = analysis.findings.alarms, bool(analysis.advice)
+    dates = [moment(alarm.change_row, alarm.change_time) for alarm in alarms]
+    leading, others = (alarms[-1], dates[-2::-1]) if is_live else (alarms[0], dates[1:])
+    label, rest = ("Latest change", "Earlier") if is_live else ("First change", "Later")
+    facts = (
+        *_what_and_when(leading, label if others else "What"),
+        *([(rest, f"Around {series_of(others)}.")] if others else []),
+        ("How sure", _monitor_promise(analysis)),
+        ("What to do", analysis.advice or _advice(leading)),
+    )
+    return Verdict("alarm", _changed(analysis.rows.target, dates), facts)
+
+
+def _quiet(analysis: Analysis) -> Verdict:
+    rows = analysis.rows
+    checked = f"{counted(analysis.monitored, 'row')} after the history, up to "
+    checked += f"{row_text(int(rows.rows[-1]), rows.time_at(-1))}, raised no alarm."
+    changes = analysis.segmentation.changes if analysis.segmentation else ()
+    if changes:
+        dates = series_of([moment(change.row, change.time) for change in changes], 2)
+        facts = (
+            ("Checked", checked),
+            ("Looking back", f"{changes[0]}"),
+            ("What to do", f"Find out what happened around {dates}. A history should be stable."),
+        )
+        headline = f"No alarm, but a look back finds that {rows.target} changed"
+        return Verdict("unsure", headline, facts)
+    if analysis.closeness >= _ALMOST_AN_ALARM:
+        near = f"The last row is {analysis.closeness:.0%} of the way to an alarm. Check again soon."
+        headline = f"No alarm for {rows.target} yet, but one is close"
+        return Verdict("unsure", headline, (("Checked", checked), ("What to do", near)))
+    facts_of_calm = (("Checked", checked), ("What to do", _NOTHING_TO_DO))
+    return Verdict("calm", f"No change found in {rows.target}", facts_of_calm)
+
+
+def _changed(target: str, dates: list[str]) -> str:
+    if len(dates) == 1:
+        return f"{target} changed around {dates[0]}"
+    return f"{target} changed {len(dates):,} times, from {dates[0]} to {dates[-1]}"
+
+
+def _what_and_when(change: Alarm | Change, label: str) -> tuple[Fact, Fact]:
+    return (label, change.what()), ("When", change.when())
+
+
+def _advice(alarm: Alarm) -> str:
+    began = moment(alarm.change_row, alarm.change_time)
+    if alarm.kind == "coefficient":
+        subject = f"how {alarm.target} responds to {alarm.variables[0]}, or how either is measured,"
+    else:
+        subject = f"{alarm.target}, or the way it is measured,"
+    return f"Find out what changed {subject} around {began}. {_NEXT_STEP}"
+
+
+def _monitor_promise(analysis: Analysis) -> str:
+    options, baselines = analysis.options, analysis.findings.baselines
+    if options.arl is not None:
+        return f"With no real change, expect one false alarm in {counted(options.arl, 'row')}."
+    horizon = options.horizon_for(baselines[0].length) if baselines else math.inf
+    stretch = "ever" if math.isinf(horizon) else f"within {counted(horizon, 'monitored row')}"
+    promise = f"With no real change, the chance of an alarm {stretch} is "
+    if options.detector == "auto":
+        promise += f"at most {chance(options.alpha)}."
+    else:
+        promise += f"about {chance(options.alpha)}, if the errors are independent."
+    if analysis.monitored > horizon:
+        promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
+    return promise
+
+
+def _segmentation_promise(result: Segmentation) -> str:
+    if result.options.calibration == "published":
+        return "The published chi-square rule often finds changes in stable series."
+    alpha = chance(result.options.alpha)
+    return f"With no real change, the chance of finding any in the series is about {alpha}."
+
+
+def _evidence_of_none(result: Segmentation) -> str:
+    if result.p_value is None:
+        return "These rows allow no test."
+    if result.p_value <= result.options.alpha:
+        return "The series is not perfectly stable, but no change reaches the minimum effect."
+    return (
+        f"Chance alone gives as strong a sign of change in {chance(result.p_value)} "
+        "of stable series."
+    )
