@@ -20,6 +20,8 @@ from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.retrospective.search import PublishedSearch, Search
 from shiftwatch.detectors.retrospective.summary import Summary
 
+LONG_WORK = 500_000  # rows of a normal series
+
 
 def segment(
     y: Any, X: Any = None, family: str = "auto", alpha: float = 0.05, **options: Any
@@ -43,7 +45,7 @@ def segment_observations(
     progress: Progress | None = None,
     spread: Spread = map,
 ) -> Segmentation:
-    """`segment` for checked rows. `spread` may compute resamples elsewhere; the result is the same."""
+    """`segment` for checked rows. The result is the same wherever `spread` computes resamples."""
     rows = prepare(rows, options)
     start_search = partial(_start_search, options, Resampler(options.seed, spread, progress))
     if options.family == "auto":
@@ -54,6 +56,12 @@ def segment_observations(
         search, choice = start_search(model), ""
     result = Summary(rows, model, search).segmentation(choice)
     return replace(result, warnings=tuple(cautions(result, rows, search)))
+
+
+def is_long_work(rows: Observations, options: SegmentOptions) -> bool:
+    """Whether resampling may take long enough to repay the start of a cluster."""
+    cost = 1.0 if options.family == "auto" else load(FAMILIES, options.family).cost
+    return options.calibration == "bootstrap" and len(rows) * cost >= LONG_WORK
 
 
 def _start_search(options: SegmentOptions, resampler: Resampler, series: Family) -> Search:

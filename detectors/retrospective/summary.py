@@ -37,7 +37,7 @@ class Summary:
         n, options = len(self.rows), self.search.options
         profile = self._profile(0, n)
         is_tested = len(profile.splits) > 0
-        log_likelihood = self.model.fit().log_likelihood
+        log_likelihood = self.model.objective()
         return Segmentation(
             changes=self._changes(),
             segments=tuple(self._segment(*part) for part in self._fits),

@@ -45,6 +45,7 @@ class Family(ABC):
     name: ClassVar[str]
     grid: ClassVar[int] = 64  # how many splits a resampled test tries
     scans_pieces: ClassVar[bool] = False
+    cost: ClassVar[float] = 1.0  # of a resample, roughly, against a normal one of the same length
 
     @classmethod
     def of(cls, rows: Observations) -> Self:
@@ -76,6 +77,10 @@ class Family(ABC):
     @abstractmethod
     def fit(self) -> Fit:
         """Fit the stretch as one segment."""
+
+    def objective(self) -> float:
+        """The log-likelihood of one segment, less any penalty that the gains allow for."""
+        return self.fit().log_likelihood
 
     @abstractmethod
     def gains_of(self, samples: Floats, contrasts: Contrasts) -> Floats:
