@@ -12,6 +12,13 @@ from pydantic.fields import FieldInfo
 
 from shiftwatch.detectors.options import Options
 
+File = Annotated[
+    str,
+    Parameter(
+        help="The table: a file, a folder, a glob, a URL, or - for standard input.",
+        allow_leading_hyphen=False,
+    ),
+]
 Json = Annotated[bool, Parameter(help="Print one JSON document.", show_default=False)]
 Direct = Annotated[
     bool, Parameter(help="Run in this process, with no Prefect server.", show_default=False)

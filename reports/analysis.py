@@ -1,4 +1,4 @@
-"""Everything that a report on one monitored series tells."""
+"""Everything that a report on one series tells."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.results import BaselineSummary, Findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +35,19 @@ class Analysis:
     def all_warnings(self) -> tuple[str, ...]:
         looking_back = self.segmentation.warnings if self.segmentation else ()
         return tuple(dict.fromkeys((*self.warnings, *self.findings.warnings, *looking_back)))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The drivers of the first baseline."""
+
+    names: tuple[str, ...]  # in the order of the columns
+    summary: BaselineSummary
+
+
+@dataclass(frozen=True, eq=False)
+class LookBack:
+    title: str
+    result: Segmentation
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # all of them, those of the result too

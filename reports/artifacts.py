@@ -1,18 +1,20 @@
-"""A run's verdict, tables and plots, as the Prefect UI shows them."""
+"""A run's verdict, tables and plots, as the Prefect UI shows them.
 
-from shiftwatch.detectors.retrospective.results import Segmentation
+Matplotlib is slow to import, so it is loaded only when an artifact is made.
+"""
+
 from shiftwatch.reports import markdown
-from shiftwatch.reports.analysis import Analysis
-from shiftwatch.reports.figures import figure_png
+from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.markdown import Artifact
-from shiftwatch.reports.monitor_plots import MonitorPlots
-from shiftwatch.reports.segment_plots import SegmentPlots
 from shiftwatch.reports.tables import MOST_ROWS, Table, alarm_table, change_table, segment_table
 from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict
 from shiftwatch.reports.wording import number
 
 
 def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
+    from shiftwatch.reports.figures import figure_png
+    from shiftwatch.reports.monitor_plots import MonitorPlots
+
     findings = analysis.findings
     parts = [markdown.verdict(analysis_verdict(analysis), analysis.title, analysis.all_warnings())]
     if len(analysis.rows):
@@ -30,18 +32,20 @@ def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
     return _artifacts(name, parts, tables)
 
 
-def segmentation_artifacts(
-    title: str, result: Segmentation, name: str, warnings: tuple[str, ...] = ()
-) -> list[Artifact]:
+def segmentation_artifacts(look: LookBack) -> list[Artifact]:
+    from shiftwatch.reports.figures import figure_png
+    from shiftwatch.reports.segment_plots import SegmentPlots
+
+    result = look.result
     plots = SegmentPlots(result)
     parts = [
-        markdown.verdict(segmentation_verdict(result), title, (*warnings, *result.warnings)),
+        markdown.verdict(segmentation_verdict(result), look.title, look.warnings),
         markdown.image(figure_png(plots.segments()), "The series, cut at its changes"),
     ]
     if len(result.profile.values):
         parts.append(markdown.image(figure_png(plots.profile()), "The criterion for one change"))
     tables = {"changes": change_table(result), "segments": segment_table(result)}
-    return _artifacts(name, parts, tables)
+    return _artifacts(look.title, parts, tables)
 
 
 def _artifacts(name: str, parts: list[str], tables: dict[str, Table]) -> list[Artifact]:

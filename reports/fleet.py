@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from markupsafe import Markup
@@ -10,6 +11,7 @@ from markupsafe import Markup
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports import markdown
+from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.html import render
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.tables import MOST_ROWS, Table
@@ -32,6 +34,11 @@ class SeriesSummary:
     link: str = ""  # to the series' own page, if it has one
     sketch: str = ""
 
+    @classmethod
+    def of(cls, name: str, analysis: Analysis) -> Self:
+        rows, alarms = analysis.rows, analysis.findings.alarms
+        return cls(name, len(rows), alarms, analysis.closeness, sketch=sketch(rows, alarms))
+
     def finding(self) -> str:
         if self.error:
             return self.error
@@ -43,6 +50,21 @@ class SeriesSummary:
         if math.isnan(self.closeness):
             return f"{self.state.capitalize() or 'Not monitored yet'}."
         return f"No alarm: {self.closeness:.0%} of the way to one."
+
+
+@dataclass(frozen=True)
+class Overview:
+    title: str
+    series: tuple[SeriesSummary, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    promise: str
+
+    def page(self) -> str:
+        return fleet_page(self.title, self.series, self.notes, self.warnings, self.promise)
+
+    def artifacts(self) -> list[Artifact]:
+        return fleet_artifacts(self.title, self.series, self.title, self.promise)
 
 
 def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.retrospective.results import Segmentation
-from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.figures import figure_html, tile_html
 from shiftwatch.reports.html import render
 from shiftwatch.reports.monitor_plots import MonitorPlots
@@ -40,15 +40,14 @@ def analysis_page(analysis: Analysis) -> str:
     )
 
 
-def segmentation_page(
-    title: str, result: Segmentation, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()
-) -> str:
+def segmentation_page(look: LookBack) -> str:
+    result = look.result
     return render(
         "segmentation.html",
-        title=title,
+        title=look.title,
         verdict=segmentation_verdict(result),
-        warnings=(*warnings, *result.warnings),
-        notes=notes,
+        warnings=look.warnings,
+        notes=look.notes,
         look=_look_back(result, _TILES_IN_SEGMENTATION),
         span=span(result.series),
         settings=_settings(result.options, "family", "criterion", "alpha", "seed"),

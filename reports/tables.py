@@ -21,11 +21,11 @@ class Table:
         return [dict(zip(self.headings, row, strict=True)) for row in self.rows]
 
 
-def alarm_table(alarms: Sequence[Alarm]) -> Table:
+def alarm_table(alarms: Sequence[Alarm], most: int = MOST_ROWS) -> Table:
     """The first alarms and the latest, if there are too many to show."""
     shown = alarms
-    if len(alarms) > MOST_ROWS:
-        shown = [*alarms[: MOST_ROWS // 2], *alarms[-MOST_ROWS // 2 :]]
+    if len(alarms) > most:
+        shown = [*alarms[: most // 2], *alarms[-most // 2 :]]
     rows: list[tuple[str, ...]] = [
         (moment(a.change_row, a.change_time), _what(a), _range(a), moment(a.row, a.time))
         for a in shown
@@ -33,10 +33,10 @@ def alarm_table(alarms: Sequence[Alarm]) -> Table:
     return Table(("Began", "What changed", "95% range", "Alarm"), rows, len(alarms) - len(rows))
 
 
-def change_table(result: Segmentation) -> Table:
+def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:
     rows: list[tuple[str, ...]] = [
         (moment(change.row, change.time), change.what(), _range(change), p_value(change.p_value))
-        for change in result.changes[:MOST_ROWS]
+        for change in result.changes[:most]
     ]
     headings = ("Began", "What changed", f"{100 * result.options.level:g}% range", "p-value")
     return Table(headings, rows, len(result.changes) - len(rows))

@@ -1,6 +1,7 @@
 """The finding in plain words, the same in the terminal, on a page and in the Prefect UI."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -55,6 +56,28 @@ def segmentation_verdict(result: Segmentation) -> Verdict:
         ("What to do", f"Find out what happened around {series_of(dates, 2)}. {_NEXT_STEP}"),
     )
     return Verdict("alarm", _changed(target, dates), facts)
+
+
+def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> str:
+    """How many false alarms to expect among these series."""
+    options = analyses[0].options
+    if options.arl is not None:
+        return f"With no real change, each series has a false alarm in {options.arl:,.0f} rows."
+    horizons = [options.horizon_for(one.findings.baselines[0].length) for one in analyses]
+    if fleet_alpha is not None:
+        stretch = _stretch(min(horizons))
+        return f"With no real change, the chance of any alarm {stretch} is {chance(fleet_alpha)}."
+    stretches = sum(
+        max(1, math.ceil(one.monitored / horizon))
+        for one, horizon in zip(analyses, horizons, strict=True)
+    )
+    expected = options.alpha * stretches
+    promise = f"With no real change, each series has up to a {chance(options.alpha)} chance of an "
+    promise += f"alarm {_stretch(min(horizons))}."
+    if expected >= 0.5:
+        promise += f" So about {counted(round(expected + 1e-9), 'alarm')} may be false;"
+        promise += " --fleet-alpha sets one chance for the whole fleet."
+    return promise
 
 
 def span(rows: Observations) -> str:
@@ -123,8 +146,7 @@ def _monitor_promise(analysis: Analysis) -> str:
     if options.arl is not None:
         return f"With no real change, expect one false alarm in {counted(options.arl, 'row')}."
     horizon = options.horizon_for(baselines[0].length) if baselines else math.inf
-    stretch = "ever" if math.isinf(horizon) else f"within {counted(horizon, 'monitored row')}"
-    promise = f"With no real change, the chance of an alarm {stretch} is "
+    promise = f"With no real change, the chance of an alarm {_stretch(horizon)} is "
     if options.detector == "auto":
         promise += f"at most {chance(options.alpha)}."
     else:
@@ -132,6 +154,10 @@ def _monitor_promise(analysis: Analysis) -> str:
     if analysis.monitored > horizon:
         promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
     return promise
+
+
+def _stretch(horizon: float) -> str:
+    return "ever" if math.isinf(horizon) else f"within {counted(horizon, 'monitored row')}"
 
 
 def _segmentation_promise(result: Segmentation) -> str:

@@ -38,13 +38,15 @@ def content_key(*values: Any) -> str:
 
 
 def _parts(value: Any) -> Iterator[bytes]:
+    if hasattr(value, "fingerprint"):
+        yield b"fingerprint"
+        yield value.fingerprint().encode()
+        return
     yield type(value).__name__.encode()
     if value is None or isinstance(value, str | int | float | PurePath):
         yield repr(value).encode()
     elif isinstance(value, bytes):
         yield value
-    elif hasattr(value, "fingerprint"):
-        yield value.fingerprint().encode()
     elif isinstance(value, list | tuple):
         yield str(len(value)).encode()
         for item in value:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 Advance = Callable[[float, float], None]  # called with the work done so far, and its total
 
@@ -41,3 +41,19 @@ def progress(label: str) -> Iterator[Advance]:
     """Show `label`, with a bar and the time left, if the block turns out to take a while."""
     with _displays[-1].progress(label) as advance:
         yield advance
+
+
+@contextmanager
+def stages(first: str) -> Iterator[Callable[[str, float, float], None]]:
+    """`progress` for work that names its stages as it comes to them."""
+    with ExitStack() as stack:
+        shown, advance = first, stack.enter_context(progress(first))
+
+        def report(stage: str, done: float, total: float) -> None:
+            nonlocal shown, advance
+            if stage != shown:
+                stack.close()
+                shown, advance = stage, stack.enter_context(progress(stage))
+            advance(done, total)
+
+        yield report

@@ -1,0 +1,72 @@
+"""What the commands that analyse a table share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from shiftwatch.cli.display import waits_explained
+from shiftwatch.cli.exit_codes import ExitCode
+from shiftwatch.cli.output import mention, print_json, print_table, print_verdict, say, warn
+from shiftwatch.cli.running import perform
+from shiftwatch.detectors.options import Options
+from shiftwatch.flows.outcome import Outcome
+from shiftwatch.flows.runner import Runner
+from shiftwatch.storage.reading.options import Columns, ReadOptions
+from shiftwatch.storage.reading.results import Dataset
+from shiftwatch.storage.workspace import Workspace
+from shiftwatch.tasks.ingesting import Input, ingest
+
+_MOST_REMARKS = 8
+
+
+def open_input(where: str) -> Input:
+    with waits_explained():
+        return Input.at(where)
+
+
+def run_on_table(
+    name: str,
+    work: Callable[[Runner, Dataset], Outcome],
+    reading: tuple[Input, Columns, ReadOptions, str | None],
+    *settings: Options,
+    direct: bool,
+) -> Outcome:
+    """The flow `name`: ingest the table, then do `work`. The UI shows `settings` with the run."""
+    table, columns, options, history = reading
+    if not direct:  # nobody should wait for a server to hear of a misspelt column
+        with waits_explained():
+            Runner(Workspace.locate()).vet(ingest, *reading)
+    parameters: dict[str, Any] = {"file": table.name} | ({"history": history} if history else {})
+    for chosen in (columns, options, *settings):
+        parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
+    return perform(
+        name,
+        lambda runner: work(runner, runner.run(ingest, *reading)),
+        direct=direct,
+        parameters=parameters,
+    )
+
+
+def show(outcome: Outcome, *, json: bool, fail_on_alarm: bool = False) -> ExitCode:
+    summary = outcome.summary
+    for note in _first(summary.notes):
+        mention(note)
+    warn(_first(summary.warnings))
+    if json:
+        print_json(outcome.document)
+    else:
+        print_verdict(summary.verdict)
+        if summary.table:
+            say()
+            print_table(summary.table.headings, summary.table.rows)
+            if summary.table.left_out:
+                say(f"{summary.table.left_out:,} more are in the report.")
+        say()
+        say(f"Report: {outcome.report}")
+    return ExitCode.ALARM if fail_on_alarm and outcome.has_alarm else ExitCode.DONE
+
+
+def _first(remarks: tuple[str, ...]) -> tuple[str, ...]:
+    if len(remarks) <= _MOST_REMARKS + 1:
+        return remarks
+    more = len(remarks) - _MOST_REMARKS
+    return (*remarks[:_MOST_REMARKS], f"And {more:,} more, which --json lists.")

@@ -1,0 +1,53 @@
+"""The main job: fit, select, monitor, segment, report."""
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.flows.fleet import analyze_fleet
+from shiftwatch.flows.options import ClusterOptions, FleetOptions
+from shiftwatch.flows.outcome import Outcome, conclude, history_notes, notes_on
+from shiftwatch.flows.runner import Runner
+from shiftwatch.flows.spreading import look_back
+from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.artifacts import analysis_artifacts
+from shiftwatch.reports.summaries import analysis_summary
+from shiftwatch.storage.reading.results import Dataset
+from shiftwatch.tasks.analysis import fit, monitor, select
+from shiftwatch.tasks.reporting import report_analysis
+
+
+def analyze(
+    runner: Runner,
+    dataset: Dataset,
+    monitoring: MonitorOptions,
+    segmenting: SegmentOptions | None = None,
+    fleet: FleetOptions | None = None,
+    cluster: ClusterOptions | None = None,
+) -> Outcome:
+    """Analyse the ingested rows. A dataset with groups is a fleet."""
+    segmenting = segmenting or SegmentOptions(alpha=monitoring.alpha, seed=monitoring.seed)
+    fleet, cluster = fleet or FleetOptions(), cluster or ClusterOptions()
+    series = dataset.series[0]
+    if series.group is not None:
+        return analyze_fleet(runner, dataset, monitoring, segmenting, fleet, cluster)
+
+    try:
+        fitted = runner.run(fit, series, monitoring.fitting())
+        selection = runner.run(select, series.rows, fitted)
+        findings = runner.run(monitor, series.rows, fitted, monitoring)
+        segmentation = look_back(runner, fitted.with_terms(series.rows), segmenting, cluster)
+    except InputError as error:
+        raise InputError(f"{dataset.name}: {error}") from None
+
+    analysis = Analysis(
+        f"{series.rows.target} in {dataset.name}",
+        series.rows,
+        findings,
+        monitoring,
+        segmentation,
+        notes=(*notes_on(dataset), *series.notes, *history_notes(series, fitted)),
+        warnings=(*dataset.warnings, *series.warnings),
+    )
+    report = runner.run(report_analysis, runner.workspace, analysis)
+    runner.publish(lambda: analysis_artifacts(analysis, analysis.title))
+    return conclude(runner, dataset, analysis_summary(analysis, selection), report)

@@ -1,0 +1,34 @@
+"""The look back over a whole series: segment, report."""
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.flows.outcome import Outcome, conclude, notes_on
+from shiftwatch.flows.runner import Runner
+from shiftwatch.flows.spreading import look_back
+from shiftwatch.reports.analysis import LookBack
+from shiftwatch.reports.artifacts import segmentation_artifacts
+from shiftwatch.reports.summaries import segmentation_summary
+from shiftwatch.storage.reading.results import Dataset
+from shiftwatch.tasks.reporting import report_look_back
+
+
+def segment(
+    runner: Runner, dataset: Dataset, options: SegmentOptions, cluster: ClusterOptions | None = None
+) -> Outcome:
+    """Segment the ingested rows, which must be those of one series."""
+    (series,) = dataset.series
+    try:
+        result = look_back(runner, series.rows, options, cluster or ClusterOptions())
+    except InputError as error:
+        raise InputError(f"{dataset.name}: {error}") from None
+
+    look = LookBack(
+        f"Segments of {series.rows.target} in {dataset.name}",
+        result,
+        notes=(*notes_on(dataset), *series.notes),
+        warnings=(*dataset.warnings, *series.warnings, *result.warnings),
+    )
+    report = runner.run(report_look_back, runner.workspace, look)
+    runner.publish(lambda: segmentation_artifacts(look))
+    return conclude(runner, dataset, segmentation_summary(look), report)

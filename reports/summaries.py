@@ -1,0 +1,117 @@
+"""What a command prints: a few lines for people, and values for JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from shiftwatch.detectors.observations import time_text
+from shiftwatch.reports.analysis import Analysis, LookBack, Selection
+from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table, fleet_verdict
+from shiftwatch.reports.tables import Table, alarm_table, change_table
+from shiftwatch.reports.verdicts import Verdict, analysis_verdict, segmentation_verdict
+from shiftwatch.reports.wording import counted, moment, series_of
+
+_MOST_LINES = 20
+
+
+@dataclass(frozen=True)
+class Summary:
+    verdict: Verdict
+    table: Table | None  # when there are more findings than the verdict tells
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    values: dict[str, Any]
+
+
+def analysis_summary(analysis: Analysis, selection: Selection) -> Summary:
+    verdict, alarms = analysis_verdict(analysis), analysis.findings.alarms
+    return Summary(
+        replace(verdict, facts=(*verdict.facts, ("Baseline", _baseline(selection)))),
+        alarm_table(alarms, _MOST_LINES) if len(alarms) > 1 else None,
+        analysis.notes,
+        analysis.all_warnings(),
+        _analysis_values(analysis, selection),
+    )
+
+
+def segmentation_summary(look: LookBack) -> Summary:
+    result = look.result
+    verdict = segmentation_verdict(result)
+    model = ("Model", result.choice or f"The {result.family} family.")
+    values = result.to_dict()
+    return Summary(
+        replace(verdict, facts=(*verdict.facts, model)),
+        change_table(result, _MOST_LINES) if len(result.changes) > 1 else None,
+        look.notes,
+        look.warnings,
+        {"rows_used": values.pop("rows")} | {k: v for k, v in values.items() if k != "verdict"},
+    )
+
+
+def fleet_summary(
+    overview: Overview,
+    analyses: Mapping[str, Analysis],
+    selections: Mapping[str, Selection],
+    folder: Path,
+) -> Summary:
+    """The keys of a single analysis pool all groups; `groups` tells them apart."""
+    ordered = by_urgency(overview.series)
+    groups: list[dict[str, Any]] = [
+        {
+            "group": one.name,
+            **_analysis_values(analyses[one.name], selections[one.name]),
+            "warnings": analyses[one.name].all_warnings(),
+            "notes": analyses[one.name].notes,
+            "report": str(folder / one.link) if one.link else None,
+        }
+        for one in ordered
+        if not one.error
+    ]
+    failed = {one.name: one.error for one in ordered if one.error}
+    values = {
+        "selected": list(dict.fromkeys(name for group in groups for name in group["selected"])),
+        **{
+            key: [{"group": group["group"], **found} for group in groups for found in group[key]]
+            for key in ("alarms", "changes")
+        },
+        "groups": groups,
+        "failed": failed,
+    }
+    warnings = (
+        *overview.warnings,
+        *(f"The group {name!r} was not analysed. {reason}" for name, reason in failed.items()),
+        *(f"{group['group']}: {text}" for group in groups for text in group["warnings"]),
+    )
+    table = fleet_table(ordered, _MOST_LINES)
+    verdict = fleet_verdict(ordered, overview.promise)
+    return Summary(verdict, table, overview.notes, warnings, values)
+
+
+def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]:
+    look = analysis.segmentation
+    return {
+        "rows_used": len(analysis.rows),
+        "history": selection.summary.length,
+        "monitored": analysis.monitored,
+        "closeness": analysis.closeness,
+        "selected": selection.names,
+        "baselines": [
+            {name: time_text(value) for name, value in asdict(baseline).items()}
+            for baseline in analysis.findings.baselines
+        ],
+        "alarms": [alarm.to_dict() for alarm in analysis.findings.alarms],
+        "changes": [change.to_dict() for change in look.changes] if look else [],
+        "segments": [segment.to_dict() for segment in look.segments] if look else [],
+    }
+
+
+def _baseline(selection: Selection) -> str:
+    found = selection.summary
+    first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
+    learnt = f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
+    if not found.drivers:
+        return f"{learnt}. It is a plain level, with no driver."
+    drivers = series_of([driver.name for driver in found.drivers], 5)
+    verb = "explains" if len(found.drivers) == 1 else "explain"
+    return f"{learnt}, in which {drivers} {verb} {found.explained:.0%} of the variation."

@@ -1,0 +1,72 @@
+"""The steps of an analysis for a batch of series. A series that fails does not stop the rest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.sequential.options import FitOptions, MonitorOptions
+from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.reports.analysis import Analysis, Selection
+from shiftwatch.storage.reading.results import Series
+from shiftwatch.tasks.analysis import Fitted, fit, monitor, select
+from shiftwatch.tasks.segmenting import Resampling, segment
+from shiftwatch.tasks.step import step
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+@step("fit")
+def fit_each(
+    batch: Sequence[Series], options: FitOptions
+) -> list[tuple[Fitted, Selection] | Failure]:
+    """Fit each series' baseline, and rank its drivers."""
+    return [_attempt(_fit_and_select, series, options) for series in batch]
+
+
+@step("monitor")
+def monitor_each(
+    batch: Sequence[tuple[Observations, Fitted]], options: MonitorOptions
+) -> list[Findings | Failure]:
+    """Watch each series' rows after its history."""
+    return [_attempt(monitor, rows, fitted, options) for rows, fitted in batch]
+
+
+@step("segment")
+def segment_each(
+    batch: Sequence[Observations], options: SegmentOptions
+) -> list[Segmentation | Failure]:
+    """Cut each series at its changes."""
+    return [_attempt(segment, rows, options, Resampling()) for rows in batch]
+
+
+@step("draw")
+def draw_each(batch: Sequence[Analysis]) -> list[str | Failure]:
+    """Draw each series' own page."""
+    from shiftwatch.reports.pages import analysis_page
+
+    return [_attempt(analysis_page, analysis) for analysis in batch]
+
+
+def _fit_and_select(series: Series, options: FitOptions) -> tuple[Fitted, Selection]:
+    fitted = fit(series, options)
+    return fitted, select(series.rows, fitted)
+
+
+def _attempt(work: Callable[..., Result], *args: Any) -> Result | Failure:
+    try:
+        return work(*args)
+    except InputError as error:
+        return Failure(str(error))
+    except (OSError, MemoryError):  # the machine's fault: it must not be cached as the series'
+        raise
+    except Exception as error:
+        return Failure(f"Internal failure ({type(error).__name__}: {error}).")
