@@ -1,0 +1,93 @@
+"""The product's monitors and segmentation, applied to a replicate as a user would apply them."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+from shiftwatch.detectors.models import make_model
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.sequential.baseline import fit_baseline
+from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.tracker import Tracker, check_options
+from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
+
+
+def check_monitor(options: MonitorOptions) -> None:
+    """Raise InputError for options that no replicate could use."""
+    check_options(options)
+    make_model(options.fitting())
+
+
+def monitor_name(options: MonitorOptions) -> str:
+    """Such as "auto" or "scad+cusum+published"."""
+    model = None if options.model == "auto" else options.model
+    return "+".join(filter(None, (model, options.detector, options.calibration)))
+
+
+@dataclass(eq=False)
+class Watcher:
+    """A monitor part-way through a replicate. It can be continued in several ways."""
+
+    tracker: Tracker
+    seen: int = 0
+    stop: float = inf
+
+    def fed(self, rows: Observations, *, diagnose: bool = False) -> Watcher:
+        """A copy that has also seen `rows`."""
+        if self.stop < inf or not len(rows):
+            return self
+        tracker = deepcopy(self.tracker)
+        if diagnose or tracker.direction != "both" or tracker.min_size:
+            seen = len(tracker.advance(rows)[0].rows)
+            alarmed = tracker.alarm is not None
+        else:  # saying what changed takes longer than finding it
+            closeness = tracker.detector.scan(rows.X, rows.y)
+            seen, alarmed = len(closeness), closeness[-1] >= 1
+        return Watcher(tracker, self.seen + seen, self.seen + seen if alarmed else inf)
+
+
+@dataclass(frozen=True)
+class Monitoring(Method):
+    options: MonitorOptions
+    locates: bool = False
+
+    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+        changed = replicate.monitored(trial.change)[trial.after : trial.rows]
+        watcher = self.at_change(replicate, trial).fed(changed, diagnose=self.locates)
+        outcome, alarm = Outcome.of_alarm(watcher.stop, trial.rows), watcher.tracker.alarm
+        if alarm is None or watcher.stop <= trial.after:
+            return outcome
+        return outcome.located(alarm.change_row, alarm.confidence_set, trial.change_row)
+
+    def at_change(self, replicate: Replicate, trial: Trial) -> Watcher:
+        """The monitor after the stable rows, which changes of every kind and size share."""
+        started = replicate.once(self.options, partial(self._start, replicate))
+        stable = replicate.monitored(None)[: trial.after]
+        feed = partial(started.fed, stable, diagnose=self.locates)
+        return replicate.once((self.options, self.locates, trial.after), feed)
+
+    def _start(self, replicate: Replicate) -> Watcher:
+        history, fitting = replicate.history, self.options.fitting()
+        baseline = replicate.once(fitting, partial(fit_baseline, history, fitting, check=False))
+        return Watcher(Tracker.start(history, baseline, self.options))
+
+
+@dataclass(frozen=True)
+class Segmenting(Method):
+    """Looks back over the history and the rows after it. The most significant change counts."""
+
+    options: SegmentOptions
+
+    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+        from shiftwatch.detectors.retrospective.api import segment_observations
+
+        rows = replicate.rows_with(trial.change)[: trial.length]
+        changes = segment_observations(rows, self.options).changes
+        if not changes or trial.change is None:
+            return Outcome(found=bool(changes))
+        change = max(changes, key=lambda change: (-change.p_value, change.s_n))
+        return Outcome(found=1).located(change.row, change.confidence_set, trial.change_row)

@@ -1,0 +1,128 @@
+"""Ciuperca (2015): the residual CUSUM of least squares and of the adaptive lasso."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.studies.design import READING, Cell, Printed
+from shiftwatch.studies.papers.cusums import Model, PaperCusum
+from shiftwatch.studies.papers.study import AS_DESCRIBED, Place, Table, grid, settings_of
+from shiftwatch.studies.scenarios import Regression, Sparse, dense, sparse
+from shiftwatch.studies.trial import Change, Draw, Streams, Trial
+
+PAPER = "ciuperca-2015"
+RUNS = 500
+LARGER_LAMBDA = "with a larger lambda"
+LS, LASSO, MODIFIED = "least squares", "adaptive lasso", "modified adaptive lasso"
+
+
+@dataclass(frozen=True)
+class Squared(Regression):
+    """The paper's law L2: feature j is squared and has j^2 / m added, unless it has a mean."""
+
+    def draw_features(self, length: int, streams: Streams) -> Floats:
+        X = super().draw_features(length, streams)
+        centred = dense(self.feature_means, self.features) == 0
+        return np.where(centred, X**2 + np.arange(1, self.features + 1) ** 2 / self.history, X)
+
+
+@dataclass(frozen=True)
+class NewCoefficients(Change):
+    coefficients: Sparse
+
+    def plant(self, draw: Draw, start: int, streams: Streams) -> Observations:
+        X = draw.rows.X[start:]
+        coef = dense(self.coefficients, X.shape[1])
+        return draw.ending_with(Draw.of(X, coef, draw.noise[start:]).rows.y)
+
+
+def _model(method: str, history: int, reading: str) -> Model:
+    if method == LS:
+        return Model("ols")
+    weight = history ** (9 / 20) * (history**0.5 if reading == LARGER_LAMBDA else 1)
+    settings = {"lam": weight / (2 * history), "power": 1 / 5, "start": "ols", "cv": None}
+    return Model("adaptive-lasso", (*settings.items(), ("refit", method == MODIFIED)))
+
+
+def trial_of(place: Place, reading: str) -> Trial:
+    history, features = place["history"], place["features"]
+    if features == 10:
+        before, after, means = sparse(x3=5), sparse(x4=15), sparse(x3=2)
+    else:
+        before, after = sparse(x3=5, x30=2, x90=-1), sparse(x3=5, x30=2, x91=-1)
+        means = sparse(x3=2, x40=4, x75=-1)
+    law = Squared if place["law"] == "L2" else Regression
+    change = NewCoefficients(place["after"], after)
+    model = _model(place["method"], history, reading)
+    return Trial(
+        law(history, features, before, feature_means=means),
+        None if place["measure"] == "false_alarm_rate" else change,
+        place["horizon"],
+        PaperCusum(model, place["gamma"], place["alpha"], closed=False, dim=1),
+    )
+
+
+def _cells(place: Place, printed: Printed) -> Iterator[Cell]:
+    for reading in (AS_DESCRIBED, LARGER_LAMBDA):
+        settings = settings_of(place, **{READING: reading})
+        yield Cell(settings, place["measure"], trial_of(place, reading), printed)
+
+
+def _wide(law: str, *shapes: tuple[int, int, int]) -> list[Place]:
+    settings = [
+        {"law": law, "after": after, "horizon": after + 75, "history": m, "features": p}
+        for after, m, p in shapes
+    ]
+    return grid(settings, method=(LS, MODIFIED), measure=_RATES)
+
+
+def _stops(gamma: float) -> list[Place]:
+    shapes = [{"features": p, "history": p + 10} for p in (1000, 400, 100)]
+    fixed = grid(law=["L2"], after=[25], horizon=[100], gamma=[gamma])
+    return grid(fixed, shapes, method=(LS, MODIFIED))
+
+
+def _both(*afters: int) -> list[tuple[int, int, int]]:
+    return [(after, p + 10, p) for after in afters for p in (400, 1000)]
+
+
+_RATES = ("false_alarm_rate", "alarm_rate")
+_ALPHAS = (0.025, 0.05, 0.1)
+_LEVELS = grid(gamma=(0.0, 0.25, 0.49), alpha=_ALPHAS)
+_STOP_COLUMNS = grid(alpha=_ALPHAS, measure=("stop_median", "stop_mean"))
+_SMALL = [
+    {"features": 10, "after": k, "history": m, "horizon": m} for k, m in ((10, 25), (25, 100))
+]
+_TABLE_1 = grid(grid(law=("L1", "L2")), _SMALL, method=(LS, LASSO, MODIFIED), measure=_RATES)
+_TABLE_2 = _wide("L1", *_both(5), (5, 1010, 400), *_both(25, 100, 250), (250, 1010, 400))
+_TABLE_3 = [  # the modified adaptive lasso is not printed for one setting
+    place
+    for place in _wide("L2", *_both(5, 25, 100, 250))
+    if (place["after"], place["features"], place["method"]) != (5, 1000, MODIFIED)
+]
+_READINGS = (
+    "As described: lambda is m^(9/20) in the paper's criterion (3), which keeps many false "
+    "features. With a larger lambda: that times the root of m, which keeps the true ones.",
+    "Both use the open-ended critical value for one dimension, and fit an intercept.",
+)
+
+STUDIES = [
+    Table(PAPER, "1", RUNS, _TABLE_1, _LEVELS).study(
+        "Adaptive lasso CUSUM: size and power, 10 features", 1000, _cells, *_READINGS
+    ),
+    Table(PAPER, "2", RUNS, _TABLE_2, _LEVELS).study(
+        "Adaptive lasso CUSUM: size and power, many normal features", 200, _cells, *_READINGS
+    ),
+    Table(PAPER, "3", RUNS, _TABLE_3, _LEVELS).study(
+        "Adaptive lasso CUSUM: size and power, many squared features", 200, _cells, *_READINGS
+    ),
+    Table(PAPER, "4", RUNS, _stops(0.25), _STOP_COLUMNS).study(
+        "Adaptive lasso CUSUM: stopping times, gamma 0.25", 200, _cells, *_READINGS
+    ),
+    Table(PAPER, "5", RUNS, _stops(0.0), _STOP_COLUMNS).study(
+        "Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_READINGS
+    ),
+]

@@ -1,0 +1,115 @@
+"""Ratnasingam and Ning (2021): the residual CUSUM of a SCAD fit."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from shiftwatch.studies.design import READING, Cell, Printed
+from shiftwatch.studies.papers import wiener
+from shiftwatch.studies.papers.cusums import Model, NewRegression, PaperCusum
+from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Place, Table, grid, settings_of
+from shiftwatch.studies.scenarios import Regression, sparse
+from shiftwatch.studies.trial import Trial
+
+PAPER = "ratnasingam-ning-2021"
+GAMMAS = (0.0, 0.25, 0.45)
+ALPHAS = (0.025, 0.05, 0.1)
+ENDS = grid(end=("closed", "open"), gamma=GAMMAS)
+FIVE_NUMBERS = ("stop_min", "stop_q1", "stop_median", "stop_q3", "stop_max")
+MEANS = sparse(x3=2, x4=4, x5=5)
+WIDE = [{"features": p, "history": m} for p, m in ((100, 75), (200, 100), (300, 200))]
+WIDE_CHANGES = [
+    {**shape, "after": after}
+    for shape, afters in zip(WIDE, ((1, 25, 75), (1, 50, 100), (1, 100, 200)), strict=True)
+    for after in afters
+]
+CHANGED_RATIO = 9
+SLIP = (
+    "As run: the dissertation's listings draw the target after the change from new features, but "
+    "compute the residuals with the old ones. As described: the monitor sees the new features."
+)
+
+_STABLE = sparse(-2, 0, 2, 0, 10, 1, 0, 0, 8, -5)
+_BEFORE, _AFTER = sparse(x3=2, x6=1, x9=1), sparse(x4=3, x7=1, x10=-1)
+_WIDE_STABLE = sparse(-5, 2, 5, 1, -3, x61=-10, x91=8)
+_WIDE_BEFORE, _WIDE_AFTER = sparse(-1, 1, -1, 4, -2, x58=-3, x86=2), sparse(3, 2, x45=-2, x93=2)
+
+
+def _method(model: str, place: Place) -> PaperCusum:
+    closed = place.get("end", "closed") == "closed"
+    return PaperCusum(Model(model), place["gamma"], place.get("alpha", 0.05), closed)
+
+
+def stable_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
+    """The first setting, with 10 features unless the table says otherwise."""
+    history, features = place["history"], place.get("features", 10)
+    coefficients = _STABLE if features == 10 else _WIDE_STABLE
+    source = Regression(history, features, coefficients, feature_means=MEANS)
+    trial = Trial(source, None, place["ratio"] * history, _method(model, place))
+    yield Cell(place, "false_alarm_rate", trial, printed)
+
+
+def changed_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
+    """The second setting, with and without the slip. The papers' power counts any alarm."""
+    history, features = place["history"], place.get("features", 10)
+    before, after = (_BEFORE, _AFTER) if features == 10 else (_WIDE_BEFORE, _WIDE_AFTER)
+    source = Regression(history, features, before, feature_means=MEANS)
+    for reading in (AS_RUN, AS_DESCRIBED):
+        change = NewRegression(place["after"], after, offset=0.8, hidden=reading == AS_RUN)
+        trial = Trial(source, change, CHANGED_RATIO * history, _method(model, place))
+        settings = settings_of(place, **{READING: reading})
+        yield Cell(settings, place.get("measure", "alarm_rate"), trial, printed)
+
+
+_stable, _changed = partial(stable_cells, "scad"), partial(changed_cells, "scad")
+_ALL_GAMMAS = (0.0, 0.15, 0.25, 0.35, 0.45, 0.49)
+_LEVELS = grid(alpha=(0.01, 0.025, 0.05, 0.1, 0.25))
+_RATIOS = (2, 4, 10, 20, 50)
+_POWER_COLUMNS = grid(after=(1, 25, 75), history=(75, 100, 200))
+_STOP_COLUMNS = grid(history=(100, 300, 600), after=(1, 25, 100))
+_POWER_NOTE = (
+    "The printed power is at odds with the paper's own stopping times, which leave almost no run "
+    "without an alarm. We found no procedure that gives it."
+)
+
+
+def _stops(end: str) -> list[Place]:
+    return grid(end=[end], gamma=GAMMAS, measure=FIVE_NUMBERS)
+
+
+STUDIES = [
+    Table(PAPER, "1", 50_000, grid(gamma=_ALL_GAMMAS), _LEVELS).study(
+        "Critical values, open-ended", 50_000, wiener.critical_value_cells, wiener.NOTE
+    ),
+    Table(PAPER, "2", 50_000, grid(gamma=_ALL_GAMMAS, ratio=(2, 4, 6, 9)), _LEVELS).study(
+        "Critical values, closed-ended", 50_000, wiener.critical_value_cells, wiener.NOTE
+    ),
+    Table(PAPER, "3", 2500, grid(history=(75, 100, 200), ratio=_RATIOS), ENDS).study(
+        "SCAD CUSUM: false alarms, 10 features", 2500, _stable
+    ),
+    Table(PAPER, "4", 1000, grid(gamma=GAMMAS, alpha=ALPHAS), _POWER_COLUMNS).study(
+        "SCAD CUSUM: power, 10 features",
+        1000,
+        _changed,
+        SLIP,
+        _POWER_NOTE,
+        "The caption has a change after 100 rows; the headings and the text, used here, have 75.",
+    ),
+    Table(PAPER, "5", 2500, _stops("open"), _STOP_COLUMNS).study(
+        "SCAD CUSUM: stopping times, open-ended", 1000, _changed, SLIP
+    ),
+    Table(PAPER, "6", 2500, _stops("closed"), _STOP_COLUMNS).study(
+        "SCAD CUSUM: stopping times, closed-ended", 1000, _changed, SLIP
+    ),
+    Table(PAPER, "7", 2500, grid(WIDE, ratio=_RATIOS), ENDS).study(
+        "SCAD CUSUM: false alarms, many features", 500, _stable
+    ),
+    Table(
+        PAPER, "8", 2500, grid(features=(100, 200, 300), gamma=GAMMAS, alpha=ALPHAS), _POWER_COLUMNS
+    ).study("SCAD CUSUM: power, many features", 200, _changed, SLIP, _POWER_NOTE),
+    Table(PAPER, "9", 2500, _stops("open"), WIDE_CHANGES).study(
+        "SCAD CUSUM: stopping times, many features, open-ended", 400, _changed, SLIP
+    ),
+    Table(PAPER, "10", 2500, _stops("closed"), WIDE_CHANGES).study(
+        "SCAD CUSUM: stopping times, many features, closed-ended", 400, _changed, SLIP
+    ),
+]
