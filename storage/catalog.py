@@ -43,7 +43,8 @@ def stored_monitor(workspace: Workspace, name: str) -> MonitorRecord:
         else "Run its job file with `shiftwatch run` first, or set SHIFTWATCH_HOME."
     )
     raise InputError(
-        f"The workspace {workspace.root} has no monitor {name!r}.{did_you_mean(name, known)} {remedy}"
+        f"The workspace {workspace.root} has no monitor {name!r}."
+        f"{did_you_mean(name, known)} {remedy}"
     )
 
 

@@ -31,9 +31,9 @@ class _Loader(yaml.SafeLoader):
 
     def construct_scalar(self, node: Any) -> Any:
         # In "data\new.csv" the backslash and the n have silently become a line break.
-        if node.style == '"' and " " not in node.value and len(node.value) > 1:
-            if not node.value.isprintable():
-                raise _refusal(node, f"a backslash in double quotes is lost. {_BACKSLASH_ADVICE}")
+        is_path = node.style == '"' and " " not in node.value and len(node.value) > 1
+        if is_path and not node.value.isprintable():
+            raise _refusal(node, f"a backslash in double quotes is lost. {_BACKSLASH_ADVICE}")
         return super().construct_scalar(node)
 
 

@@ -1,0 +1,24 @@
+"""`shiftwatch report`."""
+
+from shiftwatch.cli.flags import Direct, Json
+from shiftwatch.cli.output import print_json, say
+
+
+def report(name: str, /, *, group: str = "", direct: Direct = False, json: Json = False) -> None:
+    """Rebuild a monitor's report from all of its stored rows, and print its path.
+
+    Parameters
+    ----------
+    name
+        The monitor.
+    group
+        For a monitor with by: the series to report on, in place of the overview.
+    """
+    from shiftwatch.cli.monitors import perform_on
+    from shiftwatch.flows.monitor_reports import rebuild_report
+
+    path = perform_on("report-monitor", rebuild_report, name, group, direct=direct)
+    if json:
+        print_json({"report": path})
+    else:
+        say(str(path))

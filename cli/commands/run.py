@@ -1,0 +1,53 @@
+"""`shiftwatch run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from shiftwatch.cli.exit_codes import ExitCode
+from shiftwatch.cli.flags import Direct, Flags, Json, with_flags
+from shiftwatch.flows.options import ClusterOptions
+
+
+@with_flags
+def run(
+    jobs: Path,
+    /,
+    *,
+    only: Annotated[list[str] | None, Parameter(json_list=False)] = None,
+    restart: Annotated[list[str] | None, Parameter(json_list=False)] = None,
+    fail_on_alarm: Annotated[bool, Parameter(show_default=False)] = False,
+    direct: Direct = False,
+    json: Json = False,
+    cluster: Annotated[ClusterOptions, Flags("Dask")],
+) -> ExitCode:
+    """Take in the new rows of each monitor, once. One that fails does not stop the others.
+
+    Parameters
+    ----------
+    jobs
+        The job file.
+    only
+        Run just this monitor. May be repeated.
+    restart
+        Start this monitor afresh, from its source's first row. May be repeated.
+    fail_on_alarm
+        Exit with code 3 if this run raises an alarm, or one still waits for rebaseline.
+    """
+    from shiftwatch.storage.job_file import read_jobs
+
+    job_file, restart = read_jobs(jobs), restart or []
+    job_file.select(restart)
+    chosen = job_file.select([*only, *restart] if only else [])
+
+    from shiftwatch.cli.monitors import exit_code, print_runs, run_once
+    from shiftwatch.cli.running import session
+
+    with session(direct=direct) as workspace:
+        runs = [
+            run_once(workspace, job_file, job, cluster, restart=job.name in restart, direct=direct)
+            for job in chosen
+        ]
+        print_runs(runs, as_json=json)
+    return exit_code(runs, fail_on_alarm=fail_on_alarm)

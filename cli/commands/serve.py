@@ -1,0 +1,63 @@
+"""`shiftwatch serve`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from shiftwatch.cli.flags import Flags, with_flags
+from shiftwatch.cli.output import mention, print_table, say, warn
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.flows.options import ClusterOptions
+
+
+@with_flags
+def serve(
+    jobs: Path,
+    /,
+    *,
+    host: str = "127.0.0.1",
+    port: Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65_535))] = 4200,
+    cluster: Annotated[ClusterOptions, Flags("Dask")],
+) -> None:
+    """Run the Prefect server, its UI and the schedules, until Ctrl-C or SIGTERM.
+
+    With PREFECT_API_URL set, that server is used and none is started.
+
+    Parameters
+    ----------
+    jobs
+        The job file. Edits take effect while it is served.
+    host
+        The address to listen on. Beyond loopback it needs PREFECT_SERVER_API_AUTH_STRING.
+    port
+        The port of the UI and the API; 0 takes any free one.
+    """
+    from shiftwatch.cli.display import waits_explained
+    from shiftwatch.flows.hosting import hosted_api, require_protection
+    from shiftwatch.storage.job_file import read_jobs
+    from shiftwatch.storage.workspace import Workspace
+    from shiftwatch.tasks.notifying import check_destinations
+
+    require_protection(host)
+    job_file, workspace = read_jobs(jobs), Workspace.locate()
+    for job in job_file.jobs:
+        try:
+            check_destinations(job)
+            job.located_source(job_file.path.parent)
+        except InputError as error:
+            warn([f"{job.name}: {error}"])
+
+    def on_ready() -> None:
+        plans = [(job.name, job.schedule or "none: start it from the UI") for job in job_file.jobs]
+        print_table(("Monitor", "Schedule"), plans)
+        say(f"The Prefect UI is at {ui}/deployments. Stop with Ctrl-C.")
+
+    mention("Starting the Prefect server and the schedules.")
+    with waits_explained(), hosted_api(workspace, host, port) as ui:
+        from shiftwatch.flows.serving import serve_jobs
+
+        os.chdir(job_file.path.parent)  # paths typed into forms start where the job file's do
+        os.environ["PYTHONSAFEPATH"] = "1"  # and scripts that lie there are not imported by runs
+        serve_jobs(workspace, job_file, cluster, on_ready)

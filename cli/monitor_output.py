@@ -1,0 +1,67 @@
+"""Monitors and their alarms in the terminal."""
+
+from collections.abc import Sequence
+from shlex import quote
+
+from shiftwatch.cli.output import print_table, say, warn
+from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.flows.status import Status
+from shiftwatch.storage.records import ALARMED, WHOLE
+
+_HEADINGS = ("Monitor", "State", "Rows", "Alarms", "Near alarm", "Last intake (UTC)")
+_LATEST = 3
+_MOST_WARNINGS = 10
+
+
+def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
+    print_table(_HEADINGS, map(_row, statuses))
+    for status in statuses:
+        name, alarms = status.monitor.name, status.all_alarms()
+        warnings = status.warnings() if in_full else status.concerns
+        earlier = len(status.warnings()) - len(warnings)
+        if not (alarms or warnings or earlier or status.monitor.failure or in_full):
+            continue
+        say(f"\n{name}", "bold")
+        if status.monitor.failure:
+            say(f"  Failing: {status.monitor.failure}", "red")
+        print_alarms(alarms, len(alarms) if in_full else _LATEST, name)
+        if status.state == ALARMED:
+            say(f"  It waits until you accept the new normal: shiftwatch rebaseline {quote(name)}")
+        for warning in warnings if in_full else warnings[:_MOST_WARNINGS]:
+            say(f"  Warning: {warning}", "yellow")
+        if earlier:
+            say(f"  Warnings of past runs ({earlier:,}): shiftwatch status {quote(name)}")
+        if status.report:
+            say(f"  Report: {status.report}")
+
+
+def print_alarms(alarms: Sequence[tuple[str, Alarm]], most: int, name: str) -> None:
+    if len(alarms) > most:
+        say(f"  Earlier alarms ({len(alarms) - most:,}): shiftwatch status {quote(name)}")
+    for group, alarm in alarms[-most:]:
+        say(f"  Alarm{group and f' for {group}'}: {alarm}", "red")
+
+
+def print_warnings(name: str, warnings: Sequence[str]) -> None:
+    warn(f"{name}: {warning}" for warning in warnings[:_MOST_WARNINGS])
+    if (hidden := len(warnings) - _MOST_WARNINGS) > 0:
+        warn([f"{name}: {hidden:,} more, listed by `shiftwatch status {quote(name)}`."])
+
+
+def _row(status: Status) -> tuple[str, ...]:
+    state = status.state
+    if status.monitor.failure:
+        state = f"failing ({state})"
+    elif (whole := status.series.get(WHOLE)) and whole.rows_needed and state != ALARMED:
+        state += f", {whole.rows_needed:,} to go"
+    elif status.monitor.settings.by is not None:
+        alike = sum(one.state == state for one in status.series.values())
+        state += f" ({alike:,} of {len(status.series):,})"
+    return (
+        status.monitor.name,
+        state,
+        f"{status.rows_seen:,}",
+        f"{len(status.all_alarms()):,}",
+        "" if status.closeness is None else f"{min(status.closeness, 1):.0%}",
+        f"{status.last_intake:%Y-%m-%d %H:%M}" if status.last_intake else "",
+    )

@@ -1,0 +1,119 @@
+"""Runs the work of the monitor commands, directly or as flow runs."""
+
+import os
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from shiftwatch.cli.exit_codes import ExitCode
+from shiftwatch.cli.monitor_output import print_alarms, print_warnings
+from shiftwatch.cli.output import complain, mention, print_json, say
+from shiftwatch.cli.running import perform
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.flows.intake import Intake
+from shiftwatch.flows.monitoring import failure_text, run_monitor
+from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.flows.runner import Runner
+from shiftwatch.flows.status import Status, statuses
+from shiftwatch.reports.wording import counted
+from shiftwatch.storage.catalog import stored_monitor
+from shiftwatch.storage.job_file import JobFile
+from shiftwatch.storage.jobs import Job
+from shiftwatch.storage.records import ALARMED, COLLECTING
+from shiftwatch.storage.workspace import Workspace
+from shiftwatch.tasks.step import Result
+
+_MOST_ALARMS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Run:
+    job: Job
+    intake: Intake
+    error: Exception | None
+    status: Status | None  # None if not even a failure could be recorded
+
+    def warnings(self) -> list[str]:
+        return [*self.intake.warnings(), *(self.status.concerns if self.status else ())]
+
+    def to_dict(self) -> dict[str, Any]:
+        unknown = {"name": self.job.name, "state": COLLECTING, "rows_seen": 0, "alarms": []}
+        return (self.status.to_dict() if self.status else unknown) | {
+            "new_rows": self.intake.rows,
+            "new_alarms": len(self.intake.alarms),
+            "warnings": self.warnings(),
+            "error": self.error and failure_text(self.job, self.error),
+        }
+
+
+def run_once(
+    workspace: Workspace,
+    job_file: JobFile,
+    job: Job,
+    cluster: ClusterOptions,
+    *,
+    restart: bool,
+    direct: bool,
+) -> Run:
+    work = partial(
+        run_monitor, job=job, folder=job_file.path.parent, cluster=cluster, restart=restart
+    )
+    try:
+        if direct:
+            intake = work(Runner(workspace))
+        else:
+            from shiftwatch.flows.events import announce
+            from shiftwatch.flows.prefect_runner import run_as_flow
+
+            shown = {"jobs": str(job_file.path), "monitor": job.name}
+            intake = run_as_flow("run-monitor", partial(work, announce=announce), workspace, shown)
+    except Exception as error:
+        return Run(job, Intake(), error, _status(workspace, job))
+    return Run(job, intake, None, _status(workspace, job))
+
+
+def print_runs(runs: Sequence[Run], *, as_json: bool) -> None:
+    for run in runs:
+        name = run.job.name
+        if run.error is not None:
+            if os.environ.get("SHIFTWATCH_DEBUG"):
+                traceback.print_exception(run.error)
+            complain(f"{name}: {failure_text(run.job, run.error)}")
+        elif run.status is not None and not as_json:
+            news = counted(run.intake.rows, "new row") if run.intake.rows else "no new rows"
+            say(f"{run.status.summary()} This run took in {news}.")
+            print_alarms(run.intake.alarms, _MOST_ALARMS_SHOWN, name)
+            if run.intake.rows and run.status.report:
+                say(f"  Report: {run.status.report}")
+        if run.job.by is None:
+            for remark in run.intake.remarks:
+                if not remark.is_warning:
+                    mention(f"{name}: {remark}")
+        print_warnings(name, run.warnings())
+    if as_json:
+        print_json({"monitors": [run.to_dict() for run in runs]})
+
+
+def exit_code(runs: Sequence[Run], *, fail_on_alarm: bool) -> ExitCode:
+    if errors := [run.error for run in runs if run.error is not None]:
+        is_input = all(isinstance(error, InputError) for error in errors)
+        return ExitCode.BAD_INPUT if is_input else ExitCode.FAILURE
+    alarmed = (run.intake.alarms or (run.status and run.status.state == ALARMED) for run in runs)
+    return ExitCode.ALARM if fail_on_alarm and any(alarmed) else ExitCode.DONE
+
+
+def perform_on(
+    flow: str, work: Callable[[Runner, str, str], Result], name: str, group: str, *, direct: bool
+) -> Result:
+    stored_monitor(Workspace.locate(), name)  # a mistyped name should not wait for a server
+    shown = {"monitor": name, "group": group}
+    return perform(flow, lambda runner: work(runner, name, group), direct=direct, parameters=shown)
+
+
+def _status(workspace: Workspace, job: Job) -> Status | None:
+    try:
+        return statuses(workspace, [job.name])[0]
+    except (InputError, OSError):
+        return None

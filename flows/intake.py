@@ -1,0 +1,171 @@
+"""Takes a monitor's new rows from its source to one commit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.sequential.results import Alarm, Findings
+from shiftwatch.detectors.sequential.tracker import check_options
+from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.flows.policies import settings_warnings, shared_alpha_warnings
+from shiftwatch.flows.runner import Runner
+from shiftwatch.storage.archive import Archive, Stored
+from shiftwatch.storage.catalog import Catalog
+from shiftwatch.storage.jobs import Job
+from shiftwatch.storage.records import WHOLE, MonitorRecord, Remark, SeriesRecord
+from shiftwatch.storage.sources.api import Batch
+from shiftwatch.tasks.intake import Advanced, Work, fetch_rows, watch_rows
+from shiftwatch.tasks.notices import alarm_notice, groups_notice, recovery_notice
+from shiftwatch.tasks.progress import progress
+
+_SERIES_PER_TASK = 25
+# Starting Dask takes seconds: it repays only this many first fits, or this many values.
+_HEAVY_FITS = 100
+_HEAVY_VALUES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What one run brought."""
+
+    rows: int = 0
+    alarms: tuple[tuple[str, Alarm], ...] = ()  # each with its group
+    remarks: tuple[Remark, ...] = ()
+
+    def warnings(self) -> list[str]:
+        return [str(remark) for remark in self.remarks if remark.is_warning]
+
+
+def take_in(
+    runner: Runner,
+    catalog: Catalog,
+    monitor: MonitorRecord,
+    job: Job,
+    folder: Path,
+    cluster: ClusterOptions,
+    now: float,
+) -> Intake:
+    """Either all of the new rows, with their state, alarms and notices, are committed, or none."""
+    warnings = settings_warnings(monitor, job)
+    check_options(job.series_options(1))
+    batch = runner.run(fetch_rows, job, folder, monitor.cursor)
+    after = replace(
+        monitor, settings=job.settings(), cursor=batch.cursor, failure=None, failing_since=None
+    )
+    if after == monitor:
+        return Intake(remarks=tuple(_remarks(job, batch, [], warnings, now)))
+
+    known = catalog.series(monitor)
+    series = _after_reading(job, known, batch, now)
+    works = _works(catalog, after, series, batch)
+    advanced = _watch(runner, works, cluster)
+    series |= {one.series.group: one.series for one in advanced}
+    if job.by is None and WHOLE in series and series[WHOLE].stopped:
+        raise InputError(series[WHOLE].stopped)
+    warnings += shared_alpha_warnings(job, known, series)
+    remarks = tuple(_remarks(job, batch, advanced, warnings, now))
+    done = list(zip(works, advanced, strict=True))
+
+    stored = {work.series.group: Stored(work.rows, one.findings.trace) for work, one in done}
+    file = Archive(runner.workspace, catalog, after).write(stored) if stored else None
+    with catalog.transaction():
+        catalog.save_monitor(after)
+        if file is not None:
+            catalog.add_file(after, file)
+        for work, one in done:
+            catalog.save_state(after, one.series.group, work.rows.names, one.watch)
+            save_findings(catalog, after, one.series.group, one.findings, now)
+        for remark in remarks:
+            catalog.add_remark(after, remark)
+        _save_series(catalog, after, known, series, now)
+        if monitor.failure is not None:
+            catalog.outbox.queue([recovery_notice(monitor, now)])
+    alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
+    return Intake(batch.new_rows, alarms, remarks)
+
+
+def save_findings(
+    catalog: Catalog, monitor: MonitorRecord, group: str, findings: Findings, now: float
+) -> None:
+    for baseline in findings.baselines:
+        catalog.add_baseline(monitor, group, baseline)
+    for alarm in findings.alarms:
+        catalog.add_alarm(monitor, group, alarm)
+        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now)])
+
+
+def _after_reading(
+    job: Job, known: dict[str, SeriesRecord], batch: Batch, now: float
+) -> dict[str, SeriesRecord]:
+    """Each series as the source's news leaves it, before any row is watched."""
+    series = dict(known)
+
+    def update(group: str | None, **changes: object) -> None:
+        before = series.get(group or WHOLE) or SeriesRecord(group or WHOLE, taken_at=now)
+        series[before.group] = replace(before, **changes)  # type: ignore[arg-type]
+
+    for group, held in batch.waiting.items():
+        before = known.get(group or WHOLE)
+        if before is None or before.rows_held != held or before.unreadable:
+            update(group, rows_held=held, unreadable=None, taken_at=now)
+    for group, reason in batch.failed.items():
+        update(group, unreadable=job.redact(reason))
+    for one in batch.series:
+        update(one.group, rows_held=0, unreadable=None, taken_at=now, history=one.history)
+    return series
+
+
+def _works(
+    catalog: Catalog, monitor: MonitorRecord, series: dict[str, SeriesRecord], batch: Batch
+) -> list[Work]:
+    settings = monitor.settings
+    options = settings.series_options(max(1, len(series)))
+    groups = {one.group or WHOLE: one.rows for one in batch.series}
+    return [
+        Work(series[group], catalog.watch(monitor, group), rows, options, settings.after_alarm)
+        for group, rows in groups.items()
+    ]
+
+
+def _watch(runner: Runner, works: list[Work], cluster: ClusterOptions) -> list[Advanced]:
+    batches = [works[i : i + _SERIES_PER_TASK] for i in range(0, len(works), _SERIES_PER_TASK)]
+    is_heavy = len(batches) > 1 and (
+        sum(work.watch is None for work in works) >= _HEAVY_FITS
+        or sum(work.rows.X.size + len(work.rows) for work in works) >= _HEAVY_VALUES
+    )
+    done: dict[int, list[Advanced]] = {}
+    with progress("Watching the new rows") as advance:
+        calls = ((batch,) for batch in batches)
+        for place, results in runner.map(watch_rows, calls, cluster, is_heavy=is_heavy):
+            done[place] = results
+            advance(len(done), len(batches))
+    return [one for place in sorted(done) for one in done[place]]
+
+
+def _save_series(
+    catalog: Catalog,
+    monitor: MonitorRecord,
+    known: dict[str, SeriesRecord],
+    series: dict[str, SeriesRecord],
+    now: float,
+) -> None:
+    changed = [one for group, one in series.items() if one != known.get(group)]
+    for one in changed:
+        catalog.save_series(monitor, one)
+    reported = {group for group, one in known.items() if one.problem}
+    if troubled := [one for one in changed if one.problem and one.group not in reported]:
+        catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
+
+
+def _remarks(
+    job: Job, batch: Batch, advanced: list[Advanced], warnings: list[str], now: float
+) -> Iterator[Remark]:
+    sources = [
+        (WHOLE, batch.notes, (*warnings, *batch.warnings)),
+        *((one.group or WHOLE, one.notes, one.warnings) for one in batch.series),
+        *((one.series.group, (), one.findings.warnings) for one in advanced),
+    ]
+    for group, notes, doubts in sources:
+        yield from (Remark(group, job.redact(text), False, now) for text in notes)
+        yield from (Remark(group, job.redact(text), True, now) for text in doubts)

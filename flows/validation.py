@@ -1,0 +1,61 @@
+"""Tries a job against its source and destinations, and saves nothing."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from shiftwatch.detectors.sequential.tracker import check_options
+from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.flows.policies import settings_warnings
+from shiftwatch.reports.wording import counted, series_of
+from shiftwatch.storage.catalog import open_catalog
+from shiftwatch.storage.jobs import Job
+from shiftwatch.storage.sources.api import Batch
+from shiftwatch.storage.workspace import Workspace
+from shiftwatch.tasks.intake import fetch_rows
+from shiftwatch.tasks.notices import trial_notice
+from shiftwatch.tasks.notifying import check_destinations
+
+
+@dataclass(frozen=True)
+class Validation:
+    facts: list[str]
+    warnings: list[str]
+
+
+def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: bool) -> Validation:
+    """Raises what a run would raise."""
+    options = job.series_options(1)
+    check_options(options)
+    check_destinations(job, trial_notice(job.name, time.time()) if send_test else None)
+    warnings = []
+    if workspace.catalog.exists():
+        with open_catalog(workspace) as catalog:
+            monitor = catalog.monitor(job.name)
+        warnings += settings_warnings(monitor, job) if monitor else []
+    batch = fetch_rows(job, folder, None)
+    warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]
+    for one in batch.series[:1]:
+        history = one.rows[: one.history]
+        warnings += [*one.warnings, *Watch(options, len(history)).feed(history).warnings]
+    facts = [*_contents(job, batch), _plans(job, send_test)]
+    return Validation(*([job.redact(text) for text in texts] for texts in (facts, warnings)))
+
+
+def _contents(job: Job, batch: Batch) -> list[str]:
+    groups = len(batch.series) + len(batch.waiting) + len(batch.failed)
+    size = counted(batch.new_rows, "row") + (f" in {counted(groups, 'group')}" if job.by else "")
+    facts = [f"The source has {size} ({batch.detected.describe() or 'still empty'})."]
+    if not batch.series:
+        return [*facts, f"The history ({job.history}) is not complete, so runs will collect it."]
+    rows = batch.series[0].rows
+    drivers = series_of(rows.names, 8) or "its own usual level"
+    return [*facts, f"It watches {rows.target} against {drivers}."]
+
+
+def _plans(job: Job, was_tested: bool) -> str:
+    when = f"Schedule: {job.schedule}." if job.schedule else "It has no schedule."
+    if not job.notify:
+        return f"{when} It notifies nobody."
+    verb = "A test reached" if was_tested else "It notifies"
+    return f"{when} {verb} {counted(len(job.notify), 'destination')}."

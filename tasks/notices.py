@@ -1,0 +1,68 @@
+"""What each notification says."""
+
+import json
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+from shiftwatch.detectors.errors import listed
+from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.storage.records import MonitorRecord, Notice, SeriesRecord
+
+_ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
+_MOST_PROBLEMS_SHOWN = 5
+
+
+def alarm_id(name: str, group: str, alarm: Alarm) -> str:
+    """The same in any run, and after a restart that finds the same change again."""
+    facts = alarm.to_dict()
+    keys = ("row", "time", "kind", "variables", "change_row", "target")
+    return _id(name, "alarm", group, [facts[key] for key in keys])
+
+
+def alarm_notice(monitor: MonitorRecord, group: str, alarm: Alarm, now: float) -> Notice:
+    sequel = (
+        "Monitoring waits until you accept the new normal with `shiftwatch rebaseline`."
+        if monitor.settings.after_alarm == "wait"
+        else "Monitoring goes on once a fresh history is complete."
+    )
+    return Notice(
+        alarm_id(monitor.name, group, alarm),
+        monitor.name,
+        "alarm",
+        f"{monitor.title(group)}: {alarm.target} has changed",
+        f"{alarm}\n{sequel}",
+        now,
+        {**alarm.to_dict(), "group": group or None},
+    )
+
+
+def failure_notice(name: str, failure: str, since: float) -> Notice:
+    body = f"{failure}\nNo row is lost: the first run that succeeds catches up."
+    return Notice(_id(name, "failing", since), name, "failing", f"{name} is failing", body, since)
+
+
+def recovery_notice(monitor: MonitorRecord, now: float) -> Notice:
+    name = monitor.name
+    identity = _id(name, "recovered", monitor.failing_since)
+    return Notice(identity, name, "recovered", f"{name} works again", "It has caught up.", now)
+
+
+def groups_notice(name: str, troubled: Sequence[SeriesRecord], now: float) -> Notice:
+    groups = [series.group for series in troubled]
+    body = "\n".join(f"{one.group}: {one.problem}" for one in troubled[:_MOST_PROBLEMS_SHOWN])
+    title = f"{name} cannot watch {listed(groups)}"
+    return Notice(_id(name, "groups", now), name, "failing", title, body, now, {"groups": groups})
+
+
+def quiet_notice(name: str, warning: str, since: float, now: float) -> Notice:
+    return Notice(_id(name, "quiet", since), name, "quiet", f"{name} has gone quiet", warning, now)
+
+
+def trial_notice(name: str, now: float) -> Notice:
+    body = "This is a test. The monitor's alarms will arrive here."
+    return Notice(_id(name, "test", now), name, "test", f"A test of {name}", body, now)
+
+
+def _id(*facts: Any) -> str:
+    return str(uuid.uuid5(_ID_SPACE, json.dumps(facts)))
