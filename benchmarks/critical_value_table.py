@@ -48,7 +48,7 @@ def quantiles(gamma: float) -> Floats:
 
 def main() -> None:
     lines = [
-        "# Written by benchmarks/critical_value_table.py. Rows: gamma. Columns: probit of 1 - alpha.",
+        "# Written by benchmarks/critical_value_table.py. Rows: gamma. Columns: probit(1 - alpha).",
         "nan," + ",".join(f"{probit:g}" for probit in PROBITS),
         *(f"{g:g}," + ",".join(f"{value:.4f}" for value in quantiles(g)) for g in GAMMAS),
     ]

@@ -6,11 +6,11 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.models.base import require_spare_rows
+from shiftwatch.detectors.models.base import require_above, require_spare_rows
 from shiftwatch.detectors.models.descent import Penalty
 from shiftwatch.detectors.models.design import Design
 from shiftwatch.detectors.models.folds import held_out_rows
-from shiftwatch.detectors.models.penalised import PenalisedModel, require_above
+from shiftwatch.detectors.models.penalised import PenalisedModel
 from shiftwatch.detectors.models.squared_loss import SquaredLoss
 from shiftwatch.detectors.models.tuning import tune
 
@@ -47,17 +47,14 @@ class AdaptiveLasso(PenalisedModel):
         design = problem.design
         if self.start == "ols":
             require_spare_rows(design, len(design.kept), "adaptive-lasso with start='ols'", "scad")
-        firsts = {}
-        for fold in (None, *range(len(problem.folds))):
-            held = problem.held_out(fold)
-            columns = np.delete(design.columns, held, axis=1)
-            firsts[fold], _ = problem.refit(columns, np.delete(design.y, held))
-        return firsts
+        every, folds = np.arange(len(design.kept)), (None, *range(len(problem.folds)))
+        return {fold: problem.refit(every, problem.held_out(fold))[0] for fold in folds}
 
     def _lasso(self, problem: SquaredLoss) -> dict[int | None, Floats]:
         design = problem.design
         folds = problem.folds or held_out_rows(START_FOLDS, len(design.y), self.random_state)
         lasso = SquaredLoss(design, folds, problem.penalty, self.max_steps)
         tuning = tune(lasso, "cv", None, self.n_lambdas)
+        problem.converged &= lasso.converged
         paths = {None: tuning.path, **dict(enumerate(tuning.fold_paths))}
         return {fold: path.coef_at(tuning.best) for fold, path in paths.items()}

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +18,6 @@ from shiftwatch.detectors.sequential.options import FitOptions
 
 MIN_ROWS = 4
 NOISE_FLOOR = 1e-9  # of the target's spread: below it, errors are rounding
-
-_PENALISED = "lasso, adaptive-lasso, scad, mcp or quantile-scad"
-_MODELS_THAT_TAKE = {"tau": "quantile or quantile-scad", "lam": _PENALISED, "refit": _PENALISED}
 
 
 class NotConverged(ShiftwatchWarning, ConvergenceWarning):
@@ -46,20 +44,8 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
 
     @classmethod
     def from_options(cls, options: FitOptions) -> Self:
-        model = cls()
-        taken = model.get_params()
-        for name, models in _MODELS_THAT_TAKE.items():
-            value = getattr(options, name)
-            if name in taken:
-                setattr(model, name, value)
-            elif value != FitOptions.model_fields[name].default:
-                raise InputError(
-                    f"The model {options.model} has no use for {name}={value!r}. "
-                    f"Leave {name} out, or choose the model {models}."
-                )
-        if "random_state" in taken:
-            model.random_state = options.seed
-        return model
+        given = {**dict(options), "random_state": options.seed}
+        return cls(**{name: given[name] for name in cls().get_params() if name in given})
 
     def fit(self, X: Any, y: Any) -> Self:
         design = self._prepare(X, y)
@@ -126,3 +112,18 @@ def require_spare_rows(design: Design, rank: int, model: str, instead: str) -> N
             f"rows: it needs 3 more rows than features. Choose the model {instead}, which selects "
             "features, or give a longer history."
         )
+
+
+def require_above(name: str, value: Any, bound: float) -> float:
+    """A model's setting as a float, if it is a finite number above `bound`."""
+    if not (isinstance(value, Real) and bound < float(value) < np.inf):
+        raise InputError(f"{name}={value!r} cannot be used. Give a number above {bound:g}.")
+    return float(value)
+
+
+def require_whole(name: str, value: Any, least: int) -> int:
+    if not (isinstance(value, Integral) and int(value) >= least):
+        raise InputError(
+            f"{name}={value!r} cannot be used. Give a whole number of {least} or more."
+        )
+    return int(value)

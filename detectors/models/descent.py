@@ -49,11 +49,11 @@ def least_squares_path(
     weights: Floats | None = None,
     most_active: int | None = None,
     max_sweeps: int = MAX_SWEEPS,
-) -> Path:
+) -> tuple[Path, bool]:
     """Fit the rows that are not `held_out`, on features standardised again over those rows.
 
     `weights` multiply each feature's lambda. The path ends once more than `most_active` features
-    are in. `losses` are residual sums of squares.
+    are in. `losses` are residual sums of squares. Also says whether every fit converged.
     """
     count, rows = design.columns.shape
     weights = np.ones(count) if weights is None else weights
@@ -70,5 +70,5 @@ def least_squares_path(
         )
         if fitted >= 0:
             found = coefs[:fitted, : len(members)]
-            return Path(members, found, intercepts[:fitted], losses[:fitted], converged, count)
+            return Path(members, found, intercepts[:fitted], losses[:fitted], count), converged
         room = min(count, 2 * room)

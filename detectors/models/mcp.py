@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from shiftwatch.detectors.arrays import Ints
+from shiftwatch.detectors.models.base import require_above
 from shiftwatch.detectors.models.descent import Penalty
 from shiftwatch.detectors.models.design import Design
-from shiftwatch.detectors.models.penalised import PenalisedModel, require_above
+from shiftwatch.detectors.models.penalised import PenalisedModel
 from shiftwatch.detectors.models.squared_loss import SquaredLoss
 
 

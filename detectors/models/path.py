@@ -17,7 +17,6 @@ class Path:
     coefs: Floats  # one row per lambda, one column per member
     intercepts: Floats
     losses: Floats  # summed over the training rows
-    converged: bool
     n_columns: int
 
     def __len__(self) -> int:

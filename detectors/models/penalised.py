@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.models.base import LinearModel, Solution, unseen_sigma
+from shiftwatch.detectors.models.base import LinearModel, Solution, require_whole, unseen_sigma
 from shiftwatch.detectors.models.design import Design
 from shiftwatch.detectors.models.folds import held_out_rows
 from shiftwatch.detectors.models.path import NO_ROWS, Path
@@ -41,8 +41,9 @@ class PenalisedModel(LinearModel):
     def path(self, X: Any, y: Any, lambdas: Any) -> tuple[Floats, Floats]:
         """Coefficients (one row per lambda) and intercepts for falling `lambdas`."""
         design = self._prepare(X, y)
-        path = self._problem(design, []).path(_checked_grid(lambdas), None, None)
-        if not path.converged:
+        problem = self._problem(design, [])
+        path = problem.path(_checked_grid(lambdas), None, None)
+        if not problem.converged:
             self._warn_not_converged()
         fits = [design.restore(path.coef_at(i), path.intercepts[i]) for i in range(len(path))]
         return np.array([coef for coef, _ in fits]), np.array([level for _, level in fits])
@@ -64,14 +65,13 @@ class PenalisedModel(LinearModel):
                     for path, held in zip(tuning.fold_paths, folds, strict=True)
                 ]
             )
-            sigma = float(np.sqrt(errors @ errors / rows))
+            sigma = float(errors.std())
         else:
-            residuals = design.y - intercept - coef @ design.columns[chosen]
+            residuals = design.y - coef @ design.columns[chosen]
             sigma = unseen_sigma(residuals, len(chosen) + 1)
         every_coef = np.zeros(len(design.kept))
         every_coef[chosen] = coef
-        converged = all(path.converged for path in (tuning.path, *tuning.fold_paths))
-        return Solution(every_coef, intercept, sigma, np.count_nonzero(coef) + 1, converged)
+        return Solution(every_coef, intercept, sigma, np.count_nonzero(coef) + 1, problem.converged)
 
     def _fit_at(
         self, problem: Problem, path: Path, position: int, held: Ints
@@ -81,8 +81,7 @@ class PenalisedModel(LinearModel):
         chosen = path.members[used]
         if not self.refit:
             return chosen, path.coefs[position, used], path.intercepts[position]
-        columns = np.delete(problem.design.columns[chosen], held, axis=1)
-        return chosen, *problem.refit(columns, np.delete(problem.design.y, held))
+        return chosen, *problem.refit(chosen, held)
 
     def _errors(self, problem: Problem, path: Path, position: int, held: Ints) -> Floats:
         chosen, coef, intercept = self._fit_at(problem, path, position, held)
@@ -97,8 +96,8 @@ class PenalisedModel(LinearModel):
             )
         if self.lam == "cv" and self.cv is None:
             raise InputError("lam='cv' needs folds. Set cv, or give lam as bic, ebic or a number.")
-        if not (isinstance(self.n_lambdas, Integral) and self.n_lambdas >= 2):
-            raise InputError(f"n_lambdas={self.n_lambdas!r} cannot be used. Give 2 or more.")
+        require_whole("n_lambdas", self.n_lambdas, 2)
+        require_whole("max_steps", self.max_steps, 1)
         if self.lambdas is not None:
             _checked_grid(self.lambdas)
 
@@ -108,10 +107,3 @@ def _checked_grid(lambdas: Any) -> Floats:
     if grid.ndim > 1 or not len(grid) or not (np.isfinite(grid) & (grid >= 0)).all():
         raise InputError("lambdas cannot be used. Give a list of finite numbers of 0 or more.")
     return grid
-
-
-def require_above(name: str, value: Any, bound: float) -> float:
-    """A model's setting as a float, if it is a finite number above `bound`."""
-    if not (isinstance(value, Real) and bound < float(value) < np.inf):
-        raise InputError(f"{name}={value!r} cannot be used. Give a number above {bound:g}.")
-    return float(value)

@@ -28,7 +28,7 @@ class SquaredLoss(Problem):
         return top, TALL_RATIO if rows > count or self.weights else WIDE_RATIO
 
     def path(self, lambdas: Floats, fold: int | None, most_active: int | None) -> Path:
-        return least_squares_path(
+        path, converged = least_squares_path(
             self.design,
             self.penalty,
             lambdas,
@@ -37,6 +37,8 @@ class SquaredLoss(Problem):
             most_active=most_active,
             max_sweeps=self.max_sweeps,
         )
+        self.converged &= converged
+        return path
 
     def loss(self, residuals: Floats) -> Floats:
         return np.einsum("...i,...i->...", residuals, residuals)
@@ -44,7 +46,11 @@ class SquaredLoss(Problem):
     def deviance(self, losses: Floats) -> Floats:
         return len(self.design.y) * np.log(losses / (losses[0] or 1.0) + 1e-14)
 
-    def refit(self, columns: Floats, y: Floats) -> tuple[Floats, float]:
+    def refit(self, chosen: Ints, held: Ints) -> tuple[Floats, float]:
+        columns, y = self.design.columns[chosen], self.design.y
+        if len(held):
+            columns, y = np.delete(columns, held, axis=1), np.delete(y, held)
         means = columns.mean(axis=1)
-        coef, _ = least_squares(columns - means[:, None], y - y.mean())
+        columns -= means[:, None]
+        coef, _ = least_squares(columns, y - y.mean())
         return coef, float(y.mean() - coef @ means)

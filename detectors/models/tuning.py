@@ -14,6 +14,7 @@ from shiftwatch.detectors.models.path import NO_ROWS, Path, lambda_grid
 RULES = ("cv", "bic", "ebic")
 DEEPER, MOST_DEEPENINGS = 0.05, 4
 STILL_FALLING = 0.05  # share of the error that the grid's last tenth must gain to be lengthened
+CLEARLY_WORSE = 0.05
 WARM_UP_RATIO = 0.9  # between the lambdas that lead down to a fixed one
 TIE = 1e-9
 
@@ -23,6 +24,8 @@ class Problem(ABC):
 
     design: Design
     folds: list[Ints]
+    converged = True  # in every fit so far
+    size_limits: tuple[float, ...] = (0.8,)  # features per row that cross-validation tries in turn
 
     @abstractmethod
     def grid_limits(self) -> tuple[float, float]:
@@ -40,8 +43,8 @@ class Problem(ABC):
         """Minus twice the log-likelihood for these summed losses, up to a constant."""
 
     @abstractmethod
-    def refit(self, columns: Floats, y: Floats) -> tuple[Floats, float]:
-        """The unpenalised coefficients and intercept."""
+    def refit(self, chosen: Ints, held: Ints) -> tuple[Floats, float]:
+        """The unpenalised coefficients and intercept of `chosen` features, without `held` rows."""
 
     def held_out(self, fold: int | None) -> Ints:
         return NO_ROWS if fold is None else self.folds[fold]
@@ -95,18 +98,9 @@ def _fixed(problem: Problem, lambdas: Floats) -> Tuning:
 
 
 def _choose(problem: Problem, rule: str, lambdas: Floats) -> Tuning:
-    design = problem.design
-    count, rows = design.columns.shape
+    count, rows = problem.design.columns.shape
     if rule == "cv":
-        path = problem.path(lambdas, None, max(1, int(0.8 * rows) - 2))
-        folds = _fold_paths(problem, lambdas[: len(path)], None)
-        errors = [
-            path.residuals(design.columns, design.y, held)
-            for path, held in zip(folds, problem.folds, strict=True)
-        ]
-        criterion = problem.loss(np.hstack(errors)) / rows
-        best = _first_least(criterion, TIE * criterion[0])
-        return Tuning(lambdas[: len(path)], path, folds, criterion, best)
+        return _cross_validate(problem, lambdas)
     path = problem.path(lambdas, None, rows // 2)  # the criteria fail as a fit nears saturation
     sizes = np.count_nonzero(path.coefs, axis=1)
     criterion = problem.deviance(path.losses) + sizes * np.log(rows)
@@ -114,6 +108,23 @@ def _choose(problem: Problem, rule: str, lambdas: Floats) -> Tuning:
         criterion -= 2 * (betaln(sizes + 1, count - sizes + 1) + np.log(count + 1))
     best = _first_least(criterion, TIE * rows)
     folds = _fold_paths(problem, lambdas[: best + 1], None)
+    return Tuning(lambdas[: len(path)], path, folds, criterion, best)
+
+
+def _cross_validate(problem: Problem, lambdas: Floats) -> Tuning:
+    """Allows larger fits for as long as the error at the path's end is near the least."""
+    design, rows = problem.design, len(problem.design.y)
+    for share in problem.size_limits:
+        path = problem.path(lambdas, None, max(1, int(share * rows) - 2))
+        folds = _fold_paths(problem, lambdas[: len(path)], None)
+        errors = [
+            fold.residuals(design.columns, design.y, held)
+            for fold, held in zip(folds, problem.folds, strict=True)
+        ]
+        criterion = problem.loss(np.hstack(errors)) / rows
+        if len(path) == len(lambdas) or criterion[-1] > (1 + CLEARLY_WORSE) * criterion.min():
+            break
+    best = _first_least(criterion, TIE * criterion[0])
     return Tuning(lambdas[: len(path)], path, folds, criterion, best)
 
 

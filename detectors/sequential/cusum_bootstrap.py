@@ -1,7 +1,6 @@
 """Bootstrap thresholds for the weighted CUSUMs."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,17 +15,16 @@ from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.resampling import (
     Replicate,
     World,
-    imitate,
-    replicates,
+    resample,
     upper_quantile,
 )
-from shiftwatch.detectors.sequential.scores import Scores, residual_scores
+from shiftwatch.detectors.sequential.scores import Scoring
 
 EXACT_STEPS = 64  # later sums are close to normal, and are drawn in growing strides
 STRIDE_GROWTH = 1.06
 OPEN_END = 1000  # histories; by then the CUSUM over its boundary has reached its limit
 RESIDUAL_REFITS, RESIDUAL_PATHS = 40, 150
-SCORE_REFITS, SCORE_PATHS = 200, 10
+SCORE_REFITS, SCORE_PATHS = 100, 20
 LONGEST_REDRAW = 500
 
 
@@ -36,25 +34,21 @@ def residual_factor(X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> 
     A refit shows how far its sigma is from its real error. The chance part of that, and the error
     of the history's mean, can be drawn again for every path, so a few refits are enough.
     """
-    world = imitate(X, y, fit, options.seed)
-    maxima = []
-    for replicate in replicates(world, world.future_features(), options, RESIDUAL_REFITS):
-        maxima.append(_residual_maxima(world, replicate, options))
-    pooled = np.concatenate(maxima)
+    drawn = resample(X, y, fit, options, RESIDUAL_REFITS, Scoring())
+    pooled = np.concatenate([_residual_maxima(drawn.world, r, options) for r in drawn.replicates])
     return upper_quantile(pooled, options.alpha, len(pooled) // 5) / _limit(options, len(y), 1)
 
 
 def _residual_maxima(world: World, replicate: Replicate, options: MonitorOptions) -> Floats:
-    history, rng = len(replicate.y), world.rng
+    history, rng = len(world.features), world.rng
     misses = replicate.misses - replicate.misses.mean()
     redrawn = world.draw_errors(RESIDUAL_PATHS, min(history, LONGEST_REDRAW))
     damping = math.sqrt(redrawn.shape[1] / history)  # a longer history's moments vary less
     drifts = -redrawn.mean(axis=1) * damping
     drifts += rng.normal(0, misses.std() / math.sqrt(history), RESIDUAL_PATHS)
     spreads = world.errors.std() + (redrawn.std(axis=1) - world.errors.std()) * damping
-    scale = residual_scores(replicate.X, replicate.y, replicate.fit).scale
     least = 0.1 * world.errors.std()  # a resample of tied residuals may not vary at all
-    scales = scale * np.maximum(spreads, least) / max(replicate.errors.std(), least)
+    scales = replicate.scores.scale * np.maximum(spreads, least) / max(replicate.error_size, least)
 
     first = world.draw_errors(RESIDUAL_PATHS, EXACT_STEPS)
     first += misses[rng.integers(len(misses), size=first.shape)] + drifts[:, None]
@@ -63,30 +57,24 @@ def _residual_maxima(world: World, replicate: Replicate, options: MonitorOptions
 
 
 def score_factor(
-    X: Floats,
-    y: Floats,
-    fit: Fit,
-    options: MonitorOptions,
-    scores_for: Callable[[Floats, Floats, Fit], Scores],
+    X: Floats, y: Floats, fit: Fit, options: MonitorOptions, scoring: Scoring
 ) -> float:
     """What the score CUSUM's asymptotic critical value must be multiplied by.
 
     Each refit selects its own features, so each is measured against its own dimension's value.
     """
-    world = imitate(X, y, fit, options.seed)
-    future = world.future_features()
-    ratios = []
-    for replicate in replicates(world, future, options, SCORE_REFITS):
-        scores = scores_for(replicate.X, replicate.y, replicate.fit)
-        maxima = _score_maxima(world, replicate, scores, future, options)
-        ratios.append(maxima / _limit(options, len(y), scores.dim))
+    drawn, ratios = resample(X, y, fit, options, SCORE_REFITS, scoring), []
+    for replicate in drawn.replicates:
+        maxima = _score_maxima(drawn.world, replicate, drawn.future, options)
+        ratios.append(maxima / _limit(options, len(y), replicate.scores.dim))
     return upper_quantile(np.concatenate(ratios), options.alpha, len(ratios))
 
 
 def _score_maxima(
-    world: World, replicate: Replicate, scores: Scores, future: Floats, options: MonitorOptions
+    world: World, replicate: Replicate, future: Floats, options: MonitorOptions
 ) -> Floats:
-    regressors, rng = scores.regressors(future), world.rng
+    scores, rng = replicate.scores, world.rng
+    regressors = scores.regressors(future)
     mean_psi, mean_square = scores.psi_moments(replicate.misses, world.errors)
     mean = mean_psi @ regressors / len(future)
     spread = np.sqrt(np.maximum(mean_square @ regressors**2 / len(future) - mean**2, 0))
@@ -94,7 +82,7 @@ def _score_maxima(
     rows = rng.integers(len(future), size=(SCORE_PATHS, EXACT_STEPS))
     psi = scores.psi(replicate.misses[rows] + world.draw_errors(*rows.shape))
     first = regressors[rows] * psi[..., None] - scores.offset
-    return _maxima(first, mean - scores.offset, spread, len(replicate.y), options, rng)
+    return _maxima(first, mean - scores.offset, spread, len(world.features), options, rng)
 
 
 def _maxima(

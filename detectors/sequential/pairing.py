@@ -1,9 +1,7 @@
 """Refuses options that a published detector would ignore."""
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.models import refuse_unused
 from shiftwatch.detectors.sequential.options import MonitorOptions
-
-QUANTILE_MODELS = ("quantile", "quantile-scad")
 
 _DETECTORS_THAT_TAKE = {
     "direction": ("auto", "parallel-sum"),
@@ -18,10 +16,4 @@ _DETECTORS_THAT_TAKE = {
 
 def refuse_foreign_options(options: MonitorOptions) -> None:
     """Raise InputError if an option is set that belongs to another detector."""
-    for name, detectors in _DETECTORS_THAT_TAKE.items():
-        value = getattr(options, name)
-        if options.detector not in detectors and value != MonitorOptions.model_fields[name].default:
-            raise InputError(
-                f"The detector {options.detector} has no use for {name}={value!r}. "
-                f"Leave {name} out, or choose the detector {' or '.join(detectors)}."
-            )
+    refuse_unused(options, "detector", _DETECTORS_THAT_TAKE)

@@ -1,7 +1,8 @@
 """The bootstrap of the whole procedure: new histories from the fitted model, each fitted anew."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.models.design import standardise
 from shiftwatch.detectors.sequential.base import Fit
-from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.scores import ON_THE_LINE, correlation_power
+from shiftwatch.detectors.sequential.options import FitOptions, MonitorOptions
+from shiftwatch.detectors.sequential.scores import ON_THE_LINE, Scores, Scoring, correlation_power
 
 REFITTED_CELLS = 4_000_000  # large histories get fewer refits, down to FEWEST_REFITS
 FEWEST_REFITS = 30
 FRESH_ROWS = 1000
+SMOOTHED_ERRORS = 4000
+REMEMBERED = 4
 RESOLVED_TAIL = 5  # refits that must lie beyond a quantile for it to be read off directly
 
 
@@ -33,7 +36,7 @@ class World:
     root: Floats  # root.T @ root is their correlation matrix
     shrinkage: float  # share of their variance that is drawn independently instead
     coef: Floats
-    errors: Floats
+    errors: Floats  # sorted
     rng: np.random.Generator
 
     def draw_features(self, rows: int) -> Floats:
@@ -60,18 +63,23 @@ class World:
 class Replicate:
     """One resampled history, and the model's fit to it."""
 
-    X: Floats
-    y: Floats
-    errors: Floats
-    fit: Fit
+    scores: Scores
     misses: Floats  # true mean minus prediction, at each of the future features
+    error_size: float  # standard deviation of the errors that were drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    world: World
+    future: Floats
+    replicates: tuple[Replicate, ...]
 
 
 def imitate(X: Floats, y: Floats, fit: Fit, seed: int) -> World:
     """The World in which `fit` is the truth."""
     design = standardise(X, y)
     count, rows = design.columns.shape
-    wide = 2 * count > rows
+    wide, rng = 2 * count > rows, np.random.default_rng(seed)
     return World(
         features=design.columns.T,
         kept=design.kept,
@@ -80,8 +88,8 @@ def imitate(X: Floats, y: Floats, fit: Fit, seed: int) -> World:
         root=_root(design.columns),
         shrinkage=_shrinkage(design.columns) if wide else 0.0,
         coef=fit.coef[design.kept] * design.scales,
-        errors=_errors(y - fit.predict(X), fit),
-        rng=np.random.default_rng(seed),
+        errors=_errors(y - fit.predict(X), fit, rng),
+        rng=rng,
     )
 
 
@@ -99,33 +107,62 @@ def _shrinkage(columns: Floats) -> float:
     return float(np.clip(noise / max(total - count, 1e-12), 0.01, 1.0))
 
 
-def _errors(residuals: Floats, fit: Fit) -> Floats:
-    """The residuals' shape at their out-of-sample size, without the rows that a fit runs through."""
+def _errors(residuals: Floats, fit: Fit, rng: np.random.Generator) -> Floats:
+    """The residuals' shape at their out-of-sample size, without the rows that a fit runs through.
+
+    They are blurred by Silverman's bandwidth, as ties and a hard edge would mislead quantile fits.
+    """
     off_the_line = np.abs(residuals) > ON_THE_LINE * fit.sigma
     if len(residuals) - off_the_line.sum() <= fit.n_parameters:
         residuals = residuals[off_the_line]
     if len(residuals) < 3 or residuals.std() < 1e-3 * fit.sigma:  # an exact fit shows no shape
-        residuals = np.random.default_rng(0).standard_normal(FRESH_ROWS)
-    return (residuals - residuals.mean()) * (fit.sigma / residuals.std())
+        residuals = rng.standard_normal(SMOOTHED_ERRORS)
+    spread = min(residuals.std(), np.ptp(np.quantile(residuals, [0.25, 0.75])) / 1.349)
+    errors = np.tile(residuals, -(-SMOOTHED_ERRORS // len(residuals)))
+    errors += rng.normal(0, 1.06 * spread * len(residuals) ** -0.2, len(errors))
+    return np.sort(errors - errors.mean()) * (fit.sigma / errors.std())
 
 
-def replicates(
-    world: World, future: Floats, options: MonitorOptions, wanted: int
-) -> Iterator[Replicate]:
-    """Up to `wanted` new histories, each put through the model's selection and fit."""
-    model, rows = make_model(options.fitting()), len(world.features)
-    truth = future @ world.coef
-    for _ in range(count_refits(world, wanted)):
+def resample(
+    X: Floats, y: Floats, fit: Fit, options: MonitorOptions, wanted: int, scoring: Scoring
+) -> Resamples:
+    """Up to `wanted` new histories, each put through the model's selection and fit.
+
+    The latest results are remembered, as sweeps ask again for each alpha, gamma and horizon.
+    """
+    digest = hashlib.sha256(repr((X.shape, fit.intercept, fit.sigma, fit.n_parameters)).encode())
+    for values in (X, y, fit.coef):
+        digest.update(np.ascontiguousarray(values))
+    found = _resample(_Request(digest.digest(), options.fitting(), wanted, scoring, X, y, fit))
+    return replace(found, world=replace(found.world, rng=np.random.default_rng([options.seed, 1])))
+
+
+@dataclass(frozen=True)
+class _Request:
+    digest: bytes
+    options: FitOptions
+    wanted: int
+    scoring: Scoring
+    X: Floats = field(compare=False)
+    y: Floats = field(compare=False)
+    fit: Fit = field(compare=False)
+
+
+@lru_cache(maxsize=REMEMBERED)
+def _resample(request: _Request) -> Resamples:
+    world = imitate(request.X, request.y, request.fit, request.options.seed)
+    model, (rows, count) = make_model(request.options), world.features.shape
+    future = world.future_features()
+    truth, replicates = future @ world.coef, []
+    affordable = REFITTED_CELLS // (rows * max(count, 1))
+    for _ in range(min(request.wanted, max(FEWEST_REFITS, affordable))):
         X, errors = world.draw_features(rows), world.draw_errors(rows)
         y = X @ world.coef + errors
-        model.fit(X, y)
-        fit = Fit(model.coef_, model.intercept_, model.sigma_ or 1.0, model.n_parameters_)
-        yield Replicate(X, y, errors, fit, truth - future @ fit.coef - fit.intercept)
-
-
-def count_refits(world: World, wanted: int) -> int:
-    affordable = REFITTED_CELLS // max(world.features.size, len(world.features))
-    return min(wanted, max(FEWEST_REFITS, affordable))
+        model.fit(X if count else np.zeros((rows, 1)), y)  # scikit-learn wants a column
+        fit = Fit(model.coef_[:count], model.intercept_, model.sigma_ or 1.0, model.n_parameters_)
+        misses = truth - future @ fit.coef - fit.intercept
+        replicates.append(Replicate(request.scoring.scores(X, y, fit), misses, float(errors.std())))
+    return Resamples(world, future, tuple(replicates))
 
 
 def upper_quantile(maxima: Floats, alpha: float, independent: int) -> float:

@@ -49,12 +49,26 @@ class Scores:
         return np.where(np.abs(residuals) > ON_THE_LINE * self.scale, slopes, 0.0)
 
     def psi_moments(self, shifts: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        """The mean and mean square of psi(shift + error) over centred `errors`, for each shift."""
+        """The mean and mean square of psi(shift + error) over sorted, centred `errors`."""
         if not self.tau:
             return shifts / self.scale, (shifts**2 + errors.var()) / self.scale**2
-        below = np.searchsorted(np.sort(errors), -shifts) / len(errors)
+        below = np.searchsorted(errors, -shifts) / len(errors)
         low, high = self.psi(np.array([-self.scale, self.scale]))
         return below * low + (1 - below) * high, below * low**2 + (1 - below) * high**2
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Which scores a detector takes from a history."""
+
+    of_gradient: bool = False
+    tau: float | None = None
+    published: bool = False
+
+    def scores(self, X: Floats, y: Floats, fit: Fit) -> Scores:
+        if self.of_gradient:
+            return gradient_scores(X, y, fit, tau=self.tau, published=self.published)
+        return residual_scores(X, y, fit, published=self.published)
 
 
 def published_sigma(X: Floats, y: Floats, fit: Fit) -> float:

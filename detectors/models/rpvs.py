@@ -1,0 +1,131 @@
+"""Ranking-procedure variable selection (Gu and Ratnasingam 2023, section 2.1)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import erf, ndtr, roots_legendre
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.models.base import LinearModel, Solution, require_above, require_whole
+from shiftwatch.detectors.models.design import Design
+from shiftwatch.detectors.models.folds import held_out_rows
+
+POSITIVE = 1e-10  # eigenvalues below this share of the largest are zero
+# Balanced designs have equal eigenvalues, whose components rounding would otherwise choose.
+TIE_BREAK = 1e-5
+NODES, UPPER_LIMIT = 400, 10.0
+RESAMPLED_CELLS = 1_000_000  # at a time
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class RPVS(LinearModel):
+    """Least squares on the k principal components with the largest effects.
+
+    It selects components, not features, so `coef_` is mapped back and gives every feature a share.
+    A k is a candidate if the best k are ranked right with probability `eta`, when they lead by
+    `delta` sigmas and their effects are averaged over `n_resamples` residual bootstraps. Among the
+    `candidates_`, the held-out error of `cv` folds (`criterion_`) picks `n_components_`.
+    """
+
+    eta: float = 0.9
+    delta: float = 1.0
+    n_resamples: int = 100
+    cv: Any = 5
+    random_state: Any = 0
+
+    def _solve(self, design: Design) -> Solution:
+        self._check_settings()
+        count, rows = design.columns.shape
+        stretch = 1 + TIE_BREAK * np.arange(count) / max(count, 1)
+        columns, y = design.columns * stretch[:, None], design.y
+        rng = np.random.default_rng(self.random_state)
+        directions, effects = self._ranked(columns, y, rng)
+        self.candidates_ = self._candidates(len(effects))
+        folds = held_out_rows(self.cv, rows, self.random_state)
+        self.criterion_ = sum(self._squared_errors(columns, y, held, rng) for held in folds) / rows
+        best = int(np.argmax(self.criterion_ <= self.criterion_.min() * (1 + 1e-9)))
+        self.n_components_ = kept = int(self.candidates_[best])
+        coef = effects[:kept] @ directions[:kept] * stretch
+        return Solution(coef, 0.0, np.sqrt(self.criterion_[best]), kept + 1)
+
+    def caveat(self) -> str:
+        """What a reader of the coefficients must know."""
+        return (
+            f"The model rpvs keeps principal components ({self.n_components_} of "
+            f"{self.candidates_[-1]}), not features, so every feature has a coefficient and is "
+            "listed as selected. To learn which features matter, choose the model auto or scad."
+        )
+
+    def _candidates(self, components: int) -> Ints:
+        """Step 2. The full model always competes."""
+        chances = correct_ranking(components, self.delta * float(np.sqrt(self.n_resamples)))
+        return np.append(np.flatnonzero(chances >= self.eta) + 1, components)
+
+    def _ranked(
+        self, columns: Floats, y: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Steps 1 and 3 to 7, for centred data: directions and effects, the best first.
+
+        Whitened components are orthonormal, so an effect is the same in every submodel, and the
+        mean of the resamples' fits is the fit to their mean.
+        """
+        directions = _whitening(columns)
+        whitened = directions @ columns
+        effects = whitened @ y
+        averaged = effects + whitened @ self._mean_resample(y - effects @ whitened, rng)
+        order = np.argsort(-np.abs(averaged), kind="stable")
+        return directions[order], effects[order]
+
+    def _mean_resample(self, residuals: Floats, rng: np.random.Generator) -> Floats:
+        rows, total = len(residuals), np.zeros(len(residuals))
+        at_once = max(1, RESAMPLED_CELLS // rows)
+        for done in range(0, self.n_resamples, at_once):
+            picks = rng.integers(rows, size=(min(at_once, self.n_resamples - done), rows))
+            total += residuals[picks].sum(axis=0)
+        return total / self.n_resamples
+
+    def _squared_errors(
+        self, columns: Floats, y: Floats, held: Ints, rng: np.random.Generator
+    ) -> Floats:
+        """Step 8 for each candidate. The `held` rows have no say in the components or the ranks."""
+        training, target = np.delete(columns, held, axis=1), np.delete(y, held)
+        means = training.mean(axis=1, keepdims=True)
+        directions, effects = self._ranked(training - means, target - target.mean(), rng)
+        parts = effects[:, None] * (directions @ (columns[:, held] - means))
+        errors = np.vstack([y[held] - target.mean(), -parts]).cumsum(axis=0)
+        return (errors**2).sum(axis=1)[np.minimum(self.candidates_, len(effects))]
+
+    def _check_settings(self) -> None:
+        if require_above("eta", self.eta, 0) >= 1:
+            raise InputError(f"eta={self.eta!r} cannot be used. Give a chance between 0 and 1.")
+        require_above("delta", self.delta, 0)
+        require_whole("n_resamples", self.n_resamples, 1)
+
+
+@lru_cache(maxsize=64)
+def correct_ranking(components: int, lead: float) -> Floats:
+    """Theorem 2.1's eta for k = 1 to `components` - 1, when the best k `lead` by its d."""
+    nodes, weights = _quadrature()
+    best = np.arange(1, components)[:, None]
+    others = components - best
+    largest_other = others * erf(nodes / np.sqrt(2)) ** (others - 1) * np.exp(-(nodes**2) / 2)
+    all_above = (ndtr(lead - nodes) + ndtr(-lead - nodes)) ** best
+    return (largest_other * all_above) @ weights * np.sqrt(2 / np.pi)
+
+
+@lru_cache(maxsize=1)
+def _quadrature() -> tuple[Floats, Floats]:
+    nodes, weights = roots_legendre(NODES)
+    return (nodes + 1) * UPPER_LIMIT / 2, weights * UPPER_LIMIT / 2
+
+
+def _whitening(columns: Floats) -> Floats:
+    """A row for each component with a positive eigenvalue, which scales it to length 1."""
+    is_wide = columns.shape[0] > columns.shape[1]
+    values, vectors = np.linalg.eigh(columns.T @ columns if is_wide else columns @ columns.T)
+    positive = values > POSITIVE * values.max(initial=1.0)
+    values, vectors = values[positive, None], vectors.T[positive]
+    return vectors @ columns.T / values if is_wide else vectors / np.sqrt(values)
