@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading import limits
 from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.dates import is_date
@@ -21,8 +21,8 @@ from shiftwatch.storage.reading.ordering import localise, oldest_first
 from shiftwatch.storage.reading.parsing import choose_columns, parse, placed
 from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
 from shiftwatch.storage.reading.series import Preparer
-from shiftwatch.storage.reading.suspicions import without_redundant
-from shiftwatch.storage.reading.table import Table, stack
+from shiftwatch.storage.reading.stacking import stack
+from shiftwatch.storage.reading.table import Empty, Table
 
 Data = str | Path | bytes | pd.DataFrame
 
@@ -78,8 +78,18 @@ def _open(source: Data, options: ReadOptions, expected: Sequence[str], name: str
     files = location.files()
     if files == [location.itself()]:
         return read_table(location.read(files[0]), name or location.name, options, expected)
-    tables = [read_table(location.read(file), file.name, options, expected) for file in files]
-    return stack(name or location.name, tables)
+    tables, empty = [], []
+    for file in files:
+        try:
+            tables.append(read_table(location.read(file), file.name, options, expected))
+        except Empty:
+            empty.append(file.name)
+    if not tables:
+        raise InputError(f"Every file of {location.name} is empty. Add the data.")
+    table = stack(name or location.name, tables)
+    if empty:
+        table.remarks.warnings.append(f"Skipped {listed(empty)}: empty.")
+    return table
 
 
 def _each_group(cells: Cells, preparer: Preparer) -> tuple[tuple[Series, ...], dict[str, str]]:
@@ -102,7 +112,6 @@ def _series(group: str | None, cells: Cells, preparer: Preparer) -> Series:
     rows, progress = preparer.begin(cells, remarks)
     if progress.history == len(rows):
         raise preparer.too_few(rows, len(cells), remarks)
-    rows = without_redundant(rows, remarks)
     return Series(group, rows, progress.history, tuple(remarks.notes), tuple(remarks.warnings))
 
 

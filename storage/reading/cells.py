@@ -39,7 +39,7 @@ class Cells:
         return Cells(
             self.names,
             self.values[:, where],
-            {j: pick(text) for j, text in self.words.items()},
+            _filled({j: pick(text) for j, text in self.words.items()}),
             self.rows[where],
             None if self.times is None else self.times[where],
             None if self.groups is None else pick(self.groups),
@@ -85,7 +85,12 @@ class Cells:
             for j, text in self.words.items()
         }
         values = np.where(np.isin(self.values, codes), np.nan, self.values)
-        return replace(self, values=values, words=words)
+        return replace(self, values=values, words=_filled(words))
+
+
+def _filled(words: dict[int, pa.Array]) -> dict[int, pa.Array]:
+    """Words in other rows must not colour what a column is taken for."""
+    return {j: text for j, text in words.items() if text.null_count < len(text)}
 
 
 def join(parts: Sequence[Cells]) -> Cells:

@@ -25,14 +25,18 @@ _HEAD_BYTES = 1 << 18
 _BLOCK_BYTES = 1 << 20
 
 
-def read_delimited(data: bytes, name: str, options: ReadOptions, target: str | None) -> Table:
+def read_delimited(
+    data: bytes, name: str, options: ReadOptions, target: str | None, pinned: str | None
+) -> Table:
     csv.field_size_limit(MAX_BYTES)
     lines = _head(data, options.header_row or 0)
     check_shape(name, 0, max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
     declared = _DECLARED.match(data)
     if declared:
         lines[0] = " " * len(lines[0].encode())
-    separator = options.separator or (declared[1].decode() if declared else _sniff(lines, target))
+    separator = options.separator or (
+        declared[1].decode() if declared else _sniff(lines, target, pinned)
+    )
     rows, ends = _records(lines, separator)
     if not any(cell.strip() for row in rows for cell in row):
         raise Incomplete(name, "it holds no column names")
@@ -73,10 +77,12 @@ def _records(lines: Sequence[str], separator: str) -> tuple[list[Row], list[int]
     return [row for row, _ in records], [end for _, end in records]
 
 
-def _sniff(lines: Sequence[str], target: str | None) -> str:
+def _sniff(lines: Sequence[str], target: str | None, pinned: str | None) -> str:
     """The separator that cuts most lines, a header among them, into equally many cells."""
     present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
     scores = {mark: _score(_records(lines, mark)[0], mark, target) for mark in present}
+    if pinned in scores and scores[pinned][0]:
+        return pinned
     best = max(present, key=scores.__getitem__, default=None)
     if best is not None and scores[best] > (False, 0.0):
         return best

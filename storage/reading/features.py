@@ -19,13 +19,20 @@ from shiftwatch.storage.reading.spelling import is_number
 RowPlace = Callable[[int], str]  # from a row's number to "a.csv, row 12"
 
 
-def with_numeric_target(cells: Cells, place: RowPlace, lenient: Remarks | None) -> Cells:
-    """A yes/no target counts as 1 and 0. Any other word in it is a fault."""
+def has_yes_no_target(cells: Cells) -> bool:
+    numbers = cells.values[0][~np.isnan(cells.values[0])]
+    return bool(np.isin(numbers[:100], (0, 1)).all() and np.isin(numbers, (0, 1)).all())
+
+
+def with_numeric_target(
+    cells: Cells, yes_no: bool, place: RowPlace, lenient: Remarks | None
+) -> Cells:
+    """In a `yes_no` target those words count as 1 and 0. Any other word is a fault."""
     if 0 not in cells.words:
         return cells
     values, words = cells.values.copy(), dict(cells.words)
     flags = _yes_no(words.pop(0))
-    if np.isin(values[0][~np.isnan(values[0])], (0, 1)).all():
+    if yes_no:
         values[0] = np.where(np.isnan(flags), values[0], flags)
     _refuse_words(cells, 0, np.isnan(values[0]), place, lenient)
     return replace(cells, values=values, words=words)

@@ -16,7 +16,7 @@ from shiftwatch.storage.reading.json_lines import read_json
 from shiftwatch.storage.reading.limits import check_shape, check_size
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.table import Incomplete, Table, column_of, make_table
+from shiftwatch.storage.reading.table import Empty, Incomplete, Table, column_of, make_table
 from shiftwatch.storage.reading.workbook import read_workbook
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -42,13 +42,13 @@ def read_table(
         return read_workbook(data, name, options, target, pinned.sheet)
     text = decode(data, name, options.encoding, pinned.encoding, expected, whole_lines)
     if not text.data or text.data.isspace():
-        raise Incomplete(name, "it is empty")
+        raise Empty(f"{name} is empty. Add a line of column names, and the data.")
     if _MARKUP.match(text.data):
         raise InputError(f"{name} is a page or a document, not a table. Export it as CSV.")
     if _JSON.match(text.data):
         table = read_json(text.data, name)
     else:
-        table = read_delimited(text.data, name, options, target)
+        table = read_delimited(text.data, name, options, target, pinned.separator)
     if text.guessed:
         table.remarks.warnings.append(
             f"{name} is not UTF-8, and was read as {text.encoding}. "

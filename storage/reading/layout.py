@@ -109,7 +109,7 @@ def _row(table: Table, position: int) -> list[str]:
 
 
 def _starts_with_units(table: Table) -> bool:
-    if len(table) < 3 or len(table.columns) < 2:
+    if len(table) < 2 or len(table.columns) < 2:
         return False
     first, second = _row(table, 0), _row(table, 1)
     units = [a for a, b in zip(first, second, strict=True) if _VALUE.fullmatch(b)]

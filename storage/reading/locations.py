@@ -4,11 +4,11 @@ import glob
 import hashlib
 import os
 import re
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from shiftwatch.detectors.errors import InputError, did_you_mean
@@ -28,12 +28,14 @@ class NotFound(InputError):
     """Nothing is at a location, or not yet."""
 
 
-@dataclass(frozen=True)
-class File:
+class File(NamedTuple):
     name: str  # within its folder, so free of a URL's secrets
     path: str
     stamp: str = ""  # changes when the file does
-    modified: float | None = None
+
+    def rank(self) -> tuple[str, str]:
+        """Orders files by name, with day2 before day10."""
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), self.name), self.name
 
 
 class Location:
@@ -52,16 +54,15 @@ class Location:
             self.name = os.path.basename(os.path.abspath(self._path))
 
     def drops(self) -> list[File] | None:
-        """The tables of a folder or a glob in the order of their names; None for a single file."""
+        """The tables of a folder or a glob, in any order; None for a single file."""
         with self._errors():
-            files = self._local_drops() if self._remote is None else self._remote_drops()
-        return None if files is None else sorted(files, key=lambda file: _natural(file.name))
+            return self._local_drops() if self._remote is None else self._remote_drops()
 
     def files(self) -> list[File]:
         drops = self.drops()
         if drops == []:
             raise NotFound(f"There is no table in {self.name}. Add one, or correct the path.")
-        return drops or [self.itself()]
+        return sorted(drops or [self.itself()], key=File.rank)
 
     def itself(self) -> File:
         return File(self.name, self._path)
@@ -100,10 +101,13 @@ class Location:
             return None
         files = []
         for path in paths:
-            if not _IGNORED.fullmatch(os.path.basename(path)) and os.path.isfile(path):
+            with suppress(FileNotFoundError):  # moved away since it was listed, or a dead link
                 about = os.stat(path)
-                stamp = f"{about.st_size}:{about.st_mtime_ns}"
-                files.append(File(path.removeprefix(base), path, stamp, about.st_mtime))
+                if stat.S_ISREG(about.st_mode) and not _IGNORED.fullmatch(
+                    path.rpartition(os.sep)[2]
+                ):
+                    stamp = f"{about.st_size}:{about.st_mtime_ns}"
+                    files.append(File(path.removeprefix(base), path, stamp))
         return files
 
     def _remote_drops(self) -> list[File] | None:
@@ -166,15 +170,8 @@ def _split_pattern(path: str) -> tuple[str, str]:
 
 def _remote_file(about: dict[str, Any], base: str) -> File:
     changed = next((about[key] for key in _CHANGE_TIMES if about.get(key)), None)
-    seconds = changed.timestamp() if hasattr(changed, "timestamp") else changed
     stamp = f"{about['size']}:{about.get('ETag') or changed}"
-    modified = seconds if isinstance(seconds, int | float) else None
-    return File(about["name"].removeprefix(base), about["name"], stamp, modified)
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """Puts day2 before day10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+    return File(about["name"].removeprefix(base), about["name"], stamp)
 
 
 def without_secrets(text: str, url: str) -> str:

@@ -83,7 +83,10 @@ def on_time(cells: Cells, last: Tick | None, keeps_ties: bool, remarks: Remarks)
     if cells.times is None:
         return cells
     if last is not None:
-        advice = "Rows that come late cannot change what was already monitored."
+        advice = (
+            "Rows that come late cannot change what was already monitored. If an earlier row had "
+            "a wrong time, correct it and restart the monitor."
+        )
         fault = "a time before the last one taken in"
         cells = cells[remarks.keep(cells.rows, ticks(cells.times) >= last, fault, advice)]
     if keeps_ties:

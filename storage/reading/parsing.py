@@ -26,7 +26,7 @@ class Parsed:
 def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
     """The target and the possible features. Those that the user named keep that spelling."""
     parts = {table.require(columns.target, "--target"): "--target"}
-    others = [(j, "--time") for j in _time_positions(table, columns.time)]
+    others = [(j, "--time") for j in time_positions(table, columns.time)]
     others += [(table.require(columns.by, "--by"), "--by")] if columns.by else []
     named = columns.features or ()
     if [name.lower() for name in named] == ["none"] and table.find("none") is None:
@@ -48,7 +48,7 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
     return (columns.target, *(name for j, name in features.items() if j not in excluded))
 
 
-def _time_positions(table: Table, time: str | None) -> list[int]:
+def time_positions(table: Table, time: str | None) -> list[int]:
     """One column, or two for a date and a clock time given as "day,hour"."""
     if time is None:
         return []
@@ -109,7 +109,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _time_column(table: Table, time: str) -> pa.ChunkedArray:
-    first, *rest = (table.columns[j] for j in _time_positions(table, time))
+    first, *rest = (table.columns[j] for j in time_positions(table, time))
     if not rest:
         return first.cast(pa.string()) if pa.types.is_large_string(first.type) else first
     days = pc.replace_substring_regex(as_text(first), r"[T ]00:00:00(\.0+)?$", "")

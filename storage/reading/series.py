@@ -1,6 +1,6 @@
 """Turns one group's rows into a Series. A whole file and a growing one take the same steps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from shiftwatch.storage.reading.design import Design, decide
 from shiftwatch.storage.reading.features import (
     RowPlace,
     complete,
+    has_yes_no_target,
     observations,
     with_numeric_target,
 )
@@ -25,6 +26,7 @@ from shiftwatch.storage.reading.ordering import (
     shares_times,
     ticks,
 )
+from shiftwatch.storage.reading.redundancy import Redundancy, find_redundancy, without_redundant
 from shiftwatch.storage.reading.results import Remarks, counted
 from shiftwatch.storage.reading.suspicions import warn_of_restated_target, warn_of_sentinels
 
@@ -39,8 +41,17 @@ class Progress:
 
     design: Design
     keeps_ties: bool
+    yes_no_target: bool
+    redundancy: Redundancy = field(default_factory=Redundancy)
     history: int | None = None
     last: Tick | None = None
+
+    def takes_numbers(self, column: int) -> bool:
+        """Whether a word in this column of the Cells would be a fault."""
+        if column == 0:
+            return not self.yes_no_target
+        design = self.design
+        return column in design.columns and column not in design.flags | design.levels
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,8 @@ class Preparer:
     def begin(self, cells: Cells, remarks: Remarks) -> tuple[Observations, Progress]:
         """The usable rows among a series' first ones, which must hold its history."""
         self._require_long_history(self.history.count)
-        cells = self._ordered(cells, remarks)
+        yes_no = has_yes_no_target(cells)
+        cells = self._ordered(cells, yes_no, remarks)
         sample, keeps_ties = self._sample(cells[~np.isnan(cells.values[0])], len(cells))
         if keeps_ties and self.duplicates == "auto":
             remarks.warnings.append(
@@ -70,7 +82,7 @@ class Preparer:
             design = decide(sample, self.columns, remarks)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
-        rows, progress = self._advance(cells, Progress(design, keeps_ties), remarks)
+        rows, progress = self._advance(cells, Progress(design, keeps_ties, yes_no), remarks)
         length = self.history.length(len(rows), rows.times)
         if length is None or not len(rows):
             raise self.too_few(rows, len(cells), remarks)
@@ -78,17 +90,23 @@ class Preparer:
             self._require_long_history(length)
             progress = replace(progress, history=length)
         self._require_variation(rows[:length])
+        named = self.columns.features is not None
+        found = find_redundancy(rows[:length], self.history.is_open(), named, remarks)
+        rows, redundancy = without_redundant(rows, found, remarks)
         warn_of_restated_target(rows[:length], remarks)
-        return rows, progress
+        return rows, replace(progress, redundancy=redundancy)
 
     def follow(
         self, cells: Cells, progress: Progress, remarks: Remarks
     ) -> tuple[Observations, Progress]:
         """The usable rows among later ones."""
-        return self._advance(self._ordered(cells, remarks), progress, remarks)
+        cells = self._ordered(cells, progress.yes_no_target, remarks)
+        rows, progress = self._advance(cells, progress, remarks)
+        rows, redundancy = without_redundant(rows, progress.redundancy, remarks)
+        return rows, replace(progress, redundancy=redundancy)
 
-    def _ordered(self, cells: Cells, remarks: Remarks) -> Cells:
-        cells = with_numeric_target(cells, self.place, remarks if self.lenient else None)
+    def _ordered(self, cells: Cells, yes_no: bool, remarks: Remarks) -> Cells:
+        cells = with_numeric_target(cells, yes_no, self.place, remarks if self.lenient else None)
         ordered = in_order(cells)
         if ordered is not cells:
             remarks.notes.append("Some rows were out of time order, and were sorted.")

@@ -1,6 +1,4 @@
-"""Looks for columns that add nothing, give the target away, or hide missing values."""
-
-from dataclasses import replace
+"""Looks for columns that give the target away, or hide missing values."""
 
 import numpy as np
 
@@ -12,30 +10,6 @@ _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, -999.25, 9999.0, 99999
 _SAME_AS_TARGET = 0.9999  # a correlation that leaves room for rounding only
 _EXAMINED_ROWS = 2000
 _MOST_TERMS = 50
-
-
-def without_redundant(rows: Observations, remarks: Remarks) -> Observations:
-    """Leave out the features that never vary, and those that copy an earlier one."""
-    head = np.ascontiguousarray(rows.X[:_EXAMINED_ROWS].T)
-    level = np.flatnonzero((head == head[:, :1]).all(axis=1))
-    constant = {j for j in level if (rows.X[:, j] == rows.X[0, j]).all()}
-    alike: dict[bytes, list[int]] = {}
-    copies = set()
-    for j in range(len(head)):
-        earlier = alike.setdefault(head[j].tobytes(), [])
-        if j not in constant:
-            if any(np.array_equal(rows.X[:, j], rows.X[:, k]) for k in earlier):
-                copies.add(j)
-            else:
-                earlier.append(j)
-    for positions, reason in ((constant, "constant"), (copies, "a duplicate of another column")):
-        if positions:
-            names = listed(rows.names[j] for j in sorted(positions))
-            remarks.notes.append(f"Left out {names}: {reason}.")
-    kept = sorted(set(range(len(head))) - constant - copies)
-    if len(kept) == len(head):
-        return rows
-    return replace(rows, X=rows.X.take(kept, axis=1), names=tuple(rows.names[j] for j in kept))
 
 
 def warn_of_restated_target(history: Observations, remarks: Remarks) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.results import Detected, Remarks
@@ -31,12 +32,16 @@ class Incomplete(InputError):
         super().__init__(text if reason else name)  # a pickle passes the finished text back
 
 
+class Empty(Incomplete):
+    """A file with nothing in it, or nothing yet."""
+
+
 @dataclass(frozen=True)
 class Part:
-    """One of the files that a table was stacked from."""
+    """One of the files that a table's rows come from."""
 
     name: str
-    length: int
+    positions: range | Ints  # of those rows in the file
     absent: frozenset[str] = frozenset()
 
 
@@ -106,10 +111,15 @@ class Table:
         """Where a row is, for a message: "a.csv, row 12"."""
         if not self.parts:
             return f"{self.name}, row {position + 1}"
-        ends = list(accumulate(part.length for part in self.parts))
+        ends = list(accumulate(len(part.positions) for part in self.parts))
         index = bisect_left(ends, position + 1)
         part = self.parts[index]
-        return f"{part.name}, row {position + 1 - ends[index] + part.length}"
+        return f"{part.name}, row {part.positions[position - ends[index]] + 1}"
+
+    def take(self, positions: Ints) -> "Table":
+        """Some rows of one file's table. Messages still place them in the file."""
+        columns = [column.take(positions) for column in self.columns]
+        return replace(self, columns=columns, parts=(Part(self.name, positions),))
 
 
 def name_key(name: str) -> str:
@@ -171,32 +181,3 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass
     return pa.chunked_array([[cell_text(cell) for cell in column.to_pylist()]], pa.string())
-
-
-def stack(name: str, tables: Sequence[Table]) -> Table:
-    """The rows of several tables, one after another, with columns matched by name."""
-    filled = [table for table in tables if len(table)] or [tables[0]]
-    merged = replace(filled[0], name=name, remarks=Remarks())
-    for table in filled[1:]:
-        if extra := tuple(column for column in table.names if merged.find(column) is None):
-            merged = replace(merged, names=merged.names + extra)
-    check_shape(name, sum(map(len, filled)), len(merged.names))
-    found = [[table.find(column) for column in merged.names] for table in filled]
-    columns = [_join(filled, positions) for positions in zip(*found, strict=True)]
-    parts = []
-    for table, positions in zip(filled, found, strict=True):
-        absent = frozenset(n for n, j in zip(merged.names, positions, strict=True) if j is None)
-        parts.append(Part(table.name, len(table), absent))
-        merged.remarks.add(table.remarks)
-    return replace(merged, columns=columns, parts=tuple(parts))
-
-
-def _join(tables: Sequence[Table], positions: Sequence[int | None]) -> pa.ChunkedArray:
-    pairs = list(zip(tables, positions, strict=True))
-    kinds = {table.columns[j].type for table, j in pairs if j is not None}
-    kind = kinds.pop() if len(kinds) == 1 else pa.string()
-    chunks = []
-    for table, j in pairs:
-        column = pa.chunked_array([pa.nulls(len(table), kind)]) if j is None else table.columns[j]
-        chunks += (column if column.type == kind else as_text(column)).chunks
-    return pa.chunked_array(chunks, kind)

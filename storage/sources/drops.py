@@ -1,0 +1,134 @@
+"""A folder or glob of files. Only those that are new or have changed are opened."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shiftwatch.storage.reading.locations import File, Location
+from shiftwatch.storage.reading.results import counted
+from shiftwatch.storage.reading.stacking import stack
+from shiftwatch.storage.reading.table import Empty, Incomplete, Table
+from shiftwatch.storage.sources.cursor import packed, unpacked
+from shiftwatch.storage.sources.fingerprints import text_print
+from shiftwatch.storage.sources.growth import Mark, new_rows
+from shiftwatch.storage.sources.visit import News, Visit
+
+# One short record for each file ever seen, as a year of hourly drops makes thousands.
+_RECORD = np.dtype(
+    [("name", "<u8"), ("stamp", "<u4"), ("rows", "<u4"), ("digest", "<u8"), ("tail", "<u8")]
+)
+_GONE, _UNFINISHED = 0, 2  # in place of a stamp, which is odd
+
+
+class Ledger:
+    """What was taken in from each file."""
+
+    def __init__(self, saved: str, files: Sequence[File]) -> None:
+        self._records = unpacked(saved, _RECORD).copy()
+        self._added: list[tuple[int, ...]] = []
+        self._places = dict(
+            zip(self._records["name"].tolist(), range(len(self._records)), strict=True)
+        )
+        stamps, self.changed = self._records["stamp"].tolist(), []
+        self._absent = np.ones(len(stamps), bool)
+        for file in files:
+            place = self._places.get(text_print(file.name))
+            if place is not None:
+                self._absent[place] = False
+            if place is None or stamps[place] != _stamp(file):
+                self.changed.append(file)
+
+    def mark(self, file: File) -> Mark | None:
+        place = self._places.get(text_print(file.name))
+        return None if place is None else Mark(*self._records[place].tolist()[2:])
+
+    def enter(self, file: File, mark: Mark, unfinished: bool) -> None:
+        name, stamp = text_print(file.name), _UNFINISHED if unfinished else _stamp(file)
+        record = (name, stamp, mark.rows, mark.digest, mark.tail)
+        if name in self._places:
+            self._records[self._places[name]] = record
+        else:
+            self._added.append(record)
+
+    def claim_renamed(self, mark: Mark) -> bool:
+        """Whether a file with these very rows has left the folder."""
+        same = self._absent & (self._records["digest"] == np.uint64(mark.digest))
+        self._records["stamp"][same] = _GONE
+        return bool(mark.rows and same.any())
+
+    def count_removed(self) -> int:
+        """Each counts once. Its record stays, so that its rows are not new should it return."""
+        removed = self._absent & (self._records["stamp"] != _GONE)
+        self._records["stamp"][removed] = _GONE
+        return int(np.count_nonzero(removed))
+
+    def saved(self) -> str:
+        return packed(np.concatenate([self._records, np.array(self._added, _RECORD)]))
+
+
+def _stamp(file: File) -> int:
+    return zlib.crc32(file.stamp.encode()) | 1
+
+
+@dataclass(frozen=True)
+class Folder:
+    location: Location
+    files: Sequence[File]
+    whole_files: bool
+    visit: Visit
+
+    def news(self) -> News:
+        ledger = Ledger(self.visit.cursor.position.get("files", ""), self.files)
+        tables = []
+        changed = sorted(ledger.changed, key=File.rank)
+        for file in changed:
+            try:
+                tables.append(self._new_part(file, ledger))
+            except Empty:
+                self.visit.remarks.warnings.append(f"{file.name} is empty, and was passed over.")
+                ledger.enter(file, ledger.mark(file) or Mark(), unfinished=False)
+            except Incomplete as error:
+                # Later files must wait their turn, and a damaged one must not hold them up unseen.
+                if file is not changed[-1] and not any(map(len, tables)):
+                    raise
+                self.visit.warn_of_unfinished_file(error)
+                break
+        name = self.location.name
+        if removed := ledger.count_removed():
+            self.visit.warn_of_edits(name, f"removed, with {counted(removed, 'file')}")
+        elif not self.files and not self.visit.cursor.rows:
+            self.visit.remarks.warnings.append(f"There is no table in {name} yet. Check the path.")
+        table = stack(name, tables) if tables else None
+        return News({"files": ledger.saved()}, table, may_run_backward=True)
+
+    def _new_part(self, file: File, ledger: Ledger) -> Table:
+        table, before = self._read(file), ledger.mark(file)
+        positions, mark = new_rows(table, before or Mark(), self.visit)
+        ledger.enter(file, mark, table.unfinished)
+        if before is None and ledger.claim_renamed(mark):
+            self.visit.remarks.notes.append(f"{file.name} was taken in under another name.")
+            positions = positions[:0]
+        return table.take(positions)
+
+    def _read(self, file: File) -> Table:
+        data = self.location.read(file)
+        table = self.visit.read(data, file.name, not self.whole_files)
+        if table.unfinished and self._is_superseded(file, table):
+            return self.visit.read(data, file.name, whole_lines=False)
+        if table.unfinished:
+            self.visit.warn_of_unfinished_line(file.name)
+        return table
+
+    def _is_superseded(self, file: File, table: Table) -> bool:
+        """Whether its writer has moved on to a later file. Each group may have one that grows."""
+        by = self.visit.columns.by
+        if by is not None and len(table.columns[table.require(by, "--by")].unique()) < 2:
+            return False
+        return file is not self._last
+
+    @cached_property
+    def _last(self) -> File:
+        return max(self.files, key=File.rank)

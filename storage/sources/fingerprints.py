@@ -1,0 +1,67 @@
+"""A number for each row, which follows its values but not their spelling or the columns' order.
+
+Cursors store these, so the recipe must never change.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from shiftwatch.storage.reading.spelling import without_missing
+from shiftwatch.storage.reading.table import Table, as_text, name_key
+
+Prints = NDArray[np.uint64]
+
+_PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+
+
+def text_print(text: str) -> int:
+    digest = hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
+
+
+def row_prints(table: Table, names: Iterable[str]) -> Prints:
+    """A missing cell counts for nothing, and so does a column that the table lacks."""
+    sums = np.zeros(len(table), np.uint64)
+    for j in {table.find(name) for name in names} - {None}:
+        assert j is not None
+        cells, present = _cell_prints(table.columns[j])
+        sums += scrambled(cells ^ np.uint64(text_print(name_key(table.names[j])))) * present
+    return scrambled(sums)
+
+
+def total(prints: Prints) -> int:
+    """A digest of rows in any order."""
+    return int(prints.sum(dtype=np.uint64))
+
+
+def scrambled(values: Prints) -> Prints:
+    """Lets each bit of a value affect all bits of the result."""
+    for factor in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        values = (values ^ (values >> np.uint64(32))) * np.uint64(factor)
+    return values ^ (values >> np.uint64(32))
+
+
+def _cell_prints(column: pa.ChunkedArray) -> tuple[Prints, NDArray[np.bool_]]:
+    try:
+        column[:10].cast(pa.float64(), safe=False)  # fails faster than the whole column would
+        return _number_prints(column)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        text = without_missing(as_text(column).combine_chunks())
+    is_number = pc.match_substring_regex(text, _PLAIN_NUMBER)
+    prints, present = _number_prints(pc.if_else(is_number, text, None))
+    words = pc.if_else(is_number, None, text)
+    is_word = words.is_valid().to_numpy(zero_copy_only=False)
+    distinct = words.drop_null().dictionary_encode()
+    known = np.array([text_print(word) for word in distinct.dictionary.to_pylist()], np.uint64)
+    prints[is_word] = known[distinct.indices.to_numpy()]
+    return prints, present | is_word
+
+
+def _number_prints(column: pa.Array | pa.ChunkedArray) -> tuple[Prints, NDArray[np.bool_]]:
+    numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) + 0.0
+    return numbers.view(np.uint64), np.isfinite(numbers)

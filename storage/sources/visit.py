@@ -1,0 +1,64 @@
+"""What each kind of source is given on a run, and what it gives back."""
+
+from dataclasses import dataclass, field
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.reading.cells import Cells
+from shiftwatch.storage.reading.formats import read_table
+from shiftwatch.storage.reading.options import Columns, ReadOptions
+from shiftwatch.storage.reading.parsing import choose_columns, parse, time_positions
+from shiftwatch.storage.reading.results import Remarks
+from shiftwatch.storage.reading.table import Table
+from shiftwatch.storage.sources.cursor import Cursor, Position
+from shiftwatch.storage.sources.fingerprints import Prints, row_prints
+from shiftwatch.storage.sources.guards import RESTART, require_columns
+
+
+@dataclass(frozen=True)
+class News:
+    position: Position
+    table: Table | None = None  # the rows that were not taken in before
+    may_run_backward: bool = False
+
+
+@dataclass(frozen=True)
+class Visit:
+    columns: Columns
+    options: ReadOptions
+    cursor: Cursor
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def read(self, data: bytes, name: str, whole_lines: bool) -> Table:
+        expected, pinned = self.columns.expected(), self.cursor.detected
+        return read_table(data, name, self.options, expected, pinned, whole_lines)
+
+    def names(self, table: Table) -> tuple[str, ...]:
+        """The target and the possible features. Refuses a table that lacks one in use."""
+        if not self.cursor.names:
+            return choose_columns(table, self.columns)
+        require_columns(table, self.columns, self.cursor)
+        return self.cursor.names
+
+    def prints(self, table: Table) -> Prints:
+        """Of the columns that the monitor reads, so that others may come and go."""
+        names = self.names(table)
+        times = [table.names[j] for j in time_positions(table, self.columns.time)]
+        return row_prints(table, (*names, *times, *filter(None, [self.columns.by])))
+
+    def times_and_groups(self, table: Table) -> Cells:
+        return parse(table, (), self.columns, self.options, self.cursor.detected, Remarks()).cells
+
+    def warn_of_edits(self, name: str, what: str = "edited, removed or put in between") -> None:
+        self.remarks.warnings.append(
+            f"Old rows of {name} were {what}. The monitor keeps the rows as it first read them, "
+            f"and goes on with new ones. To use the changes, {RESTART}."
+        )
+
+    def warn_of_unfinished_line(self, name: str) -> None:
+        self.remarks.warnings.append(
+            f"The last line of {name} has no line end and may be half-written, so it waits. If "
+            "files always arrive complete, give the source as {url: ..., whole_files: true}."
+        )
+
+    def warn_of_unfinished_file(self, error: InputError) -> None:
+        self.remarks.warnings.append(f"{error} It may be half-written, and will be tried again.")
