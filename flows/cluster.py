@@ -3,12 +3,14 @@
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from importlib import metadata
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.options import ClusterOptions
@@ -35,6 +37,8 @@ def dask_client(options: ClusterOptions, most_workers: int = CPU_COUNT) -> Itera
             client = stack.enter_context(_connect(options.scheduler))
             if not client.nthreads():
                 note(f"Waiting for a worker to join the Dask scheduler at {options.scheduler}.")
+                client.wait_for_workers(1)
+            _require_same_version(client)
         else:
             workers = min(options.workers or CPU_COUNT, most_workers)
             cluster = stack.enter_context(_local_cluster(workers))
@@ -62,7 +66,15 @@ class Queue:
     def take(self) -> tuple[int, Any]:
         """The position and outcome of the next call to finish."""
         future = next(self._finished)
-        return self._positions.pop(future), future.result()
+        try:
+            return self._positions.pop(future), future.result()
+        except KilledWorker:
+            raise OSError(
+                "Several Dask workers died on the same task, perhaps for want of memory. "
+                "Use fewer --workers, or larger machines"
+            ) from None
+        except CancelledError:
+            raise OSError("The Dask scheduler has gone. Finished steps are kept") from None
 
 
 def _connect(address: str) -> Client:
@@ -74,6 +86,25 @@ def _connect(address: str) -> Client:
             f"No Dask scheduler answers at {address!r}. Check the address (tcp://HOST:PORT), "
             "or leave out --scheduler to use this machine's cores."
         ) from None
+
+
+def _require_same_version(client: Client) -> None:
+    """Work travels by name, and the scheduler unpacks it too."""
+
+    def installed() -> str | None:  # nested, so that it travels by value
+        found = metadata.distributions(name="shiftwatch")
+        return next((package.version for package in found), None)
+
+    versions = {"scheduler": client.run_on_scheduler(installed)}
+    answers = client.run(installed, on_error="ignore")  # a worker may be leaving
+    versions |= {f"worker {address}": version for address, version in answers.items()}
+    for place, version in versions.items():
+        if version != installed():
+            has = f"shiftwatch {version}" if version else "no shiftwatch"
+            raise InputError(
+                f"The Dask {place} has {has}. Install shiftwatch {installed()} on the scheduler "
+                "and on every worker, or leave out --scheduler."
+            )
 
 
 @contextmanager

@@ -69,7 +69,7 @@ def run_as_flow(
 ) -> Result:
     """Do `work` as a run of the flow `name`. The UI shows `parameters` with it."""
 
-    def run(**_: Any) -> _Sealed:
+    def run(**shown: Any) -> _Sealed:
         return _Sealed(work(PrefectRunner(workspace)))
 
     flow = Flow(run, name=name, validate_parameters=False, persist_result=False)

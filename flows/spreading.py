@@ -19,7 +19,7 @@ _PATIENCE_SECONDS = 10.0  # of resampling: about what starting a cluster costs
 def look_back(
     runner: Runner, rows: Observations, options: SegmentOptions, cluster: ClusterOptions
 ) -> Segmentation:
-    """Run the segment step. Unless a cluster was asked for, one starts only if the work drags on."""
+    """Run the segment step. Unless asked for, a cluster starts only if the work drags on."""
     if not runner.uses_dask(cluster, is_heavy=True):
         return runner.run(segment, rows, options, Resampling())
     patience = 0.0 if runner.uses_dask(cluster, is_heavy=False) else _PATIENCE_SECONDS
