@@ -1,13 +1,16 @@
 """Everything that a report on one series tells."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.results import BaselineSummary, Findings
+from shiftwatch.detectors.sequential.results import Alarm, BaselineSummary, Findings
+
+_BASELINE_PREFIX = re.compile(r"^New baseline from .*?: ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +35,25 @@ class Analysis:
         values = self.findings.trace.closeness
         return float(values[-1]) if len(values) else float("nan")
 
+    @property
+    def unmonitored_tail(self) -> int:
+        """How many rows came after the last one that was checked."""
+        checked = np.flatnonzero(~np.isnan(self.findings.trace.closeness))
+        return len(self.rows) - 1 - int(checked.max(initial=-1))
+
+    def in_hindsight(self, alarm: Alarm) -> Change | None:
+        """The look back's reading of the change behind `alarm`, if it finds one there."""
+        plausible = {alarm.change_row, *alarm.confidence_set}
+        changes = self.segmentation.changes if self.segmentation else ()
+        return next((one for one in changes if not plausible.isdisjoint(one.confidence_set)), None)
+
     def all_warnings(self) -> tuple[str, ...]:
+        """Each warning once, though later baselines may repeat those of the first."""
         looking_back = self.segmentation.warnings if self.segmentation else ()
-        return tuple(dict.fromkeys((*self.warnings, *self.findings.warnings, *looking_back)))
+        by_gist: dict[str, str] = {}
+        for warning in (*self.warnings, *self.findings.warnings, *looking_back):
+            by_gist.setdefault(_BASELINE_PREFIX.sub("", warning), warning)
+        return tuple(by_gist.values())
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 INK = "#1f2933"
 GREY = "#7b8794"
@@ -24,6 +26,9 @@ WIDE_INCHES = 9.0
 NARROW_INCHES = 4.0
 _TILE_INCHES = 3.2
 _LABEL_INCHES = 0.3
+_DIGIT_INCHES = 0.08
+_EDGE_INCHES = 0.2
+_DRAWING = threading.RLock()  # Matplotlib's settings are shared by all threads
 _STYLE: Any = {
     "text.parse_math": False,  # a column may be named $a_$
     "text.usetex": False,
@@ -39,6 +44,7 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
+    "axes.titley": 1.0,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.limits": (-5, 7),
     "grid.color": PALE,
@@ -51,17 +57,52 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw inside this block, or decorate with it. The user's own settings are left alone."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         yield
 
 
-def stacked(*heights: float) -> tuple[Figure, list[Axes]]:
+class Stack(Figure):
+    """Plots above one another. Its margins are set by rule: a layout engine doubles the cost."""
+
+    def fit_margins(self) -> None:
+        width, height = self.get_size_inches()
+        ticks = [(axes.yaxis.get_major_formatter(), axes.get_yticks()) for axes in self.axes]
+        labels = [text for form, places in ticks for text in form.format_ticks(list(places))]
+        below = _LABEL_INCHES + _EDGE_INCHES * bool(self.axes[-1].get_xlabel())
+        below += _EDGE_INCHES / 2  # for the year under the days of a short series
+        plots = height - below - _LABEL_INCHES * len(self.axes)
+        self.subplots_adjust(
+            left=(_EDGE_INCHES + _DIGIT_INCHES * max(map(len, labels), default=0)) / width,
+            right=1 - _EDGE_INCHES / width,
+            bottom=below / height,
+            top=1 - _LABEL_INCHES / height,
+            hspace=_LABEL_INCHES * len(self.axes) / plots,
+        )
+
+    def _repr_png_(self) -> bytes:
+        """Shows it in a notebook, where pyplot may never have been loaded."""
+        return figure_png(self)
+
+
+class _Grouped(ScalarFormatter):
+    """Whole numbers on an axis, with thousands separators."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        digits = text.lstrip("\N{MINUS SIGN}-")
+        return text.replace(digits, f"{int(digits):,}") if digits.isdecimal() else text
+
+
+def stacked(*heights: float) -> tuple[Stack, list[Axes]]:
     """A figure whose plots, of these heights in inches, share one horizontal axis."""
-    size = (WIDE_INCHES, sum(heights) + _LABEL_INCHES * (len(heights) + 1))
-    figure = Figure(figsize=size, layout="constrained")
+    size = (WIDE_INCHES, sum(heights) + _LABEL_INCHES * (len(heights) + 1) + _EDGE_INCHES)
+    figure = Stack(figsize=size, layout="none")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+    for axes in grid[:, 0]:
+        axes.yaxis.set_major_formatter(_Grouped())
+        axes.locator_params(axis="y", nbins=5)
     return figure, list(grid[:, 0])
 
 
@@ -107,12 +148,17 @@ def tile_html(figure: Figure, description: str) -> Markup:
 
 @styled()
 def figure_png(figure: Figure) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=100)
-    return content.getvalue()
+    return _saved(figure, format="png", dpi=100)
 
 
 def _svg_address(figure: Figure) -> str:
+    content = _saved(figure, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
+
+
+def _saved(figure: Figure, **how: Any) -> bytes:
+    if isinstance(figure, Stack):
+        figure.fit_margins()
     content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+    figure.savefig(content, **how)
+    return content.getvalue()

@@ -1,13 +1,17 @@
 """Self-contained pages from templates. Every value is escaped unless it is Markup."""
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from shiftwatch.detectors.observations import row_text
 from shiftwatch.reports.wording import chance, counted, moment, number, p_value
+
+_HYPHENATED = re.compile(r"\d{4}-\d\d-\d\d|(?<!\S)--[a-z][a-z-]{0,20}")
 
 
 def render(template: str, **values: Any) -> str:
@@ -26,5 +30,11 @@ def _environment() -> Environment:
     environment.filters.update(
         number=number, counted=counted, chance=chance, row_text=row_text, p_value=p_value
     )
+    environment.filters.update(prose=_prose)
     environment.globals.update(moment=moment)
     return environment
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text in which no date or flag is broken across lines."""
+    return Markup(_HYPHENATED.sub(r'<span class="whole">\g<0></span>', str(escape(text))))

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.results import Alarm, Trace
@@ -15,6 +15,7 @@ from shiftwatch.reports.figures import (
     INK,
     PALE,
     RED,
+    Stack,
     key,
     label,
     stacked,
@@ -23,6 +24,8 @@ from shiftwatch.reports.figures import (
 from shiftwatch.reports.timeline import Timeline, runs
 
 _CEILING = 1.2  # an alarm's row can overshoot the boundary by any amount
+_AVERAGES_ACROSS = 40
+_FEWEST_AVERAGED = 7
 
 
 class MonitorPlots:
@@ -31,20 +34,20 @@ class MonitorPlots:
         self._timeline = Timeline(rows)
 
     @styled()
-    def data(self) -> Figure:
+    def data(self) -> Stack:
         figure, (data, gap) = stacked(2.0, 1.1)
         self._draw_data(data)
         self._draw_gap(gap)
         return self._finish(figure)
 
     @styled()
-    def detector(self) -> Figure:
+    def detector(self) -> Stack:
         figure, (detector,) = stacked(1.4)
         self._draw_detector(detector)
         return self._finish(figure)
 
     @styled()
-    def both(self) -> Figure:
+    def both(self) -> Stack:
         figure, (data, detector) = stacked(2.2, 1.3)
         self._draw_data(data)
         self._draw_detector(detector)
@@ -60,10 +63,15 @@ class MonitorPlots:
         key(axes)
 
     def _draw_gap(self, axes: Axes) -> None:
+        gap = self._rows.y - self._trace.expected
         axes.axhline(0, color=BLUE, linewidth=0.8, zorder=3)
-        self._timeline.line(axes, self._rows.y - self._trace.expected, color=GREY, linewidth=0.8)
+        self._timeline.line(axes, gap, color=GREY, linewidth=0.6, label="seen minus expected")
+        # In a long series the noise fills a solid band, in which only an average shows a shift.
+        window = max(_FEWEST_AVERAGED, len(gap) // _AVERAGES_ACROSS)
+        average = pd.Series(gap).rolling(window, window // 2, center=True).mean().to_numpy()
+        self._timeline.line(axes, average, color=INK, label="its average")
+        key(axes)
         self._mark_alarms(axes)
-        axes.set_title("Seen minus expected")
 
     def _draw_detector(self, axes: Axes) -> None:
         closeness = np.minimum(self._trace.closeness, _CEILING)
@@ -81,6 +89,6 @@ class MonitorPlots:
         raised = timeline.positions([alarm.row for alarm in alarms])
         timeline.moments(axes, raised, color=RED, linewidth=1.2, label="alarm")
 
-    def _finish(self, figure: Figure) -> Figure:
+    def _finish(self, figure: Stack) -> Stack:
         self._timeline.label_axis(figure.axes[-1])
         return figure

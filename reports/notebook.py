@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.reports.figures import Stack
 from shiftwatch.reports.monitor_plots import MonitorPlots
 from shiftwatch.reports.segment_plots import SegmentPlots
 
 
-def plot(result: Any) -> Figure:
+def plot(result: Any) -> Stack:
     """The figure of a Segmentation or of a Monitor."""
     if isinstance(result, Segmentation):
-        return SegmentPlots(result).segments()
-    return MonitorPlots(*result._recent(), [result.alarm_] if result.alarm_ else []).both()
+        figure = SegmentPlots(result).segments()
+    else:
+        figure = MonitorPlots(*result._recent(), [result.alarm_] if result.alarm_ else []).both()
+    figure.fit_margins()
+    return figure

@@ -1,10 +1,20 @@
 """Plots of a look-back analysis."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from shiftwatch.detectors.retrospective.results import Change, Segment, Segmentation
-from shiftwatch.reports.figures import AMBER, BLUE, GREY, INK, RED, key, label, stacked, styled
+from shiftwatch.reports.figures import (
+    AMBER,
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    Stack,
+    key,
+    label,
+    stacked,
+    styled,
+)
 from shiftwatch.reports.thinning import extremes
 from shiftwatch.reports.timeline import Timeline
 from shiftwatch.reports.wording import chance, moment
@@ -21,7 +31,7 @@ class SegmentPlots:
         self._changes = np.array([change.position for change in result.changes], np.int64)
 
     @styled()
-    def segments(self) -> Figure:
+    def segments(self) -> Stack:
         result, timeline = self._result, self._timeline
         figure, (axes,) = stacked(2.2)
         name = label(result.series.target, 16)
@@ -35,7 +45,7 @@ class SegmentPlots:
         return figure
 
     @styled()
-    def profile(self) -> Figure:
+    def profile(self) -> Stack:
         result, timeline = self._result, self._timeline
         figure, (axes,) = stacked(1.5)
         kept = extremes(result.profile.values)
@@ -48,7 +58,7 @@ class SegmentPlots:
         return figure
 
     @styled()
-    def confidence(self, change: Change) -> Figure:
+    def confidence(self, change: Change) -> Stack:
         curve = change.confidence_curve
         inside = curve.positions[curve.values <= change.level]
         low, high = inside.min(initial=change.position), inside.max(initial=change.position)
@@ -66,7 +76,7 @@ class SegmentPlots:
         return figure
 
     @styled()
-    def density(self, segment: Segment) -> Figure:
+    def density(self, segment: Segment) -> Stack:
         density = segment.density
         values = self._result.residuals if density.of_residuals else self._result.series.y
         values = values[segment.start : segment.stop]

@@ -7,6 +7,7 @@ from typing import Literal
 
 from shiftwatch.detectors.observations import Observations, row_text
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
+from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.wording import chance, counted, moment, series_of
@@ -66,7 +67,10 @@ def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> st
     horizons = [options.horizon_for(one.findings.baselines[0].length) for one in analyses]
     if fleet_alpha is not None:
         stretch = _stretch(min(horizons))
-        return f"With no real change, the chance of any alarm {stretch} is {chance(fleet_alpha)}."
+        return (
+            f"With no real change, the chance of an alarm in any series {stretch} is "
+            f"{_at_most(fleet_alpha, options)}."
+        )
     stretches = sum(
         max(1, math.ceil(one.monitored / horizon))
         for one, horizon in zip(analyses, horizons, strict=True)
@@ -91,13 +95,17 @@ def _alarmed(analysis: Analysis) -> Verdict:
     dates = [moment(alarm.change_row, alarm.change_time) for alarm in alarms]
     leading, others = (alarms[-1], dates[-2::-1]) if is_live else (alarms[0], dates[1:])
     label, rest = ("Latest change", "Earlier") if is_live else ("First change", "Later")
-    facts = (
-        *_what_and_when(leading, label if others else "What"),
-        *([(rest, f"Around {series_of(others)}.")] if others else []),
-        ("How sure", _monitor_promise(analysis)),
-        ("What to do", analysis.advice or _advice(leading)),
-    )
-    return Verdict("alarm", _changed(analysis.rows.target, dates), facts)
+    facts = [*_what_and_when(leading, label if others else "What")]
+    if later_reading := analysis.in_hindsight(leading):
+        facts.append(("In hindsight", later_reading.what()))
+    if others:
+        facts.append((rest, f"Around {series_of(others)}."))
+    facts.append(("How sure", _monitor_promise(analysis)))
+    if analysis.unmonitored_tail and not is_live:
+        tail = counted(analysis.unmonitored_tail, "row")
+        facts.append(("Not checked", f"The last {tail}: too few yet to learn the new normal."))
+    facts.append(("What to do", analysis.advice or _advice(leading)))
+    return Verdict("alarm", _changed(analysis.rows.target, dates), tuple(facts))
 
 
 def _quiet(analysis: Analysis) -> Verdict:
@@ -147,13 +155,16 @@ def _monitor_promise(analysis: Analysis) -> str:
         return f"With no real change, expect one false alarm in {counted(options.arl, 'row')}."
     horizon = options.horizon_for(baselines[0].length) if baselines else math.inf
     promise = f"With no real change, the chance of an alarm {_stretch(horizon)} is "
-    if options.detector == "auto":
-        promise += f"at most {chance(options.alpha)}."
-    else:
-        promise += f"about {chance(options.alpha)}, if the errors are independent."
+    promise += f"{_at_most(options.alpha, options)}."
     if analysis.monitored > horizon:
         promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
     return promise
+
+
+def _at_most(alpha: float, options: MonitorOptions) -> str:
+    if options.detector == "auto":
+        return f"at most {chance(alpha)}"
+    return f"about {chance(alpha)}, if the errors are independent"
 
 
 def _stretch(horizon: float) -> str:
