@@ -77,6 +77,7 @@ def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
         help=_help(field),
         group=group,
         show_default=False,
+        metavar=None if is_switch else _placeholder(field.annotation),
         negative=f"--no-{name.replace('_', '-')}"
         if is_switch and field.default is not False
         else (),
@@ -88,6 +89,18 @@ def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
         default=inspect.Parameter.empty if field.is_required() else None,
         annotation=Annotated[kind | None, settings],
     )
+
+
+def _placeholder(annotation: Any) -> str:
+    if _is_list(annotation):
+        return "A,B"
+    kinds = set(_leaves(annotation)) - {type(None)}
+    return "N" if kinds == {int} else "NUMBER" if kinds == {float} else "TEXT"
+
+
+def _leaves(annotation: Any) -> list[Any]:
+    parts = get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]
+    return [leaf for part in parts for leaf in _leaves(part)] or [annotation]
 
 
 def _help(field: FieldInfo) -> str:

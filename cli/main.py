@@ -1,11 +1,13 @@
 """The `shiftwatch` command. Each subcommand is imported only when it is used."""
 
+import gc
+import inspect
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from importlib import metadata
+from importlib import import_module
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
@@ -14,6 +16,7 @@ from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.output import complain
 from shiftwatch.detectors.errors import InputError
 
+_OBJECTS_PER_COLLECTION = 50_000  # at the default of 700, imports spend much of their time on it
 _ENERGY = "energy.csv --target kwh --time date"
 
 # Each command's summary and example.
@@ -46,7 +49,7 @@ def build_app(command: str | None = None) -> App:
         help="Tells you when the relationship between a number and its drivers has changed.",
         help_epilogue=_example("analyze"),
         help_format="plaintext",
-        version=lambda: metadata.version("shiftwatch"),
+        version=lambda: import_module("shiftwatch").__version__,
         default_parameter=Parameter(negative=()),
         result_action="return_value",
     )
@@ -54,11 +57,18 @@ def build_app(command: str | None = None) -> App:
         app.command(
             f"shiftwatch.cli.commands.{name}:{name}",
             name,
-            help=None if name == command else summary,
+            help=_description(name) if name == command else summary,
             help_epilogue=_example(name),
             sort_key=place,
         )
     return app
+
+
+def _description(command: str) -> str:
+    """The command's docstring, each paragraph on one line so that it wraps to any terminal."""
+    function = getattr(import_module(f"shiftwatch.cli.commands.{command}"), command)
+    paragraphs = (inspect.getdoc(function) or "").split("\n\n")
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
 
 def _example(command: str) -> str:
@@ -87,11 +97,14 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, _interrupt)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         sys.exit(execute(sys.argv[1:]))
     except KeyboardInterrupt:
         complain("Interrupted. Finished steps are kept: run the command again to go on.")
         sys.exit(ExitCode.INTERRUPTED)
+    finally:
+        gc.freeze()  # spares the exit a search through every library's objects
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:

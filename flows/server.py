@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -122,12 +123,13 @@ def answers(url: str) -> bool:
 
 def users_server() -> str | None:
     """The API that the environment or the Prefect profile names, if it answers."""
-    from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
 
     url = get_current_settings().api.url
     if not url:
         return None
+    from prefect.client.orchestration import get_client
+
     try:
         with get_client(sync_client=True) as client:
             client.hello()
@@ -173,6 +175,7 @@ def _await_start(process: subprocess.Popen[bytes], host: str, port: int, log: Pa
         )
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{int(bound)}/api"
+    import_module("prefect.flow_engine")  # needed next, and it loads while the server does
     deadline = time.monotonic() + _START_SECONDS
     while not answers(url):
         if process.poll() is not None or time.monotonic() > deadline:

@@ -3,6 +3,7 @@
 Usage: python -m shiftwatch.flows.server_process HOST PORT temporary|lasting
 """
 
+import gc
 import os
 import socket
 import sys
@@ -19,10 +20,13 @@ def main(host: str, port: int, is_temporary: bool) -> None:
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
+    gc.disable()  # loading makes a million objects, and hardly any garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=is_temporary, final=True)
+    gc.freeze()
+    gc.enable()
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))
 
     def follow_parent() -> None:

@@ -15,7 +15,8 @@ History = Annotated[
     str,
     Parameter(
         help="The rows that show what is normal: how many, the date of the last of them, "
-        "or auto for the longest stable opening stretch."
+        "or auto for the longest stable opening stretch.",
+        metavar="N|DATE|auto",
     ),
 ]
 
@@ -43,6 +44,8 @@ def analyze(
     """
     if fleet.fleet_alpha is not None and columns.by is None:
         raise InputError("--fleet-alpha is shared among groups. Add --by COLUMN, or use --alpha.")
+    if fleet.fleet_alpha is not None and monitoring.arl is not None:
+        raise InputError("--fleet-alpha and --arl both set the false-alarm rate. Leave one out.")
 
     from shiftwatch.cli.analyses import open_input, run_on_table, show
     from shiftwatch.detectors.sequential.tracker import check_options
