@@ -1,6 +1,6 @@
 """From a file, a folder, bytes or a frame to rows that the detectors take."""
 
-import re
+import hashlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +13,7 @@ from shiftwatch.storage.reading import limits
 from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.dates import is_date
 from shiftwatch.storage.reading.design import is_identifier
+from shiftwatch.storage.reading.direction import TIME_NAME, backward_dates
 from shiftwatch.storage.reading.formats import frame_table, read_table
 from shiftwatch.storage.reading.history import parse_history
 from shiftwatch.storage.reading.locations import Location
@@ -21,12 +22,10 @@ from shiftwatch.storage.reading.ordering import localise, oldest_first
 from shiftwatch.storage.reading.parsing import choose_columns, parse, placed
 from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
 from shiftwatch.storage.reading.series import Preparer
-from shiftwatch.storage.reading.stacking import stack
+from shiftwatch.storage.reading.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.table import Empty, Table
 
 Data = str | Path | bytes | pd.DataFrame
-
-_TIME_NAME = re.compile(r"(.*[\W_])?(year|date|day|time|timestamp|datetime|epoch|ts)", re.I)
 
 
 def read_dataset(
@@ -50,6 +49,9 @@ def read_dataset(
     remarks = table.remarks
     parsed = parse(table, names, columns, options, Detected(), remarks)
     cells = oldest_first(placed(parsed.cells, columns, remarks), remarks)
+    if dated := backward_dates(table, columns, options):
+        remarks.notes.append(f"By {dated!r} the newest rows come first, so they were reversed.")
+        cells = cells[np.arange(len(cells))[::-1]]
     if not len(cells):
         raise InputError(f"{table.name} has no usable row. {remarks.warnings[-1]} Fill it in.")
     cells = localise(cells.without(options.missing), options.timezone, {})
@@ -78,17 +80,28 @@ def _open(source: Data, options: ReadOptions, expected: Sequence[str], name: str
     files = location.files()
     if files == [location.itself()]:
         return read_table(location.read(files[0]), name or location.name, options, expected)
-    tables, empty = [], []
+    tables, empty, copies, seen = [], [], [], set()
     for file in files:
+        data = location.read(file)
         try:
-            tables.append(read_table(location.read(file), file.name, options, expected))
+            table = read_table(data, file.name, options, expected)
         except Empty:
             empty.append(file.name)
+            continue
+        digest = hashlib.sha256(data).digest()
+        if digest in seen and len(table) >= FEWEST_COPIED_ROWS:
+            copies.append(file.name)
+        else:
+            tables.append(table)
+        seen.add(digest)
     if not tables:
         raise InputError(f"Every file of {location.name} is empty. Add the data.")
     table = stack(name or location.name, tables)
-    if empty:
-        table.remarks.warnings.append(f"Skipped {listed(empty)}: empty.")
+    names = [part.name for part in table.parts]
+    table.remarks.notes.append(f"Read the files in the order of their names: {listed(names)}.")
+    for skipped, reason in ((empty, "empty"), (copies, "a copy of another file")):
+        if skipped:
+            table.remarks.warnings.append(f"Skipped {listed(skipped)}: {reason}.")
     return table
 
 
@@ -138,6 +151,6 @@ def _kind(cells: Cells, j: int) -> str | None:
     if len(values) < 2 or values.min() == values.max():
         return None
     steps = np.diff(values)
-    if _TIME_NAME.fullmatch(name) and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.98:
+    if TIME_NAME.fullmatch(name) and max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.98:
         return "time"
     return None if (values == np.floor(values)).all() and is_identifier(name, values) else "number"

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.layout import HEAD_ROWS, Row, find_header, is_remark, tidy
+from shiftwatch.storage.reading.header import HEAD_ROWS, Row, find_header
+from shiftwatch.storage.reading.layout import is_remark, tidy
 from shiftwatch.storage.reading.limits import MAX_BYTES, MAX_ROWS, check_shape
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
@@ -21,6 +22,7 @@ from shiftwatch.storage.reading.table import Incomplete, Table, make_table, name
 _SEPARATORS = "\t;|, "  # the rarer in ordinary text, the earlier
 _DECLARED = re.compile(rb'"?sep=([^\r\n"])"?[\r\n]', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
+_ROW_NAME = re.compile(r'"\d+"')
 _HEAD_BYTES = 1 << 18
 _BLOCK_BYTES = 1 << 20
 
@@ -42,6 +44,8 @@ def read_delimited(
         raise Incomplete(name, "it holds no column names")
     at = find_header(rows, name, target, options.header_row)
     header, start = list(rows[at]), sum(len(line.encode()) for line in lines[: ends[at]])
+    if _has_row_names(header, rows[at + 1 :], lines[ends[at] :]):
+        header.insert(0, "")
     header += [""] * _trailing_separators(header, rows[at + 1 :])
     if len(data) > MAX_ROWS * len(header):
         check_shape(name, data.count(b"\n") - ends[at], 1)
@@ -56,7 +60,7 @@ def read_delimited(
     table.remarks.warnings += warnings
     if any(cell.strip() for row in rows[:at] for cell in row):
         table.remarks.notes.append(f"The column names of {name} are on line {ends[at]}.")
-    return tidy(table, header)
+    return tidy(table, header, rows[:at])
 
 
 def _head(data: bytes, at_least: int) -> list[str]:
@@ -100,6 +104,13 @@ def _score(rows: Sequence[Row], separator: str, target: str | None) -> tuple[boo
     if separator == " " and not has_target:  # spaces also occur in names, dates and numbers
         is_plausible = is_plausible and count == len(rows) and all(map(is_number, rows[-1][1:]))
     return has_target, round(count / len(rows), 1) if is_plausible else 0.0
+
+
+def _has_row_names(header: Row, body: Sequence[Row], lines: Sequence[str]) -> bool:
+    """R's write.table begins each row with its number in quotes, and gives that column no name."""
+    is_wider = {len(row) for row in body if row} == {len(header) + 1}
+    is_numbered = all(_ROW_NAME.match(line) for line in lines if line.strip())
+    return is_wider and is_numbered and any(row[-1].strip() for row in body if row)
 
 
 def _trailing_separators(header: Row, body: Sequence[Row]) -> int:

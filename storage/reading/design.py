@@ -5,11 +5,13 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.dates import is_date, readings
+from shiftwatch.storage.reading.dates import is_date
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.parsing import positions_of
 from shiftwatch.storage.reading.results import Remarks
@@ -63,6 +65,10 @@ def decide(sample: Cells, columns: Columns, remarks: Remarks) -> Design:
             faults[j] = "gaps"
         design.columns[:] = [j for j in design.columns if j not in faults]
     _explain(sample, faults, remarks)
+    if texts := [sample.names[j] for j in design.columns if j in design.levels]:
+        remarks.notes.append(
+            f"Made indicators of {listed(texts)}: one for each value but the most common."
+        )
     return design
 
 
@@ -106,7 +112,7 @@ def _interpret(sample: Cells, j: int, is_categorical: bool, design: Design) -> s
             return "dates"
         if _is_numeric(sample.names[j], numbers, words, lower):
             return None
-    levels = _levels(sample.labels(j).drop_null().to_pylist())
+    levels = _levels(sample.labels(j).drop_null())
     if len(levels) > min(MAX_LEVELS, max(2, len(sample) // 2)):
         return "identifier" if len(levels) > 0.9 * len(sample) else "text"
     if len(levels) < 2:
@@ -131,10 +137,22 @@ def _is_numeric(name: str, numbers: Floats, words: list[str], distinct: set[str]
     return len(np.unique(numbers)) > max(4, len(distinct))
 
 
-def _levels(labels: list[str]) -> list[str]:
+def level_keys(labels: pa.Array) -> pa.Array:
+    """Case and a final full stop do not make another level."""
+    return pc.utf8_rtrim(pc.utf8_lower(labels), ".")
+
+
+def _levels(labels: pa.Array) -> list[str]:
     """One spelling of each level: the most common level, then the others by name."""
-    counts = Counter(label.lower() for label in labels)
-    spelling = {label.lower(): label for label in reversed(labels)}
+    counts: Counter[str] = Counter()
+    spelling: dict[str, str] = {}
+    distinct, uses = labels.value_counts().flatten()
+    found = zip(
+        distinct.to_pylist(), level_keys(distinct).to_pylist(), uses.to_pylist(), strict=True
+    )
+    for label, key, count in sorted(found, key=lambda level: -level[2]):
+        counts[key] += count
+        spelling.setdefault(key, label)
     usual = sorted(counts, key=lambda level: (-counts[level], level))[:1]
     return [spelling[level] for level in (*usual, *sorted(set(counts) - set(usual)))]
 
@@ -148,18 +166,6 @@ def _explain(sample: Cells, faults: dict[int, str], remarks: Remarks) -> None:
     by_fault = defaultdict(list)
     for j, fault in sorted(faults.items()):
         by_fault[fault].append(sample.names[j])
-        if fault == "dates" and sample.times is None and _descends(sample, j):
-            remarks.warnings.append(
-                f"The dates in {sample.names[j]!r} run backward, but rows are taken in the order "
-                "of the file. Name that column with --time."
-            )
     for fault, names in by_fault.items():
         heard = remarks.warnings if fault in ("empty", "gaps") else remarks.notes
         heard.append(f"Left out {listed(names)}: {_REASONS[fault]}.")
-
-
-def _descends(sample: Cells, j: int) -> bool:
-    text = sample.words[j].drop_null()
-    first, last = (readings(re.sub(r"[T ]\d+:.*", "", text[k].as_py())) for k in (0, -1))
-    shared = first.keys() & last.keys()
-    return bool(shared) and all(first[order] > last[order] for order in shared)

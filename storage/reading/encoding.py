@@ -19,6 +19,7 @@ _MARKS = (
 )
 _WESTERN = ("cp1252", "cp1250", "mac-roman", "cp850", "cp1254", "cp1257", "iso8859-2")
 _OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256")
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 _SAMPLE = 1 << 20
 
 
@@ -26,7 +27,7 @@ _SAMPLE = 1 << 20
 class Text:
     data: bytes  # UTF-8 with no byte-order mark
     encoding: str | None  # None for ASCII, which fits every code page
-    guessed: bool = False
+    doubt: str | None = None  # a warning, when the encoding had to be guessed
     unfinished: bool = False
 
 
@@ -52,9 +53,14 @@ def decode(
         return Text(data, "utf-8", unfinished=unfinished)
     if encoding is None and pinned is not None and not pinned.startswith("utf"):
         encoding = pinned
-    guessed = encoding is None
-    encoding = encoding or _code_page(data, expected)
-    return Text(_transcode(data, name, encoding), encoding, guessed, unfinished)
+    if encoding is not None:
+        return Text(_transcode(data, name, encoding), encoding, unfinished=unfinished)
+    if (mended := _mended_utf8(data)) is not None:
+        doubt = f"{name} is UTF-8 but for some bytes, which were read as cp1252. Save it as UTF-8."
+        return Text(mended, "utf-8", doubt, unfinished)
+    encoding = _code_page(data, expected)
+    doubt = f"{name} is not UTF-8, and was read as {encoding}. If that is wrong, pass --encoding."
+    return Text(_transcode(data, name, encoding), encoding, doubt, unfinished)
 
 
 def _marked(data: bytes) -> str | None:
@@ -81,11 +87,31 @@ def _cut(data: bytes, whole_lines: bool) -> tuple[bytes, bool]:
 
 def _trim(data: bytes, name: str) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")  # padding, and DOS's end of file
+    if b"\0" in data and data.count(b"\0") < len(data) / 2 and _is_text(data.replace(b"\0", b"")):
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(
+            f"Line {line} of {name} holds a NUL byte, as a crash while writing can leave. "
+            "Check that line, and remove it."
+        )
     if b"\0" in data:
         raise InputError(
             f"{name} is not text, Parquet or a workbook. Save it as CSV, or pass --encoding."
         )
     return data
+
+
+def _is_text(data: bytes) -> bool:
+    return re.search(rb"[\x01-\x08\x0e-\x19]", data) is None
+
+
+def _mended_utf8(data: bytes) -> bytes | None:
+    """UTF-8 to which another program has added a few letters in its code page."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    letters = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if letters < 2 * strays:
+        return None
+    return text.translate(_STRAY_BYTES).encode()
 
 
 def _is_utf8(data: bytes) -> bool:

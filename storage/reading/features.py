@@ -12,7 +12,7 @@ from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.design import NO, YES, Design
+from shiftwatch.storage.reading.design import NO, YES, Design, level_keys
 from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.spelling import is_number
 
@@ -118,7 +118,7 @@ def _encode(cells: Cells, j: int, design: Design, names: list[str], remarks: Rem
     name, values = cells.names[j], cells.values[j]
     if j in design.levels:
         levels = pa.array(design.levels[j])
-        codes = pc.index_in(pc.utf8_lower(cells.labels(j)), pc.utf8_lower(levels))
+        codes = pc.index_in(level_keys(cells.labels(j)), level_keys(levels))
         codes = codes.fill_null(-1).to_numpy()
         _warn_of_new_levels(cells, j, np.flatnonzero(codes < 0), design.levels[j][0], remarks)
         names += [f"{name}={level}" for level in design.levels[j][1:]]

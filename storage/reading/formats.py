@@ -20,7 +20,7 @@ from shiftwatch.storage.reading.table import Empty, Incomplete, Table, column_of
 from shiftwatch.storage.reading.workbook import read_workbook
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_JSON = re.compile(rb'\s*(\[\s*)?\{\s*["}]')
+_JSON = re.compile(rb'\s*((//|#|```).*\s*)?(\[\s*)?\{\s*["}]')
 _MARKUP = re.compile(rb"\s*(<!doctype|<html|<\?xml|<table|%PDF)", re.IGNORECASE)
 
 
@@ -35,7 +35,8 @@ def read_table(
     """`expected` are column names, the target first. They help to find the header and sheet."""
     pinned = pinned or Detected()
     target = expected[0] if expected else None
-    data = unpack(data, name)
+    packed, data = data, unpack(data, name)
+    whole_lines = whole_lines and data is packed  # an archive that unpacks is complete
     if data.startswith(b"PAR1"):
         return _read_parquet(data, name)
     if data.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
@@ -49,11 +50,8 @@ def read_table(
         table = read_json(text.data, name)
     else:
         table = read_delimited(text.data, name, options, target, pinned.separator)
-    if text.guessed:
-        table.remarks.warnings.append(
-            f"{name} is not UTF-8, and was read as {text.encoding}. "
-            "If names look wrong, pass --encoding."
-        )
+    if text.doubt:
+        table.remarks.warnings.append(text.doubt)
     detected = replace(table.detected, encoding=text.encoding)
     return replace(table, detected=detected, unfinished=text.unfinished)
 

@@ -64,9 +64,9 @@ def parse_history(history: object, has_time: bool, order: str | None) -> History
     text = str(history).strip()
     if history is None or text.lower() == "auto":
         return History()
-    if re.fullmatch(r"[-+]?[0-9]{1,12}", text):
-        return History(count=int(text), text=text)
     until = _last_moment(text, order)
+    if re.fullmatch(r"[-+]?[0-9]{1,12}", text) and not (has_time and until and text.isdecimal()):
+        return History(count=int(text), text=text)
     if until is None:
         raise InputError(
             f"--history {text!r} is neither a number of rows nor a clear date. "
@@ -78,14 +78,16 @@ def parse_history(history: object, has_time: bool, order: str | None) -> History
 
 
 def _last_moment(text: str, order: str | None) -> pd.Timestamp | None:
-    """The end of a day, a month or a quarter, or else the very time given."""
+    """The end of a day, a week, a month or a quarter, or else the very time given."""
     parts = re.match(PARTS, text)
     found = readings(parts["day"] + (parts["year"] or "")) if parts else {}
-    day = found.get(order or "") or (next(iter(found.values())) if len(found) == 1 else None)
+    if order != "year-first" and len(found) > 1:
+        found.pop("year-first", None)
+    day = found.get(order or "") or (min(found.values()) if len({*found.values()}) == 1 else None)
     if parts is None or day is None:
         return None
-    if re.fullmatch(r"[12][0-9]{3}(-[0-9]{1,2}|-?[Qq][1-4])", text):
-        return pd.Period(day, "Q" if "q" in text.lower() else "M").end_time.floor("us")
+    if not parts["clock"] and (span := _span(text)) is not None:
+        return pd.Timestamp(np.datetime64(day, "us")) + span - pd.Timedelta(1, "us")
     clock = clock_microseconds(parts["clock"]) if parts["clock"] else _DAY - 1
     offset = offset_minutes(parts["zone"]) if parts["zone"] else 0
     if clock is None or offset is None:
@@ -94,3 +96,15 @@ def _last_moment(text: str, order: str | None) -> pd.Timestamp | None:
         np.datetime64(day, "us") + np.timedelta64(clock - 60_000_000 * offset, "us")
     )
     return moment.tz_localize("UTC") if parts["zone"] else moment
+
+
+def _span(text: str) -> pd.DateOffset | None:
+    """The length of a period such as 2020-03, March 2020, 2020-Q1 or 2020-W05; None for a day."""
+    numbers = re.findall(r"[0-9]+", text)
+    letter = re.search(r"(?<![a-z])k?([qhw]) ?[0-9]", text.lower())
+    has_month_name = letter is None and re.search(r"[^\W\d]{3}", text) is not None
+    if len(numbers) != (1 if has_month_name else 2):
+        return None
+    if letter and letter[1] == "w":
+        return pd.DateOffset(weeks=1)
+    return pd.DateOffset(months={"q": 3, "h": 6}[letter[1]] if letter else 1)

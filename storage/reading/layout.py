@@ -1,4 +1,4 @@
-"""Tells a table from what surrounds it: titles, units, blank rows, repeated headers and totals."""
+"""Removes the rows that are not data: units, blank rows, repeated headers, totals and footers."""
 
 import re
 from collections.abc import Sequence
@@ -8,63 +8,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shiftwatch.detectors.arrays import Bools
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.spelling import MISSING, is_number
+from shiftwatch.storage.reading.dates import is_date
+from shiftwatch.storage.reading.header import HEAD_ROWS, SAMPLE_CELLS, Row, is_value
+from shiftwatch.storage.reading.results import counted
+from shiftwatch.storage.reading.spelling import MISSING, SPACES, is_number, spell_out
 from shiftwatch.storage.reading.table import Table, as_text, cell_text, name_key
 
-Row = Sequence[str]
-
-HEAD_ROWS = 200  # the header is sought among so many
 _FOOT_ROWS = 30
-_SAMPLE_CELLS = 60
-_VALUE = re.compile(r"[-+\u2212(]?\s?[$€£¥]?\s?[-+]?[.,]?\d[\d\s.,:/'\u2019eETZ+-]*[%$€£¥)]?")
-_TOTAL = re.compile(
-    r"((grand|sub|overall)[ -]?)?(totals?|sum|average|avg|mean|median|min|max|count|summe|gesamt"
-    r"(summe|ergebnis)?|insgesamt|mittelwert|totale|totaal|somme|suma|summa|итого|合计|合計)\b.*",
-    re.IGNORECASE,
+_LABEL_COLUMNS = 3
+_FEWEST_TERMS = 10  # a short column's last number may equal the sum of the others by chance
+_MOST_TITLES = 20
+_SUMS = (
+    "((grand|sub|overall)[ -]?)?(totals?|sum|average|avg|mean|median|min|max|count|(zwischen)?summe"
+    "|gesamt(summe|ergebnis)?|ergebnis|insgesamt|mittelwert|totale|totaal|somme|suma|summa"
+    "|итого|合计|合計)"
 )
-
-
-def find_header(rows: Sequence[Row], name: str, target: str | None, chosen: int | None) -> int:
-    """The position of the row of column names among the first rows."""
-    if chosen is not None:
-        if chosen > len(rows) or not _filled(rows[chosen - 1]):
-            raise InputError(f"Line {chosen} of {name} holds no names. Correct --header-row.")
-        return chosen - 1
-    counts = [_filled(row) for row in rows]
-    usual = float(np.median([count for count in counts if count][-20:]))
-    wide = [i for i, count in enumerate(counts) if count >= usual / 2 and count]
-    if usual > 1:  # a lone cell is a title, unless a blank index header stands beside it
-        wide = [i for i in wide if counts[i] > 1 or not rows[i][0].strip()] or wide
-    above = _above_values(rows, wide)
-    if target is not None:
-        key = name_key(target)
-        for i in (*reversed(above), *wide):
-            if key in map(name_key, rows[i]):
-                return i
-    names = [i for i in above if not _has_values(rows[i])]
-    if not names or len(above) == len(wide) > 3:  # no names, or nothing but text
-        return wide[0]
-    # Of the lines of text directly above the values, a later one holds units.
-    block = [i for k, i in enumerate(names) if names[-1] - i == len(names) - 1 - k]
-    return next(i for i in block if counts[i] >= counts[block[-1]])
-
-
-def _above_values(rows: Sequence[Row], wide: list[int]) -> list[int]:
-    """The rows before the first long run of rows with numbers. A short run is a preamble."""
-    valued = [_has_values(rows[i]) for i in wide]
-    run = min(8, max(map(len, "".join(".x"[has] for has in valued).split("."))))
-    start = next(k for k in range(len(wide)) if all(valued[k : k + run]))
-    return wide[:start] if run else wide
-
-
-def _filled(row: Row) -> int:
-    return sum(1 for cell in row if cell.strip())
-
-
-def _has_values(row: Row) -> bool:
-    return any(_VALUE.fullmatch(cell.strip()) for cell in row[:_SAMPLE_CELLS])
+_TOTAL = rf"(?i)^({_SUMS}([ :(].*)?|.* {_SUMS}:?)$"  # "Total", "Sum of kWh", "March total"
 
 
 def is_remark(row: Row, width: int) -> bool:
@@ -72,50 +33,125 @@ def is_remark(row: Row, width: int) -> bool:
     return width > 1 and row[0].lstrip().startswith("#") and len(row) != width
 
 
-def tidy(table: Table, header: Row) -> Table:
+def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     """`table` without the rows that are not data. They take no row number."""
+    notes, odd = table.remarks.notes, _not_plain(table.columns[0])
     # An empty cell of a lone column is a missing value, and keeps its number.
-    blank = _rows_equal(table, [""] * len(header)) & (len(header) > 1)
-    repeated = _rows_equal(table, header)
-    if repeated.any():
-        table.remarks.notes.append(f"Skipped the repeated header lines of {table.name}.")
-    if (blank | repeated).any():
-        keep = pa.array(~(blank | repeated))
-        table = replace(table, columns=[column.filter(keep) for column in table.columns])
-    start, end = int(_starts_with_units(table)), _end_of_data(table)
-    for position in (*range(start), *range(end, len(table))):
-        text = " ".join(cell for cell in _row(table, position) if cell)[:60]
-        table.remarks.notes.append(f"Skipped a line of {table.name} that is not data: {text!r}.")
-    if end - start == len(table):
+    blank = _rows_equal(table, odd, ()) if len(header) > 1 else odd[:0]
+    _refuse_other_headers(table, odd, header)
+    heads = [header, *(row for row in titles[-_MOST_TITLES:] if "".join(row).strip())]
+    repeated = np.concatenate([_rows_equal(table, odd, row) for row in heads])
+    if len(repeated):
+        notes.append(f"Skipped the repeated header lines of {table.name}.")
+    totals = _labelled_totals(table, odd) if len(header) > 1 else odd[:0]
+    if len(totals := np.setdiff1d(totals, repeated)):
+        first = _shown(table, int(totals[0]))
+        notes.append(f"Skipped {counted(len(totals), 'line')} of totals in {table.name}: {first}.")
+    table = _without(table, np.concatenate([blank, repeated, totals]))
+    units = _row(table, 0) if _starts_with_units(table) else None
+    if units is not None:
+        notes.append(f"Skipped the line of units in {table.name}: {_shown(table, 0)}.")
+        again = _rows_equal(table, _not_plain(table.columns[0]), units) if len(repeated) else []
+        table = _without(table, np.union1d([0], again).astype(int))
+    end = _end_of_data(table)
+    for position in range(end, len(table)):
+        notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, position)}.")
+    return _without(table, np.arange(end, len(table)))
+
+
+def _without(table: Table, positions: Ints) -> Table:
+    if not len(positions):
         return table
-    return replace(table, columns=[column[start:end] for column in table.columns])
+    keep = np.ones(len(table), bool)
+    keep[positions] = False
+    mask = pa.array(keep)
+    return replace(table, columns=[column.filter(mask) for column in table.columns])
 
 
-def _rows_equal(table: Table, cells: Row) -> Bools:
-    same = np.ones(len(table), bool)
-    for column, cell in zip(table.columns, cells, strict=True):
-        if pa.types.is_string(column.type):
-            column = pc.utf8_trim(column, " \t\xa0\ufeff").fill_null("")
-            same &= pc.equal(column, cell.strip()).to_numpy()
-        else:
-            same &= column.is_null().to_numpy() & (not cell.strip())
-        if not same.any():
+def _not_plain(column: pa.ChunkedArray) -> Ints:
+    """The cells that do not both begin and end with a digit. A clean file has few to examine."""
+    if not pa.types.is_string(column.type):
+        return np.flatnonzero(column.is_null().to_numpy())
+    plain = [np.zeros(0, bool)]
+    for chunk in filter(len, column.chunks):
+        _, offsets, data = chunk.buffers()
+        edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        text = np.frombuffer(data or b" ", np.uint8)
+        first, last = (text.take(at, mode="clip") - ord("0") for at in (edges[:-1], edges[1:] - 1))
+        plain.append((first < 10) & (last < 10) & (edges[1:] > edges[:-1]))
+    return np.flatnonzero(~np.concatenate(plain))
+
+
+def _text_at(column: pa.ChunkedArray, positions: Ints) -> pa.ChunkedArray:
+    if len(positions) < len(column):
+        column = column.take(positions) if len(positions) else column[:0]
+    return pc.utf8_trim(as_text(column), SPACES).fill_null("")
+
+
+def _rows_equal(table: Table, among: Ints, cells: Row) -> Ints:
+    """The rows that hold `cells` and nothing more, whatever their case."""
+    padded = [*(cell.strip(SPACES) for cell in cells), *[""] * len(table.columns)]
+    if padded[0][:1].isdigit():
+        among = np.arange(len(table))
+    for column, cell in zip(table.columns, padded, strict=False):
+        if not len(among):
             break
-    return same
+        lower = pc.ascii_lower(_text_at(column, among))
+        among = among[pc.equal(lower, pc.ascii_lower(cell)).to_numpy()]
+    return among
+
+
+def _refuse_other_headers(table: Table, among: Ints, header: Row) -> None:
+    """Files that were pasted together may not agree on the order of their columns."""
+    names = [name_key(name) for name in header[:SAMPLE_CELLS]]
+    known = pa.array([name.strip().lower() for name in header])
+    for column in table.columns[:SAMPLE_CELLS]:
+        if not len(among):
+            return
+        among = among[pc.is_in(pc.utf8_lower(_text_at(column, among)), known).to_numpy()]
+    for position in among[:HEAD_ROWS].tolist():
+        found = [name_key(cell) for cell in _row(table, position)]
+        if found != names and sorted(found) == sorted(names) and not any(map(is_value, names)):
+            raise InputError(
+                f"{table.place(position)} repeats the column names in another order. Keep the "
+                "parts as separate files in one folder, and name that folder."
+            )
+
+
+def _labelled_totals(table: Table, odd: Ints) -> Ints:
+    """Rows anywhere that say "Total" in a column of dates or numbers."""
+    found = [odd[:0]]
+    for j, column in enumerate(table.columns[:_LABEL_COLUMNS]):
+        if not pa.types.is_string(column.type):
+            continue
+        sample = [cell.strip() for cell in column[:20].to_pylist() if cell]
+        if j == 0 and 2 * sum(map(is_number, sample)) > len(sample):
+            among = odd
+        elif 2 * sum(map(is_date, sample)) > len(sample):
+            among = _not_plain(column) if j else odd
+        else:
+            continue
+        found.append(among[pc.match_substring_regex(_text_at(column, among), _TOTAL).to_numpy()])
+    return np.concatenate(found)
 
 
 def _row(table: Table, position: int) -> list[str]:
-    return [cell_text(c[position].as_py()).strip() for c in table.columns[:_SAMPLE_CELLS]]
+    return [cell_text(c[position].as_py()).strip() for c in table.columns[:SAMPLE_CELLS]]
+
+
+def _shown(table: Table, position: int) -> str:
+    return repr(" ".join(cell for cell in _row(table, position) if cell)[:60])
 
 
 def _starts_with_units(table: Table) -> bool:
     if len(table) < 2 or len(table.columns) < 2:
         return False
     first, second = _row(table, 0), _row(table, 1)
-    units = [a for a, b in zip(first, second, strict=True) if _VALUE.fullmatch(b)]
+    units = [a for a, b in zip(first, second, strict=True) if is_value(b)]
     words = [unit for unit in units if unit.lower() not in MISSING]
     has_digits = any(is_number(unit) or re.search(r"\d\d", unit) for unit in first)
-    return len(units) > 1 and bool(words) and not has_digits
+    is_dashes = all(re.fullmatch(r"[-=:]*", cell) for cell in first) and is_date(second[0])
+    return is_dashes or (len(units) > 1 and bool(words) and not has_digits)
 
 
 def _end_of_data(table: Table) -> int:
@@ -131,12 +167,13 @@ def _is_footer(table: Table, position: int) -> bool:
     if not filled:
         return False
     label, above = row[filled[0]], table.columns[filled[0]][:position]
-    if _TOTAL.fullmatch(label) and len(row) > 1:
+    if re.match(_TOTAL, label) and len(row) > 1:
         # It is a level of a text column if earlier rows have it too.
         return not pc.any(pc.equal(pc.utf8_trim_whitespace(as_text(above)), label)).as_py()
-    if filled == [0] and len(row) > 1:
-        return bool(re.search(r"[^\W\d]{4}|^[#*=_-]+$", label)) and not _is_like(label, above)
-    return filled[0] > 0 and position > 4 and all(_is_sum(table, position, j) for j in filled)
+    is_words = re.search(r"[^\W\d]{4}|^[#*=_`-]+$", label) and not is_date(label)
+    if is_words and len(row) > 1 and (label.endswith(":") or not any(map(is_number, row))):
+        return filled[0] == 0 and not _is_like(label, above)
+    return all(_is_sum(table.columns[j][: position + 1], len(filled) > 2) for j in filled)
 
 
 def _is_like(label: str, above: pa.ChunkedArray) -> bool:
@@ -149,9 +186,21 @@ def _shape(text: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", text.strip()))
 
 
-def _is_sum(table: Table, position: int, column: int) -> bool:
-    try:
-        values = table.columns[column][: position + 1].cast(pa.float64()).to_numpy()
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+def _is_sum(column: pa.ChunkedArray, is_backed: bool) -> bool:
+    """Whether the last cell is the sum of the others, as in a row of totals that has no label.
+
+    Numbers of both signs can add up by chance, so that counts only if other columns back it.
+    """
+    if not is_number(cell_text(column[-1].as_py())):
         return False
-    return np.count_nonzero(values) > 2 and bool(np.isclose(np.nansum(values[:-1]), values[-1]))
+    try:
+        readings = [column.cast(pa.float64(), safe=False).to_numpy()]
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        cells = spell_out(as_text(column).combine_chunks())
+        readings = [cells.with_point, cells.with_comma]
+    for values in readings:
+        terms = values[:-1][np.isfinite(values[:-1]) & (values[:-1] != 0)]
+        # Each term may have been rounded when it was saved.
+        if len(terms) >= _FEWEST_TERMS and np.isclose(terms.sum(), values[-1], 1e-3, 0):
+            return bool(abs(values[-1]) > 2 * np.abs(terms).max() or is_backed)
+    return False

@@ -103,11 +103,15 @@ def _spell(table: Table, positions: Sequence[int], rows: int | None = None) -> d
 
 def _shows_points(table: Table, positions: Sequence[int]) -> bool:
     """Whether a glance settles it, which spares a clean file the thorough look."""
-    sample = _spell(table, positions[:_SAMPLE_COLUMNS], _SAMPLE_ROWS).values()
-    if any(_evidence(cells) == "." for cells in sample):
+    sample = _spell(table, positions[:_SAMPLE_COLUMNS], _SAMPLE_ROWS)
+    if any(_evidence(cells) == "." for cells in sample.values()):
         return True
     is_long = len(table) >= _SAMPLE_ROWS and table.detected.separator != ";"
-    return is_long and any(cells.doubtful().all() for cells in sample)
+    # Thousands would show themselves by a value below 1.000, which has no point.
+    return is_long and any(
+        cells.doubtful().all() and pc.all(pc.match_substring(table.columns[j], ".")).as_py()
+        for j, cells in sample.items()
+    )
 
 
 def _evidence(cells: Spelled) -> str | None:

@@ -45,7 +45,9 @@ def localise(cells: Cells, zone: str | None, latest: Mapping[str | None, Tick]) 
     times = cells.times
     if zone is None or not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
         return cells
-    both = [times.tz_localize(zone, np.full(len(times), dst), "NaT") for dst in (True, False)]
+    # In some countries the clocks skip midnight, but the day still has its date.
+    gap = "shift_forward" if times.dropna().is_normalized else "NaT"
+    both = [times.tz_localize(zone, np.full(len(times), dst), gap) for dst in (True, False)]
     if (skipped := both[0].isna() & ~times.isna()).any():
         first = int(np.argmax(skipped))
         raise InputError(

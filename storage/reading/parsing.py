@@ -12,7 +12,8 @@ from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.numbers import read_numbers
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
-from shiftwatch.storage.reading.spelling import SPACES
+from shiftwatch.storage.reading.spelling import trimmed
+from shiftwatch.storage.reading.suspicions import refuse_swapped_dates
 from shiftwatch.storage.reading.table import Table, as_text, name_key
 from shiftwatch.storage.reading.times import read_times
 
@@ -81,15 +82,15 @@ def parse(
         sheet=table.detected.sheet,
     )
     if columns.time is not None:
-        column = _time_column(table, columns.time)
+        column = time_column(table, columns.time)
         times = read_times(column, columns.time, table.place, options, pinned, remarks)
+        refuse_swapped_dates(times.values, columns.time, table.place)
         cells = replace(cells, times=times.values)
         zone = times.zone or options.timezone or pinned.timezone
         detected = replace(detected, date_format=times.format, timezone=zone)
     if columns.by is not None:
-        cells = replace(
-            cells, groups=group_labels(table.columns[table.require(columns.by, "--by")])
-        )
+        groups = group_labels(table.columns[table.require(columns.by, "--by")])
+        cells = replace(cells, groups=groups)
     return Parsed(cells, detected)
 
 
@@ -108,7 +109,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return _plain(column.cast(kind.value_type)) if pa.types.is_dictionary(kind) else as_text(column)
 
 
-def _time_column(table: Table, time: str) -> pa.ChunkedArray:
+def time_column(table: Table, time: str) -> pa.ChunkedArray:
     first, *rest = (table.columns[j] for j in time_positions(table, time))
     if not rest:
         return first.cast(pa.string()) if pa.types.is_large_string(first.type) else first
@@ -120,7 +121,7 @@ def group_labels(column: pa.ChunkedArray) -> pa.Array:
     """Only an empty cell is missing: NA is also the code of a country and of a continent."""
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.is_nan(column), None, column).cast(pa.string())
-    text = pc.utf8_trim(as_text(column).combine_chunks(), SPACES)
+    text = trimmed(as_text(column).combine_chunks())
     return pc.if_else(pc.equal(text, ""), None, text)
 
 

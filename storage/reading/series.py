@@ -27,7 +27,7 @@ from shiftwatch.storage.reading.ordering import (
     ticks,
 )
 from shiftwatch.storage.reading.redundancy import Redundancy, find_redundancy, without_redundant
-from shiftwatch.storage.reading.results import Remarks, counted
+from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.suspicions import warn_of_restated_target, warn_of_sentinels
 
 
@@ -109,7 +109,12 @@ class Preparer:
         cells = with_numeric_target(cells, yes_no, self.place, remarks if self.lenient else None)
         ordered = in_order(cells)
         if ordered is not cells:
-            remarks.notes.append("Some rows were out of time order, and were sorted.")
+            assert cells.times is not None
+            early = cells.rows[1:][np.diff(ticks(cells.times)) < 0]
+            remarks.warnings.append(
+                f"The times step back at {row_list(early)}, so the rows were sorted. "
+                "Check that those times, and the ones before them, are right."
+            )
         return ordered
 
     def _sample(self, cells: Cells, size: int) -> tuple[Cells, bool]:
@@ -155,7 +160,7 @@ class Preparer:
                 f"{self.source} is {last}. Give an earlier date."
             )
         return ShortOfHistory(
-            f"--history {self.history.text} is too long, and leaves no rows to monitor. {has} "
+            f"--history {self.history.text} is too long, and leaves no rows to monitor: {has} "
             "Give a shorter history, or more rows."
         )
 

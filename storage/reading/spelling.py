@@ -1,6 +1,8 @@
 """Numbers as people write them: 1.234,5 or $1,234.50 or 12 % or (3.5), and missing values."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +18,10 @@ MISSING = frozenset(
     | {"inf", "-inf", "+inf", "infinity", "-infinity", "1.#inf", "-1.#ind", "1.#qnan"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
-SPACES = " \t\r\n\xa0\u202f\u2009\u200b\ufeff"
+SPACES = " \t\r\n\xa0\u202f\u2009\u200b\u3000\ufeff"
 
+_VARIANT_LETTERS = "[\u0300-\u036f\u1100-\u11ff\u3099\u309a\uff01-\uff5e]"
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|EUR|USD|GBP|CHF|JPY)"
 _UNIT = r"(?:[kMG]?Wh?|[kmc]?m|m[23²³]|[km]?g|m?[lL]|m?[VAs]|[hk]?Pa|bar|ppm|kr|zł|[th])"
 _DECORATED = (
@@ -74,10 +78,24 @@ def is_number(text: str) -> bool:
     return parts is not None and any(re.match(valid, parts["digits"]) for valid in _VALID.values())
 
 
-def without_missing(cells: pa.Array) -> pa.Array:
-    """Trimmed text, with nulls for the usual spellings of a missing value."""
+def trimmed(cells: pa.Array) -> pa.Array:
+    """Text without outer spaces, and with one way to write each accent and full-width letter."""
     text = pc.utf8_trim(cells, SPACES)
-    missing = pc.is_in(pc.ascii_lower(text), pa.array(sorted(MISSING), text.type))
+    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+        return text
+    if not pc.any(pc.match_substring_regex(text, _VARIANT_LETTERS)).as_py():
+        return text
+    encoded = text.dictionary_encode()
+    words = (word.translate(_NARROW) for word in encoded.dictionary.to_pylist())
+    plain = pa.array([unicodedata.normalize("NFC", word) for word in words], text.type)
+    return plain.take(encoded.indices)
+
+
+def without_missing(cells: pa.Array, more: Iterable[str] = ()) -> pa.Array:
+    """Trimmed text, with nulls for the usual spellings of a missing value and for `more`."""
+    text = trimmed(cells)
+    spellings = pa.array([*MISSING, *map(str.lower, more)], text.type)
+    missing = pc.is_in(pc.ascii_lower(text), spellings)
     return pc.if_else(missing, None, text)
 
 

@@ -1,14 +1,18 @@
-"""Looks for columns that give the target away, or hide missing values."""
+"""Looks for columns that give the target away, hide missing values or have garbled dates."""
+
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
-from shiftwatch.detectors.errors import listed
-from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.errors import InputError, listed
+from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.storage.reading.results import Remarks, row_list
 
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, -999.25, 9999.0, 99999.0, 999.9, 9999.9)
 _SAME_AS_TARGET = 0.9999  # a correlation that leaves room for rounding only
 _EXAMINED_ROWS = 2000
+_EXAMINED_DATES = 100_000
 _MOST_TERMS = 50
 
 
@@ -48,3 +52,27 @@ def warn_of_sentinels(rows: Observations, remarks: Remarks) -> None:
                     f"{name!r} is {code:g} in {row_list(rows.rows[coded])}, far from its other "
                     f"values. If that marks a missing value, pass --missing={code:g}."
                 )
+
+
+def refuse_swapped_dates(times: pd.Index, column: str, place: Callable[[int], str]) -> None:
+    """A spreadsheet set to another country swaps day and month wherever the day is at most 12."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) <= 12 or times.is_monotonic_increasing:
+        return
+    known = np.flatnonzero(~times.isna())[:_EXAMINED_DATES]
+    year, month, day = (getattr(times[known], part).to_numpy() for part in ("year", "month", "day"))
+    written = 10_000 * year + 100 * month + day
+    swapped = np.where(day <= 12, 10_000 * year + 100 * day + month, written)
+    leaps, remaining = _against_the_flow(written), _against_the_flow(swapped)
+    is_cured = len(leaps) > 4 * len(remaining) + 4 or (len(leaps) and not len(remaining))
+    if is_cured and (day > 12).any():
+        at = int(known[leaps[0]])
+        raise InputError(
+            f"{place(at)}: the dates in {column!r} jump, at {time_text(times[at])}, and would be "
+            "in order with day and month swapped. A spreadsheet does that to another country's "
+            "dates. Export the original again, or sort the rows by date if they are right."
+        )
+
+
+def _against_the_flow(days: np.ndarray) -> np.ndarray:
+    steps = np.diff(days)
+    return min(np.flatnonzero(steps < 0), np.flatnonzero(steps > 0), key=len)

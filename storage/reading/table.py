@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from shiftwatch.detectors.arrays import Ints
@@ -119,7 +120,8 @@ class Table:
     def take(self, positions: Ints) -> "Table":
         """Some rows of one file's table. Messages still place them in the file."""
         columns = [column.take(positions) for column in self.columns]
-        return replace(self, columns=columns, parts=(Part(self.name, positions),))
+        in_file = np.asarray(self.parts[0].positions)[positions] if self.parts else positions
+        return replace(self, columns=columns, parts=(Part(self.name, in_file),))
 
 
 def name_key(name: str) -> str:

@@ -17,6 +17,7 @@ from shiftwatch.storage.reading.table import as_text
 from shiftwatch.storage.reading.text_times import Place, TextTimes
 
 ISO = "ISO 8601"
+_NO_TIME = ("none", "0000-00-00", "0000-00-00 00:00:00")
 _SPELLED = "written-out"
 _PACKED = {  # digits without separators, and the years 1800 to 2199 in each
     "%Y%m": 1e2,
@@ -54,7 +55,8 @@ def read_times(
         return _stored(column, name, known, zone)
     if not (known and "%" in known) and (plain := _plain_iso(column)) is not None:
         return Times(plain, known or ISO)
-    text = TextTimes(without_missing(as_text(column).combine_chunks()), name, place)
+    cells = without_missing(as_text(column).combine_chunks(), (*_NO_TIME, *options.missing))
+    text = TextTimes(cells, name, place)
     if text.cells.null_count == len(column):
         return Times(pd.Index(np.full(len(column), np.nan)), known)
     numbers = _numbers(text.cells)

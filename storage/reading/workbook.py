@@ -7,7 +7,8 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
-from shiftwatch.storage.reading.layout import HEAD_ROWS, Row, find_header, tidy
+from shiftwatch.storage.reading.header import HEAD_ROWS, Row, find_header
+from shiftwatch.storage.reading.layout import tidy
 from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
@@ -42,7 +43,8 @@ def read_workbook(
         if any(cell != "" for cell in cells[at:])
     ]
     header, columns = zip(*named, strict=True)
-    return tidy(make_table(name, header, columns, Detected("workbook", sheet=sheet)), header)
+    table = make_table(name, header, columns, Detected("workbook", sheet=sheet))
+    return tidy(table, header, head[:at])
 
 
 def _choose(

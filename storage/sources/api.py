@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.reading.direction import backward_dates
 from shiftwatch.storage.reading.history import parse_history
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -97,6 +98,8 @@ def _take_in(news: News, visit: Visit, history: int | str) -> tuple[list[Series]
         return [], replace(before, position=news.position)
     remarks.add(table.remarks)
     names = visit.names(table)
+    if dated := backward_dates(table, columns, options):
+        raise InputError(f"By {dated!r} the newest rows of {table.name} come first. Pass --time.")
     parsed = parse(table, names, columns, options, before.detected, remarks)
     remarks.warnings += _changes(before.detected, parsed.detected, table.name)
     cursor = replace(

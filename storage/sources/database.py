@@ -26,6 +26,7 @@ _REFUSED = re.compile(r"authenticat|password|denied|does not exist|unknown datab
 _PASSING = re.compile(r"locked|busy|time(d )?out|deadlock|disk i/o|terminat|connection", re.I)
 
 Columns = list[Sequence[Any]]
+Sums = dict[str, list[float]]  # for each column, of its values and of their sizes
 
 
 class Query:
@@ -48,9 +49,14 @@ class Query:
             check_shape(NAME, len(rows), len(self.names))
         return list(zip(*rows, strict=True)) or [()] * len(self.names)
 
-    def count(self, condition: Any) -> int:
-        statement = sql.select(sql.func.count()).select_from(self._rows).where(condition)
-        return self._connection.execute(statement).scalar_one()
+    def tally(self, *conditions: Any, summed: Sequence[str] = ()) -> tuple[int, Sums]:
+        """How many rows meet the conditions, and the sums of some columns in them."""
+        values = [sql.cast(sql.column(name), sql.Double) for name in summed]
+        sums = [sql.func.sum(term) for value in values for term in (value, sql.func.abs(value))]
+        statement = sql.select(sql.func.count(), *sums).select_from(self._rows).where(*conditions)
+        count, *totals = self._connection.execute(statement).one()
+        numbers = [float(total or 0) for total in totals]
+        return count, {name: numbers[2 * k : 2 * k + 2] for k, name in enumerate(summed)}
 
     def table(self, columns: Columns | None = None) -> Table:
         """Of fetched `columns`, or else of no rows."""

@@ -2,18 +2,19 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shiftwatch.storage.reading.locations import File, Location
 from shiftwatch.storage.reading.results import counted
-from shiftwatch.storage.reading.stacking import stack
+from shiftwatch.storage.reading.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.table import Empty, Incomplete, Table
 from shiftwatch.storage.sources.cursor import packed, unpacked
 from shiftwatch.storage.sources.fingerprints import text_print
 from shiftwatch.storage.sources.growth import Mark, new_rows
+from shiftwatch.storage.sources.open_end import ready_rows
 from shiftwatch.storage.sources.visit import News, Visit
 
 # One short record for each file ever seen, as a year of hourly drops makes thousands.
@@ -32,6 +33,7 @@ class Ledger:
         self._places = dict(
             zip(self._records["name"].tolist(), range(len(self._records)), strict=True)
         )
+        self._digests = set(self._records["digest"].tolist())
         stamps, self.changed = self._records["stamp"].tolist(), []
         self._absent = np.ones(len(stamps), bool)
         for file in files:
@@ -48,6 +50,7 @@ class Ledger:
     def enter(self, file: File, mark: Mark, unfinished: bool) -> None:
         name, stamp = text_print(file.name), _UNFINISHED if unfinished else _stamp(file)
         record = (name, stamp, mark.rows, mark.digest, mark.tail)
+        self._digests.add(mark.digest)
         if name in self._places:
             self._records[self._places[name]] = record
         else:
@@ -57,7 +60,10 @@ class Ledger:
         """Whether a file with these very rows has left the folder."""
         same = self._absent & (self._records["digest"] == np.uint64(mark.digest))
         self._records["stamp"][same] = _GONE
-        return bool(mark.rows and same.any())
+        return bool(same.any())
+
+    def has_seen(self, mark: Mark) -> bool:
+        return mark.digest in self._digests
 
     def count_removed(self) -> int:
         """Each counts once. Its record stays, so that its rows are not new should it return."""
@@ -106,12 +112,28 @@ class Folder:
 
     def _new_part(self, file: File, ledger: Ledger) -> Table:
         table, before = self._read(file), ledger.mark(file)
+        self.visit.names(table)
+        ready = None if self._is_superseded(file, table) else ready_rows(table, self.visit)
+        if ready is not None:
+            table = replace(table.take(ready), unfinished=table.unfinished or file is self._last)
         positions, mark = new_rows(table, before or Mark(), self.visit)
-        ledger.enter(file, mark, table.unfinished)
-        if before is None and ledger.claim_renamed(mark):
-            self.visit.remarks.notes.append(f"{file.name} was taken in under another name.")
+        if before is None and self._is_known(file, mark, ledger):
             positions = positions[:0]
+        ledger.enter(file, mark, table.unfinished)
+        if before is not None:
+            table.remarks.notes.clear()  # its layout was noted when it first came
         return table.take(positions)
+
+    def _is_known(self, file: File, mark: Mark, ledger: Ledger) -> bool:
+        """Whether a new file holds the very rows of an earlier one."""
+        if mark.rows < (1 if self.visit.columns.time else FEWEST_COPIED_ROWS):
+            return False
+        if ledger.claim_renamed(mark):
+            self.visit.remarks.notes.append(f"{file.name} was taken in under another name.")
+            return True
+        if is_copy := ledger.has_seen(mark):
+            self.visit.remarks.warnings.append(f"Skipped {file.name!r}: a copy of another file.")
+        return is_copy
 
     def _read(self, file: File) -> Table:
         data = self.location.read(file)
@@ -124,8 +146,8 @@ class Folder:
 
     def _is_superseded(self, file: File, table: Table) -> bool:
         """Whether its writer has moved on to a later file. Each group may have one that grows."""
-        by = self.visit.columns.by
-        if by is not None and len(table.columns[table.require(by, "--by")].unique()) < 2:
+        by = self.visit.columns.by and table.find(self.visit.columns.by)
+        if isinstance(by, int) and len(table.columns[by].unique()) < 2:
             return False
         return file is not self._last
 

@@ -2,17 +2,12 @@
 
 from dataclasses import asdict
 
-import numpy as np
-
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.ordering import runs_backward
-from shiftwatch.storage.reading.results import counted
-from shiftwatch.storage.reading.spelling import without_missing
-from shiftwatch.storage.reading.table import Empty, Incomplete, Table, as_text
+from shiftwatch.storage.reading.table import Empty, Incomplete, Table
 from shiftwatch.storage.sources.growth import Mark, new_rows
+from shiftwatch.storage.sources.open_end import ready_rows
 from shiftwatch.storage.sources.visit import News, Visit
-
-_FIRST_LOOK = 64
 
 
 def file_news(location: Location, whole_files: bool, visit: Visit) -> News:
@@ -30,7 +25,8 @@ def file_news(location: Location, whole_files: bool, visit: Visit) -> News:
 
 def table_news(table: Table, visit: Visit) -> News:
     visit.names(table)
-    table = _without_open_end(table, visit)
+    if (ready := ready_rows(table, visit)) is not None:
+        table = table.take(ready)
     before = Mark(**visit.cursor.position.get("mark", {}))
     positions, mark = new_rows(table, before, visit)
     news = table.take(positions)
@@ -44,22 +40,3 @@ def table_news(table: Table, visit: Visit) -> News:
     if before.rows:
         table.remarks.notes.clear()  # the same layout was noted on the first run
     return News({"mark": asdict(mark)}, news)
-
-
-def _without_open_end(table: Table, visit: Visit) -> Table:
-    """People enter the dates ahead, and fill in the values as they come."""
-    target = table.columns[table.require(visit.columns.target, "--target")]
-    end = len(table)
-    for start in (max(0, end - _FIRST_LOOK), 0):
-        text = without_missing(as_text(target[start:]).combine_chunks())
-        filled = np.flatnonzero(text.is_valid().to_numpy(zero_copy_only=False))
-        end = start + int(filled.max(initial=-1)) + 1
-        if len(filled):
-            break
-    if end == len(table):
-        return table
-    visit.remarks.warnings.append(
-        f"{table.name} ends in {counted(len(table) - end)} with no {visit.columns.target!r}. "
-        "Such rows wait until they are filled in, or a row with a value follows."
-    )
-    return table.take(np.arange(end))

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from shiftwatch.detectors.options import Options
 
+_DATABASE = re.compile(r"(sqlite|postgres(ql)?|mysql|mariadb|mssql|oracle)(\+\w+)?://")
 _SQLITE_FILE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!file:|:memory:)(.+)")
 
 
@@ -33,9 +34,11 @@ class Source(Options):
         return {"url": str(value)} if isinstance(value, str | Path) else value
 
     @model_validator(mode="after")
-    def _key_needs_query(self) -> Self:
+    def _database_needs_query(self) -> Self:
         if self.key is not None and self.query is None:
             raise ValueError("A source's key belongs to a SQL query. Add a query or remove the key")
+        if self.query is None and _DATABASE.match(self.url):
+            raise ValueError("A database needs a query. Write {url: ..., query: SELECT ...}")
         return self
 
     def under(self, folder: Path) -> Self:

@@ -3,30 +3,32 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
 import numpy as np
+import pyarrow as pa
 import sqlalchemy as sql
 
 from shiftwatch.detectors.arrays import Bools
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.results import counted
+from shiftwatch.storage.reading.table import Table
 from shiftwatch.storage.sources.cursor import packed, unpacked
 from shiftwatch.storage.sources.database import NAME, Query, opened
 from shiftwatch.storage.sources.fingerprints import Prints, row_prints
 from shiftwatch.storage.sources.growing import table_news
+from shiftwatch.storage.sources.older_rows import OlderRows
+from shiftwatch.storage.sources.open_end import ready_rows
 from shiftwatch.storage.sources.options import Source
 from shiftwatch.storage.sources.visit import News, Visit
 
 WINDOW_ROWS = 2000
 _WINDOW_ROWS_PER_GROUP = 20
-# Older rows are only counted: on each run while they are few, and then as they grow by 1%.
-_ALWAYS_COUNTED = 100_000
-_RECOUNT_GROWTH = 1.01
+_SUMMED_COLUMNS = 20
 _KEY_TYPES: dict[str, Callable[[str], Any]] = {
     "int": int,
     "float": float,
@@ -45,12 +47,8 @@ class Window:
     start: list[str] | None = None  # the type and text of its first key; None if it holds all rows
     identities: str = ""  # for each row, the print of its key and group
     contents: str = ""
-    older: int = 0  # rows before it
-    counted_at: int = 0  # `older` after the last run that counted them
+    older: dict[str, Any] = field(default_factory=dict)  # the OlderRows before it
     keyless: int = 0
-
-    def is_count_due(self) -> bool:
-        return self.older <= _ALWAYS_COUNTED or self.older >= _RECOUNT_GROWTH * self.counted_at
 
 
 def query_news(source: Source, visit: Visit) -> News:
@@ -86,19 +84,23 @@ def _keyed_news(query: Query, key: int, is_chosen: bool, visit: Visit) -> News |
     keys = columns[key]
     if not (is_chosen or visit.cursor.rows or _sorts_by_time(keys)):
         return None
-    window = _recounted(query, order[0], start, window, visit)
     table = query.table(columns)
+    numeric, older = _numeric(query, table, visit), OlderRows(**window.older)
+    if start is not None:
+        older = older.checked(query, order[0] < _untyped(start), numeric, visit)
+    if (ready := ready_rows(table, visit)) is not None:
+        table, keys = table.take(ready), [keys[i] for i in ready]
     identities, contents = row_prints(table, [table.names[j] for j in places]), visit.prints(table)
     is_new = _unseen(identities, contents, window, visit)
-    first = _window_start(keys, len(visit.cursor.latest))
-    older = window.older + first
-    window = replace(
-        window,
-        start=_saved_key(keys[first]) if first else window.start,
-        identities=packed(identities[first:].astype("<u8")),
-        contents=packed(contents[first:].astype("<u8")),
-        older=older,
-        counted_at=older if window.is_count_due() else window.counted_at,
+    if first := _window_start(keys, len(visit.cursor.latest)):
+        _, sums = query.tally(recent, order[0] < _untyped(keys[first]), summed=numeric)
+        older = older.joined_by(columns[key].index(keys[first]), sums)
+    window = Window(
+        _saved_key(keys[first]) if first else window.start,
+        packed(identities[first:].astype("<u8")),
+        packed(contents[first:].astype("<u8")),
+        asdict(older),
+        _count_keyless(query, order[0], window.keyless, visit),
     )
     return News({"window": asdict(window)}, table.take(np.flatnonzero(is_new)))
 
@@ -127,20 +129,22 @@ def _window_start(keys: Sequence[Any], groups: int) -> int:
     return first
 
 
-def _recounted(query: Query, key: Any, start: Any, window: Window, visit: Visit) -> Window:
-    keyless = query.count(key.is_(None))
-    if keyless > window.keyless:
+def _numeric(query: Query, table: Table, visit: Visit) -> list[str]:
+    """The database's names of the first numeric columns that the monitor reads."""
+    found = (j for j in map(table.find, visit.names(table)) if j is not None)
+    kinds = (pa.float64(), pa.int64())
+    # A column of nothing but NULL could be of any type.
+    known = (j for j in found if table.columns[j].null_count < len(table))
+    return [query.names[j] for j in known if table.columns[j].type in kinds][:_SUMMED_COLUMNS]
+
+
+def _count_keyless(query: Query, key: Any, before: int, visit: Visit) -> int:
+    keyless, _ = query.tally(key.is_(None))
+    if keyless > before:
         visit.remarks.warnings.append(
-            f"Dropped {counted(keyless - window.keyless)} of {NAME} with no {key.name!r}."
+            f"Dropped {counted(keyless - before)} of {NAME} with no {key.name!r}."
         )
-    window = replace(window, keyless=keyless)
-    if start is None or not window.is_count_due():
-        return window
-    older = query.count(key < _untyped(start))
-    if older != window.older:
-        change = "removed" if older < window.older else "added too late to be taken in"
-        visit.warn_of_edits(NAME, f"{change} ({counted(abs(older - window.older))})")
-    return replace(window, older=older)
+    return keyless
 
 
 def _unseen(identities: Prints, contents: Prints, window: Window, visit: Visit) -> Bools:
