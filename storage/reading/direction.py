@@ -8,7 +8,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.dates import is_date
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.ordering import ticks
-from shiftwatch.storage.reading.parsing import positions_of, time_column
+from shiftwatch.storage.reading.parsing import positions_of
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.spelling import is_number
 from shiftwatch.storage.reading.table import Table, cell_text
@@ -31,15 +31,15 @@ def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str 
         is_dates = is_date(first) and not is_number(first)
         if j in spared or not (is_dates or TIME_NAME.fullmatch(name)):
             continue
-        if (steps := _steps(table, name, options)) is not None:
+        if (steps := _steps(table, j, options)) is not None:
             back, forth = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
             return name if back >= max(_FEWEST_STEPS, 10 * forth) else None
     return None
 
 
-def _steps(table: Table, name: str, options: ReadOptions) -> np.ndarray | None:
+def _steps(table: Table, column: int, options: ReadOptions) -> np.ndarray | None:
     """Where day and month are in doubt either reading will do, since both run the same way."""
-    cells = time_column(table, name)[:_EXAMINED_ROWS]
+    name, cells = table.names[column], table.columns[column][:_EXAMINED_ROWS]
     for known in (Detected(), Detected(date_format="day-first")):
         try:
             times = read_times(cells, name, table.place, options, known, Remarks())

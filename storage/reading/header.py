@@ -31,7 +31,9 @@ def find_header(rows: Sequence[Row], name: str, target: str | None, chosen: int 
         key = name_key(target)
         for i in (*reversed(above), *wide):
             if key in map(name_key, rows[i]):
-                return i
+                # The target kwh may have the unit kWh below it.
+                is_below = i > 0 and key in map(name_key, rows[i - 1])
+                return i - 1 if is_below and counts[i - 1] >= counts[i] else i
     names = [i for i in above if not _has_values(rows[i])]
     if not names or len(above) == len(wide) > 3:  # no names, or nothing but text
         return wide[0]

@@ -150,8 +150,9 @@ def _starts_with_units(table: Table) -> bool:
     units = [a for a, b in zip(first, second, strict=True) if is_value(b)]
     words = [unit for unit in units if unit.lower() not in MISSING]
     has_digits = any(is_number(unit) or re.search(r"\d\d", unit) for unit in first)
-    is_dashes = all(re.fullmatch(r"[-=:]*", cell) for cell in first) and is_date(second[0])
-    return is_dashes or (len(units) > 1 and bool(words) and not has_digits)
+    # A row of missing values would still have its date.
+    is_rule = all(re.fullmatch(r"[-=:]*", cell) for cell in first) and any(map(is_date, second[:2]))
+    return is_rule or (len(units) > 1 and bool(words) and not has_digits)
 
 
 def _end_of_data(table: Table) -> int:

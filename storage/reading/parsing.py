@@ -82,7 +82,7 @@ def parse(
         sheet=table.detected.sheet,
     )
     if columns.time is not None:
-        column = time_column(table, columns.time)
+        column = _time_column(table, columns.time)
         times = read_times(column, columns.time, table.place, options, pinned, remarks)
         refuse_swapped_dates(times.values, columns.time, table.place)
         cells = replace(cells, times=times.values)
@@ -109,7 +109,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return _plain(column.cast(kind.value_type)) if pa.types.is_dictionary(kind) else as_text(column)
 
 
-def time_column(table: Table, time: str) -> pa.ChunkedArray:
+def _time_column(table: Table, time: str) -> pa.ChunkedArray:
     first, *rest = (table.columns[j] for j in time_positions(table, time))
     if not rest:
         return first.cast(pa.string()) if pa.types.is_large_string(first.type) else first
