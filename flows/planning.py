@@ -19,6 +19,7 @@ from shiftwatch.storage.reading.results import Dataset
 from shiftwatch.storage.reading.series import ShortOfHistory
 from shiftwatch.storage.workspace import safe_name
 from shiftwatch.studies.planning import Plan
+from shiftwatch.studies.results import joined
 from shiftwatch.tasks.ingesting import Input, ingest
 from shiftwatch.tasks.simulation import save
 
@@ -41,7 +42,7 @@ def read_history(
 
 
 def plan(runner: Runner, dataset: Dataset, questions: Plan, cluster: ClusterOptions) -> Outcome:
-    (result,) = estimate(runner, [questions.design], cluster)
+    result = joined(estimate(runner, questions.designs, cluster))
     (series,) = dataset.series
     notes = (*notes_on(dataset), *series.notes)
     warnings = (*dataset.warnings, *series.warnings, *questions.warnings, *result.warnings)

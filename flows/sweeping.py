@@ -20,7 +20,7 @@ from shiftwatch.studies.options import Overrides
 from shiftwatch.studies.results import SweepResult
 from shiftwatch.tasks.simulation import save
 
-_MOST_LINES, _MOST_MEASURES = 100, 3  # in a terminal
+_MOST_LINES = 100  # in a terminal
 
 
 def load_design(spec: str | None, study: str | None, overrides: Overrides) -> Design:
@@ -46,7 +46,7 @@ def sweep(runner: Runner, design: Design, cluster: ClusterOptions) -> Outcome:
     files = runner.run(save, result, sweep_page(result, galleries), folder)
     tables = {"cells": cell_table(result, MOST_ROWS)}
     runner.publish(lambda: simulation_artifacts(result, verdict, galleries, tables))
-    table = cell_table(result, _MOST_LINES, _MOST_MEASURES)
+    table = cell_table(result, _MOST_LINES, is_brief=True)
     return outcome_of(result, Summary(verdict, table, result.notes, result.warnings, {}), files)
 
 

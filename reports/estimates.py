@@ -12,6 +12,7 @@ from shiftwatch.studies.measures import MEASURES
 from shiftwatch.studies.results import CellResult, SweepResult, varying
 
 OUTSIDE = "*"  # marks a cell that differs from the paper by more than Monte Carlo error
+_BRIEF_MEASURES = 3
 _IN_THE_METHODS_NAME = {"model", "detector", "calibration", "family"}
 
 
@@ -19,7 +20,7 @@ def with_error(estimate: Estimate, factor: float = 1) -> str:
     """Such as "0.047 ± 0.004": to the digits that the error leaves worth showing."""
     value, se = estimate.value * factor, estimate.se * factor
     if math.isinf(value):
-        return "beyond the horizon"
+        return "> horizon"
     if not se > 0:
         return "n/a" if math.isnan(value) else f"{value:,.6g}"
     decimals = max(0, -math.floor(math.log10(se / 3)))
@@ -52,9 +53,11 @@ def described(settings: Settings, names: Iterable[str]) -> str:
     )
 
 
-def cell_table(result: SweepResult, most: int, most_measures: int | None = None) -> Table:
+def cell_table(result: SweepResult, most: int, *, is_brief: bool = False) -> Table:
     """A row for each setting. A study has a column for each reading, a spec for each measure."""
-    names = [name for name in telling([cell.settings for cell in result.cells]) if name != READING]
+    settings = [cell.settings for cell in result.cells]
+    names = [name for name in telling(settings) if name != READING]
+    names = _independent(settings, names) if is_brief else names
     is_study = any(cell.printed for cell in result.cells)
     present = {cell.measure for cell in result.cells}
     by_measure = is_study and len(present) > 1
@@ -65,10 +68,26 @@ def cell_table(result: SweepResult, most: int, most_measures: int | None = None)
         rows[(*place, *[cell.measure] * by_measure)] |= _columns(cell)
     columns = list(dict.fromkeys(name for row in rows.values() for name in row))
     if not is_study:
-        columns = order[:most_measures] + [name for name in columns if name not in present]
+        columns = order[: _BRIEF_MEASURES if is_brief else None] + [
+            name for name in columns if name not in present
+        ]
     lines = [(*place, *(row.get(name, "") for name in columns)) for place, row in rows.items()]
     headings = (*names, *["measure"] * by_measure, *columns)
     return Table(tuple(map(heading, headings)), lines[:most], max(0, len(lines) - most))
+
+
+def _independent(settings: Sequence[Settings], names: list[str]) -> list[str]:
+    """Without those that an earlier one decides, as the history decides the default horizon."""
+    kept: list[str] = []
+    for name in names:
+        is_decided = any(
+            len({(one.get(other), one.get(name)) for one in settings})
+            == len({one.get(other) for one in settings})
+            for other in kept
+        )
+        if not is_decided:
+            kept.append(name)
+    return kept
 
 
 def _columns(cell: CellResult) -> dict[str, str]:

@@ -39,12 +39,9 @@ class Answers:
         ]
         if len(plan.methods) > 1:
             facts.append(("What to use", self._advice(eager)))
-        expected = (
-            f"Expect a {chance(round(rate.value, 2))} chance" if rate.value >= 0.005 else None
-        )
         headline = (
-            f"{expected or 'Expect almost no chance'} of a false alarm on {plan.target} within "
-            f"{counted(plan.horizon, 'row')}"
+            f"The chance of a false alarm on {plan.target} within {counted(plan.horizon, 'row')} "
+            f"is {_roughly(rate)}"
         )
         if own in eager:
             return Verdict("alarm", f"{headline}: more than you asked for", tuple(facts))
@@ -57,11 +54,12 @@ class Answers:
                 percent(self._cell(method, "false_alarm_rate").estimate)
                 + (" (too high)" if self._is_eager(method) else ""),
                 _size(self._cell(method, "smallest_shift").estimate),
+                f"{self._cell(method, 'false_alarm_rate').runs:,}",
             )
             for method in self.plan.methods
         ]
         smallest = f"Smallest shift caught in {counted(self.plan.options.within, 'row')}"
-        return Table(("Method", "False alarms", smallest), rows)
+        return Table(("Method", "False alarms", smallest, "Futures"), rows)
 
     def delay_table(self) -> Table:
         rows = [
@@ -109,7 +107,9 @@ class Answers:
     def _smallest_in_words(self, method: str) -> str:
         options, size = self.plan.options, self._cell(method, "smallest_shift").estimate.value
         goal = f"within {counted(options.within, 'row')} {chance(options.power)} of the time"
-        if not math.isfinite(size):
+        if math.isnan(size):
+            return "It cannot be judged: too few runs reached the shift without a false alarm."
+        if math.isinf(size):
             return f"None that was tried is caught {goal}. Raise --within."
         return f"To be caught {goal}, it takes {self._shift(size)}."
 
@@ -127,6 +127,14 @@ class Answers:
             f"For this kind of shift, {best} catches the smallest ({number(sizes[best].value)}) "
             f"of the methods that keep alpha.{warning}"
         )
+
+
+def _roughly(rate: Estimate) -> str:
+    if rate.value >= 0.005:
+        return f"about {chance(round(rate.value, 2))}"
+    # Even with no alarm at all, the runs rule out only rates above this, at 95%.
+    bound = rate.value + 1 - 0.05 ** (1 / rate.count)
+    return f"under {chance(math.ceil(100 * bound) / 100)}"
 
 
 def _size(estimate: Estimate) -> str:

@@ -8,9 +8,11 @@ from statistics import NormalDist, fmean
 from shiftwatch.reports.estimates import described, percent, telling
 from shiftwatch.reports.verdicts import Fact, Verdict
 from shiftwatch.reports.wording import chance, counted, number
+from shiftwatch.studies.design import CONJECTURED
 from shiftwatch.studies.results import AGREEMENT_ERRORS, CellResult, SweepResult
 from shiftwatch.studies.spec import Scenario
 
+_EXPLAINED = 0.9  # the share of cells that a conjecture must get right to be mentioned
 _DOUBT = 0.01  # the chance of calling any rate too high when none is
 
 
@@ -39,7 +41,8 @@ def _runs(result: SweepResult) -> Fact:
 
 
 def _against_the_paper(result: SweepResult) -> Verdict:
-    best = max(result.agreements, key=lambda agreement: agreement.agreeing)
+    founded = [one for one in result.agreements if one.reading != CONJECTURED]
+    best = max(founded, key=lambda agreement: agreement.agreeing)
     facts = [
         (
             one.reading.capitalize() or "Agreement",
@@ -53,8 +56,11 @@ def _against_the_paper(result: SweepResult) -> Verdict:
     if 4 * result.runs < printed_runs:
         runs += " With so few, only large differences show: raise --runs."
     headline = f"The printed table {best.verdict}"
-    if best.reading and len({one.verdict for one in result.agreements}) > 1:
+    if best.reading and len({one.verdict for one in founded}) > 1:
         headline += f", {best.reading}"
+    conjectures = [one for one in result.agreements if one.reading == CONJECTURED]
+    if best.verdict != "reproduces" and any(one.share >= _EXPLAINED for one in conjectures):
+        headline += "; a conjecture explains the difference"
     return Verdict(
         "calm" if best.verdict == "reproduces" else "unsure", headline, (*facts, ("Runs", runs))
     )

@@ -15,7 +15,7 @@ LONGEST_SECONDS = 8.0  # a task that turns out slower than was thought hands bac
 UNTIMED_REPLICATES = 10
 MOST_OUTCOMES = 100_000  # in one batch
 SAMPLED_GROUPS, SAMPLE_SECONDS = 10, 0.3
-LARGE_OUTCOMES, LARGE_NUMBERS = 2e6, 5e9
+LARGE_OUTCOMES, LARGE_NUMBERS = 1e5, 1e9
 
 
 @dataclass(eq=False)

@@ -11,6 +11,7 @@ from shiftwatch.studies.trial import Trial
 
 Settings = Mapping[str, str | int | float | bool]
 READING = "reading"  # the setting that tells apart a paper's text and what its authors ran
+CONJECTURED = "conjectured"  # a reading inferred from printed values, so it reproduces nothing
 
 
 @dataclass(frozen=True)

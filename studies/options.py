@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from shiftwatch.detectors.options import Options
 
 MOST_RUNS = 100_000_000
+OWN_RUNS, COMPARED_RUNS = 400, 100  # most of the others run a bootstrap in every future
 
 
 class Overrides(Options):
@@ -40,7 +41,13 @@ class PlanOptions(Options):
         description="More methods, as cusum,scad+cusum+published, or none. "
         "Default: each other detector.",
     )
-    runs: int = Field(400, ge=1, le=MOST_RUNS, description="Resampled futures.")
+    runs: int | None = Field(
+        None,
+        ge=1,
+        le=MOST_RUNS,
+        description=f"Resampled futures. Default: {OWN_RUNS} for your monitor, and "
+        f"{COMPARED_RUNS} for each of the others.",
+    )
 
     @field_validator("shift")
     @classmethod

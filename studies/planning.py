@@ -22,13 +22,14 @@ from shiftwatch.studies.design import Cell, Design
 from shiftwatch.studies.estimates import Estimate, quantile
 from shiftwatch.studies.measures import Sample
 from shiftwatch.studies.methods import Monitoring, check_monitor, monitor_name
-from shiftwatch.studies.options import PlanOptions
+from shiftwatch.studies.options import COMPARED_RUNS, OWN_RUNS, PlanOptions
 from shiftwatch.studies.resampled import Resampled, resampled
 from shiftwatch.studies.scenarios import Shift
 from shiftwatch.studies.trial import MOST_NUMBERS, Method, Outcome, Replicate, Trial
 
 USUAL_SHIFTS = (0.5, 1.0, 2.0)  # times the noise
 SEARCHED_OCTAVES, SEARCH_STEPS = 7, 8  # either side of the noise; the result is within 2%
+FEWEST_SEARCHES = 5  # that false alarms must leave, for a smallest shift to be named
 _DELAY_MEASURES = ("power", "median_delay", "delay_q90")
 _CALIBRATIONS = ("asymptotic", "published", "bootstrap")
 
@@ -59,7 +60,7 @@ class SmallestShift(Method):
 class Plan:
     """The questions that are asked, with every default filled in."""
 
-    design: Design
+    designs: tuple[Design, ...]  # one for each method
     target: str
     history: int
     horizon: int
@@ -110,13 +111,13 @@ def make_plan(name: str, history: Observations, own: MonitorOptions, options: Pl
     if own.direction == "down" or max(sizes) < 0:
         unit = replace(unit, size=-unit.size) if options.kind != "scale" else unit
     source = resampled(history, X, baseline.fit)
-    cells = [
-        cell
-        for method, monitor in monitors.items()
-        for cell in _cells(method, Monitoring(monitor), source, rows, unit, options)
-    ]
+    designs: list[Design] = []
+    for method, monitor in monitors.items():
+        cells = tuple(_cells(method, Monitoring(monitor), source, rows, unit, options))
+        runs = options.runs or (COMPARED_RUNS if designs else OWN_RUNS)
+        designs.append(Design(name, name, cells, runs, own.seed))
     return Plan(
-        design=Design(name, name, tuple(cells), options.runs, own.seed),
+        designs=tuple(designs),
         target=history.target,
         history=len(history),
         horizon=rows,
@@ -150,7 +151,9 @@ def _cells(
 
 
 def _caught_so_often(power: float, sample: Sample) -> Estimate:
-    return quantile(sample["statistic"][~sample.early], power)
+    sizes = sample["statistic"][~sample.early]
+    is_resolved = len(sizes) >= min(FEWEST_SEARCHES, len(sample.outcomes))
+    return quantile(sizes, power) if is_resolved else Estimate()
 
 
 def _unit_shift(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from statistics import fmean
 from typing import Any
@@ -76,18 +76,14 @@ class Agreement:
     mean_difference: float  # absolute
 
     @property
-    def verdict(self) -> str:
-        share = self.agreeing / self.compared
-        if share >= 0.95:
-            return "reproduces"
-        return "partly reproduces" if share >= 0.5 else "does not reproduce"
+    def share(self) -> float:
+        return self.agreeing / self.compared
 
-    def __str__(self) -> str:
-        subject = f"{self.reading.capitalize()}, the table" if self.reading else "The table"
-        return (
-            f"{subject} {self.verdict}: {self.agreeing} of {self.compared} cells are within Monte "
-            f"Carlo error, and the mean absolute difference is {self.mean_difference:.2g}."
-        )
+    @property
+    def verdict(self) -> str:
+        if self.share >= 0.95:
+            return "reproduces"
+        return "partly reproduces" if self.share >= 0.5 else "does not reproduce"
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +139,16 @@ class SweepResult:
             if frame[name].dropna().map(lambda value: isinstance(value, str)).nunique() > 1:
                 frame[name] = frame[name].map(str, na_action="ignore")
         return frame[[*settings, *frame.columns.drop(settings)]]
+
+
+def joined(results: Sequence[SweepResult]) -> SweepResult:
+    """The cells of all, under the name and the number of runs of the first."""
+    return replace(
+        results[0],
+        cells=tuple(cell for one in results for cell in one.cells),
+        densities=tuple(density for one in results for density in one.densities),
+        warnings=tuple(dict.fromkeys(warning for one in results for warning in one.warnings)),
+    )
 
 
 def _mean(values: Iterable[float]) -> float:

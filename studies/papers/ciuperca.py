@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.studies.design import READING, Cell, Printed
+from shiftwatch.studies.design import CONJECTURED, READING, Cell, Printed
 from shiftwatch.studies.papers.cusums import Model, PaperCusum
 from shiftwatch.studies.papers.study import AS_DESCRIBED, Place, Table, grid, settings_of
 from shiftwatch.studies.scenarios import Regression, Sparse, dense, sparse
@@ -15,7 +15,6 @@ from shiftwatch.studies.trial import Change, Draw, Streams, Trial
 
 PAPER = "ciuperca-2015"
 RUNS = 500
-LARGER_LAMBDA = "with a larger lambda"
 LS, LASSO, MODIFIED = "least squares", "adaptive lasso", "modified adaptive lasso"
 
 
@@ -42,7 +41,7 @@ class NewCoefficients(Change):
 def _model(method: str, history: int, reading: str) -> Model:
     if method == LS:
         return Model("ols")
-    weight = history ** (9 / 20) * (history**0.5 if reading == LARGER_LAMBDA else 1)
+    weight = history ** (9 / 20) * (history**0.5 if reading == CONJECTURED else 1)
     settings = {"lam": weight / (2 * history), "power": 1 / 5, "start": "ols", "cv": None}
     return Model("adaptive-lasso", (*settings.items(), ("refit", method == MODIFIED)))
 
@@ -54,6 +53,8 @@ def trial_of(place: Place, reading: str) -> Trial:
     else:
         before, after = sparse(x3=5, x30=2, x90=-1), sparse(x3=5, x30=2, x91=-1)
         means = sparse(x3=2, x40=4, x75=-1)
+        if reading == CONJECTURED:
+            means = sparse(x3=2, x30=4, x90=-1)
     law = Squared if place["law"] == "L2" else Regression
     change = NewCoefficients(place["after"], after)
     model = _model(place["method"], history, reading)
@@ -66,7 +67,7 @@ def trial_of(place: Place, reading: str) -> Trial:
 
 
 def _cells(place: Place, printed: Printed) -> Iterator[Cell]:
-    for reading in (AS_DESCRIBED, LARGER_LAMBDA):
+    for reading in (AS_DESCRIBED, CONJECTURED):
         settings = settings_of(place, **{READING: reading})
         yield Cell(settings, place["measure"], trial_of(place, reading), printed)
 
@@ -105,24 +106,36 @@ _TABLE_3 = [  # the modified adaptive lasso is not printed for one setting
 ]
 _READINGS = (
     "As described: lambda is m^(9/20) in the paper's criterion (3), which keeps many false "
-    "features. With a larger lambda: that times the root of m, which keeps the true ones.",
+    "features. Conjectured: lambda is that times the root of m, which keeps the true ones.",
     "Both use the open-ended critical value for one dimension, and fit an intercept.",
+)
+_WIDE_NOTES = (
+    *_READINGS,
+    "As described, features 3, 40 and 75 have means, so swapping feature 90 for 91 hardly moves "
+    "the mean residual, and a residual CUSUM cannot see it. The printed powers and delays are "
+    "those of a shift by the difference of means if features 3, 30 and 90 have them instead. "
+    "The conjectured reading assumes so. We inferred that from the tables, so where it agrees it "
+    "suggests a cause, and is no reproduction.",
+)
+_UNREFITTED = (
+    "The printed false-alarm rates of the adaptive lasso without a refit are 60% to 100%. Ours are "
+    "like those of the other two methods. We found no cause."
 )
 
 STUDIES = [
     Table(PAPER, "1", RUNS, _TABLE_1, _LEVELS).study(
-        "Adaptive lasso CUSUM: size and power, 10 features", 1000, _cells, *_READINGS
+        "Adaptive lasso CUSUM: size and power, 10 features", 1000, _cells, *_READINGS, _UNREFITTED
     ),
     Table(PAPER, "2", RUNS, _TABLE_2, _LEVELS).study(
-        "Adaptive lasso CUSUM: size and power, many normal features", 200, _cells, *_READINGS
+        "Adaptive lasso CUSUM: size and power, many normal features", 200, _cells, *_WIDE_NOTES
     ),
     Table(PAPER, "3", RUNS, _TABLE_3, _LEVELS).study(
-        "Adaptive lasso CUSUM: size and power, many squared features", 200, _cells, *_READINGS
+        "Adaptive lasso CUSUM: size and power, many squared features", 200, _cells, *_WIDE_NOTES
     ),
     Table(PAPER, "4", RUNS, _stops(0.25), _STOP_COLUMNS).study(
-        "Adaptive lasso CUSUM: stopping times, gamma 0.25", 200, _cells, *_READINGS
+        "Adaptive lasso CUSUM: stopping times, gamma 0.25", 200, _cells, *_WIDE_NOTES
     ),
     Table(PAPER, "5", RUNS, _stops(0.0), _STOP_COLUMNS).study(
-        "Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_READINGS
+        "Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_WIDE_NOTES
     ),
 ]

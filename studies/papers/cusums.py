@@ -34,8 +34,25 @@ class Model:
     parameters: tuple[tuple[str, Any], ...] = ()
 
     def fit(self, history: Observations) -> Fit:
-        model = load(MODELS, self.name)(**dict(self.parameters)).fit(history.X, history.y)
+        model = load(MODELS, self.name)(**self._settings(history)).fit(history.X, history.y)
         return Fit(model.coef_, model.intercept_, model.sigma_, model.n_parameters_)
+
+    def _settings(self, history: Observations) -> dict[str, Any]:
+        return dict(self.parameters)
+
+
+@dataclass(frozen=True)
+class OnNcvregGrid(Model):
+    """Keeps to the lambdas that the listings' cv.ncvreg tries. Left alone, ours may go lower."""
+
+    def _settings(self, history: Observations) -> dict[str, Any]:
+        from shiftwatch.detectors.models.descent import largest_lambda
+        from shiftwatch.detectors.models.design import standardise
+
+        rows, features = history.X.shape
+        shares = np.geomspace(1, 0.001 if rows > features else 0.05, 100)
+        top = largest_lambda(standardise(history.X, history.y))
+        return {**dict(self.parameters), "lambdas": top * shares}
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,10 @@ _READINGS = (
     "The listings fit no intercept, and give each coefficient a fixed lambda from 1 to 100 by its "
     "position. Under both readings we fit an intercept and choose lambda by cross-validation.",
 )
+_UNREFITTED = (
+    "The printed false-alarm rates of SPQR are up to 85%, as of a fit that is shrunk far too much. "
+    "Ours are like those of P-SPQR. We found no cause."
+)
 _NO_LISTING = "There is no listing for many features, so `as run` follows those for ten."
 _WIDE_NOTES = (
     *_READINGS,
@@ -124,10 +128,18 @@ STUDIES = [
         PAPER, "3.1", 2500, grid(method=_METHODS, history=(75, 100, 150), ratio=_RATIOS), ENDS
     ).study("Quantile CUSUM: false alarms, normal errors", 500, _stable, *_READINGS),
     Table(PAPER, "3.2", 2500, _cauchy(0.5), ENDS).study(
-        "Quantile CUSUM: false alarms, Cauchy errors, tau 0.5", 200, _stable, *_READINGS
+        "Quantile CUSUM: false alarms, Cauchy errors, tau 0.5",
+        200,
+        _stable,
+        *_READINGS,
+        _UNREFITTED,
     ),
     Table(PAPER, "3.3", 2500, _cauchy(0.7), ENDS).study(
-        "Quantile CUSUM: false alarms, Cauchy errors, tau 0.7", 200, _stable, *_READINGS
+        "Quantile CUSUM: false alarms, Cauchy errors, tau 0.7",
+        200,
+        _stable,
+        *_READINGS,
+        _UNREFITTED,
     ),
     Table(
         PAPER, "3.4", 2500, _LEVELS, grid(after=(1, 25, 100), history=(100, 300), method=_METHODS)
@@ -147,15 +159,15 @@ STUDIES = [
         "Quantile CUSUM: stopping times, closed-ended", 200, _changed, *_READINGS, SLIP
     ),
     Table(PAPER, "3.7", 1000, grid(WIDE, ratio=_RATIOS), ENDS).study(
-        "P-SPQR CUSUM: false alarms, many features", 100, _stable, *_READINGS, _NO_LISTING
+        "P-SPQR CUSUM: false alarms, many features", 200, _stable, *_READINGS, _NO_LISTING
     ),
     Table(PAPER, "3.8", 1000, _LEVELS, WIDE_CHANGES).study(
-        "P-SPQR CUSUM: power, many features", 100, _changed, *_WIDE_NOTES
+        "P-SPQR CUSUM: power, many features", 200, _changed, *_WIDE_NOTES
     ),
     Table(PAPER, "3.9", 1000, _stops("open"), WIDE_CHANGES).study(
-        "P-SPQR CUSUM: stopping times, many features, open-ended", 100, _changed, *_WIDE_NOTES
+        "P-SPQR CUSUM: stopping times, many features, open-ended", 200, _changed, *_WIDE_NOTES
     ),
     Table(PAPER, "3.10", 1000, _stops("closed"), WIDE_CHANGES).study(
-        "P-SPQR CUSUM: stopping times, many features, closed-ended", 100, _changed, *_WIDE_NOTES
+        "P-SPQR CUSUM: stopping times, many features, closed-ended", 200, _changed, *_WIDE_NOTES
     ),
 ]

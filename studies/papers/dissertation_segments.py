@@ -135,6 +135,11 @@ _ORDER = (
     "location, shape and scale, as in the text."
 )
 _BOUNDED = "Our fits are bounded so that the likelihood is finite. The listings' are not."
+_TRUE_SPLIT = (
+    "The listing for power fits the two sides only at the true change, and holds the location "
+    "parameter near 0. We search every split, as the text says, which raises S_n. The chi-square "
+    "limit is far too low for that, so our power is higher, and so are our false alarms."
+)
 
 
 def _sets(number: str, rows: int, afters: tuple[int, ...], measure: str) -> Study:
@@ -149,21 +154,21 @@ def _sets(number: str, rows: int, afters: tuple[int, ...], measure: str) -> Stud
     )
     what = "coverage" if measure == "coverage" else "size"
     title = f"{'Skew-normal' if is_skewed else 'Weibull'} confidence sets: {what}, {rows} rows"
-    return table.study(title, 300, _cells, _SLIPS, *([] if is_skewed else [_ORDER]), _BOUNDED)
+    return table.study(title, 500, _cells, _SLIPS, *([] if is_skewed else [_ORDER]), _BOUNDED)
 
 
 def _location(number: int, rows: int) -> Study:
     places = grid(law=_WEIBULL, rows=[rows], after=_WEIBULL_CHANGES[rows])
     columns = grid(measure=[f"located_within_{distance}" for distance in (1, 2, 3)])
     return Table(PAPER, f"5.{number}", RUNS, places, columns).study(
-        f"Weibull MIC: accuracy of the location, {rows} rows", 300, _cells, _ORDER, _BOUNDED
+        f"Weibull MIC: accuracy of the location, {rows} rows", 500, _cells, _ORDER, _BOUNDED
     )
 
 
 def _power(number: int, rows: int) -> Study:
     places = grid(method=("T_n*", "S_n"), rows=[rows], after=_WEIBULL_CHANGES[rows])
     return Table(PAPER, f"5.{number}", RUNS, places, grid(law=_WEIBULL, measure=["power"])).study(
-        f"Weibull MIC and SIC: power, {rows} rows", 300, _cells, _ORDER, _BOUNDED
+        f"Weibull MIC and SIC: power, {rows} rows", 500, _cells, _TRUE_SPLIT, _ORDER, _BOUNDED
     )
 
 

@@ -3,6 +3,7 @@
 from functools import partial
 
 from shiftwatch.studies.papers import wiener
+from shiftwatch.studies.papers.cusums import Model
 from shiftwatch.studies.papers.ratnasingam_ning import (
     FIVE_NUMBERS,
     GAMMAS,
@@ -14,12 +15,14 @@ from shiftwatch.studies.papers.study import Table, grid
 
 PAPER = "gu-ratnasingam-2023"
 
-_stable, _changed = partial(stable_cells, "rpvs"), partial(changed_cells, "rpvs")
+_RPVS = Model("rpvs")
+_stable, _changed = partial(stable_cells, _RPVS), partial(changed_cells, _RPVS)
 _LOW, _MEDIUM = grid(history=(75, 100)), grid(features=[100], history=(200, 300))
 _RATIOS, _AFTERS = (2, 4, 6, 8), (1, 25, 50)
 _STOPS = grid(after=_AFTERS, measure=FIVE_NUMBERS)
 _TO_49 = grid(gamma=(0.0, 0.25, 0.49))
 _NO_CODE = "The paper gives no code, and does not state its eta, B or delta*."
+_POWER = "Our power is higher than the printed one, which falls as gamma rises. We found no cause."
 
 STUDIES = [
     Table(PAPER, "1", 50_000, grid(alpha=(0.01, 0.025, 0.05), ratio=(2, 4, 6, 9)), _TO_49).study(
@@ -29,7 +32,7 @@ STUDIES = [
         "RPVS CUSUM: false alarms, 10 features", 1000, _stable, _NO_CODE
     ),
     Table(PAPER, "3", 2500, grid(_LOW, after=_AFTERS), grid(gamma=GAMMAS)).study(
-        "RPVS CUSUM: power, 10 features", 1000, _changed, SLIP, _NO_CODE
+        "RPVS CUSUM: power, 10 features", 1000, _changed, SLIP, _POWER, _NO_CODE
     ),
     Table(PAPER, "4", 2500, _STOPS, grid(_LOW, gamma=GAMMAS)).study(
         "RPVS CUSUM: stopping times, 10 features", 1000, _changed, SLIP, _NO_CODE
@@ -47,6 +50,7 @@ STUDIES = [
         500,
         _changed,
         SLIP,
+        _POWER,
         "The last column is headed 0.49, which is used here, where the other tables have 0.45.",
         _NO_CODE,
     ),

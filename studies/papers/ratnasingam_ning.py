@@ -5,7 +5,7 @@ from functools import partial
 
 from shiftwatch.studies.design import READING, Cell, Printed
 from shiftwatch.studies.papers import wiener
-from shiftwatch.studies.papers.cusums import Model, NewRegression, PaperCusum
+from shiftwatch.studies.papers.cusums import Model, NewRegression, OnNcvregGrid, PaperCusum
 from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Place, Table, grid, settings_of
 from shiftwatch.studies.scenarios import Regression, sparse
 from shiftwatch.studies.trial import Trial
@@ -34,12 +34,12 @@ _WIDE_STABLE = sparse(-5, 2, 5, 1, -3, x61=-10, x91=8)
 _WIDE_BEFORE, _WIDE_AFTER = sparse(-1, 1, -1, 4, -2, x58=-3, x86=2), sparse(3, 2, x45=-2, x93=2)
 
 
-def _method(model: str, place: Place) -> PaperCusum:
+def _method(model: Model, place: Place) -> PaperCusum:
     closed = place.get("end", "closed") == "closed"
-    return PaperCusum(Model(model), place["gamma"], place.get("alpha", 0.05), closed)
+    return PaperCusum(model, place["gamma"], place.get("alpha", 0.05), closed)
 
 
-def stable_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
+def stable_cells(model: Model, place: Place, printed: Printed) -> Iterator[Cell]:
     """The first setting, with 10 features unless the table says otherwise."""
     history, features = place["history"], place.get("features", 10)
     coefficients = _STABLE if features == 10 else _WIDE_STABLE
@@ -48,7 +48,7 @@ def stable_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
     yield Cell(place, "false_alarm_rate", trial, printed)
 
 
-def changed_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
+def changed_cells(model: Model, place: Place, printed: Printed) -> Iterator[Cell]:
     """The second setting, with and without the slip. The papers' power counts any alarm."""
     history, features = place["history"], place.get("features", 10)
     before, after = (_BEFORE, _AFTER) if features == 10 else (_WIDE_BEFORE, _WIDE_AFTER)
@@ -60,15 +60,17 @@ def changed_cells(model: str, place: Place, printed: Printed) -> Iterator[Cell]:
         yield Cell(settings, place.get("measure", "alarm_rate"), trial, printed)
 
 
-_stable, _changed = partial(stable_cells, "scad"), partial(changed_cells, "scad")
+_SCAD = OnNcvregGrid("scad")
+_stable, _changed = partial(stable_cells, _SCAD), partial(changed_cells, _SCAD)
 _ALL_GAMMAS = (0.0, 0.15, 0.25, 0.35, 0.45, 0.49)
 _LEVELS = grid(alpha=(0.01, 0.025, 0.05, 0.1, 0.25))
 _RATIOS = (2, 4, 10, 20, 50)
 _POWER_COLUMNS = grid(after=(1, 25, 75), history=(75, 100, 200))
 _STOP_COLUMNS = grid(history=(100, 300, 600), after=(1, 25, 100))
 _POWER_NOTE = (
-    "The printed power is at odds with the paper's own stopping times, which leave almost no run "
-    "without an alarm. We found no procedure that gives it."
+    "The printed power falls as low as 55% when alpha is halved, where ours stays near 100%. It is "
+    "at odds with the paper's own stopping times, most of which are far inside the horizon. There "
+    "is no listing for this table, and we found no procedure that gives it."
 )
 
 
