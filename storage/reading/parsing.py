@@ -73,7 +73,8 @@ def parse(
     numbers = read_numbers(
         replace(table, names=tuple(names), columns=chosen), options.decimal, pinned
     )
-    cells = Cells(tuple(names), numbers.values, numbers.words, np.arange(1, len(table) + 1))
+    values = numbers.values.reshape(len(names), len(table))  # there may be no names
+    cells = Cells(tuple(names), values, numbers.words, np.arange(1, len(table) + 1))
     detected = replace(
         numbers.detected,
         format=table.detected.format,

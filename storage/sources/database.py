@@ -22,6 +22,8 @@ from shiftwatch.storage.reading.table import Table, column_of, make_table
 NAME = "the query"
 _CONNECT_SECONDS = 30
 _ROWS_AT_ONCE = 50_000
+# The first group passes over quoted text and comments.
+_FINAL_SEMICOLON = re.compile(r"""('[^']*'|"[^"]*"|--.*|/\*(?s:.*?)\*/)|;(?:\s|--.*+)*+\Z""")
 _REFUSED = re.compile(r"authenticat|password|denied|does not exist|unknown database|invalid", re.I)
 _PASSING = re.compile(r"locked|busy|time(d )?out|deadlock|disk i/o|terminat|connection", re.I)
 
@@ -35,7 +37,7 @@ class Query:
     def __init__(self, connection: sql.Connection, text: str) -> None:
         self._connection = connection
         # A colon would mark a parameter, and a final comment would swallow the closing bracket.
-        text = re.sub(r";(\s|--.*)*\Z", "", text).replace(":", r"\:") + "\n"
+        text = _FINAL_SEMICOLON.sub(lambda found: found[1] or "", text).replace(":", r"\:") + "\n"
         self._rows = sql.text(text).columns().subquery("shiftwatch_source")
         self._all = sql.select(sql.text("*")).select_from(self._rows)
         self.names = list(connection.execute(self._all.where(sql.false())).keys())

@@ -156,8 +156,23 @@ def test_a_survey_tells_times_from_numbers():
 
 @pytest.mark.parametrize(
     "name",
-    "bike_daily building_energy engel eye_200 eye_500 eye_full ff_industries fort_collins german_m1 "
-    "hiv_nelfinavir nile prostate real_int seatbelt us_inc_exp".split(),
+    [
+        "bike_daily",
+        "building_energy",
+        "engel",
+        "eye_200",
+        "eye_500",
+        "eye_full",
+        "ff_industries",
+        "fort_collins",
+        "german_m1",
+        "hiv_nelfinavir",
+        "nile",
+        "prostate",
+        "real_int",
+        "seatbelt",
+        "us_inc_exp",
+    ],
 )
 def test_real_files_read_as_pandas_reads_them(name):
     table = shared_table(f"{name}.csv")
