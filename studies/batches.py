@@ -45,7 +45,7 @@ def run_batches(batches: Sequence[Batch], seconds: float) -> list[Computed]:
 def _run(batch: Batch, deadline: float) -> Computed:
     source = batch.trials[0].source
     length = max(trial.length for trial in batch.trials)
-    family = digest(source, batch.seed)
+    family = digest(source.lineage, batch.seed)
     outcomes = np.full((len(batch.trials), len(batch.replicates), len(Outcome._fields)), np.nan)
     failures: dict[int, tuple[int, str]] = {}
     clock = [time.perf_counter()]

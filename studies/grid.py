@@ -11,9 +11,10 @@ from pydantic import Field
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.tracker import check_options
 from shiftwatch.studies.design import Cell, Design, Settings
 from shiftwatch.studies.measures import LOCATING
-from shiftwatch.studies.methods import Monitoring, Segmenting, check_monitor, monitor_name
+from shiftwatch.studies.methods import Monitoring, Segmenting, monitor_name
 from shiftwatch.studies.spec import Scenario, Spec
 from shiftwatch.studies.trial import Change, Method, Trial
 
@@ -126,6 +127,9 @@ def _cells(spec: Spec) -> Iterator[Cell]:
 
 
 def _scenario_entry(entry: Entry) -> Entry:
+    for short, name in _SHORT_NAMES.items():
+        if short in entry and name in entry:
+            raise InputError(f"{short} is short for {name}, so it is given twice. Remove one.")
     entry = {_SHORT_NAMES.get(name, name): value for name, value in entry.items()}
     return {"change": ["none", "level"]} | entry
 
@@ -136,7 +140,7 @@ def _choice(**values: Any) -> _Choice:
     if "family" in values:
         return _Choice(SegmentOptions.parse(**values))
     options = _MonitorEntry.parse(**values)
-    check_monitor(options)
+    check_options(options.model_copy(update={"horizon": math.inf if options.open_ended else None}))
     return _Choice(options)
 
 

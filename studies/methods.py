@@ -7,19 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
-from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.baseline import fit_baseline
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.tracker import Tracker, check_options
+from shiftwatch.detectors.sequential.tracker import Tracker
 from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
-
-
-def check_monitor(options: MonitorOptions) -> None:
-    """Raise InputError for options that no replicate could use."""
-    check_options(options)
-    make_model(options.fitting())
 
 
 def monitor_name(options: MonitorOptions) -> str:

@@ -18,10 +18,11 @@ from shiftwatch.detectors.sequential.options import (
     FitOptions,
     MonitorOptions,
 )
+from shiftwatch.detectors.sequential.tracker import check_options
 from shiftwatch.studies.design import Cell, Design
 from shiftwatch.studies.estimates import Estimate, quantile
 from shiftwatch.studies.measures import Sample
-from shiftwatch.studies.methods import Monitoring, check_monitor, monitor_name
+from shiftwatch.studies.methods import Monitoring, monitor_name
 from shiftwatch.studies.options import COMPARED_RUNS, OWN_RUNS, PlanOptions
 from shiftwatch.studies.resampled import Resampled, resampled
 from shiftwatch.studies.scenarios import Shift
@@ -74,7 +75,7 @@ class Plan:
 
 def chosen_monitors(own: MonitorOptions, options: PlanOptions) -> dict[str, MonitorOptions]:
     """The user's monitor and those to compare it with, by name. Needs no data."""
-    check_monitor(own)
+    check_options(own)
     names = options.compare
     if names is None:
         names = tuple(name for name in DETECTORS if name != own.detector)
@@ -192,5 +193,5 @@ def _monitor(name: str, shared: dict[str, Any]) -> MonitorOptions:
         )
     model = parts[0] if len(parts) == 2 else "auto"
     monitor = MonitorOptions.parse(model=model, detector=parts[-1], **values, **shared)
-    check_monitor(monitor)
+    check_options(monitor)
     return monitor

@@ -61,6 +61,10 @@ class Resampled(Source):
     likeness: Likeness = field(repr=False, compare=False)
 
     @property
+    def lineage(self) -> object:
+        return self.history  # not the values, or the answers would depend on their units
+
+    @property
     def width(self) -> int:
         return self.likeness.X.shape[1] + 1
 

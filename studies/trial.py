@@ -70,9 +70,14 @@ class Draw:
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """A stable process. Its repr is its identity: it decides the seeds and the stored results."""
+    """A stable process. Its repr is its identity, under which results are stored."""
 
     history: int
+
+    @property
+    def lineage(self) -> object:
+        """Its repr decides the seeds."""
+        return self
 
     @property
     @abstractmethod
