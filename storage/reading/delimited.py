@@ -1,20 +1,19 @@
 """Reads CSV and its relatives. PyArrow parses regular files, the csv module all others."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 import pyarrow as pa
 import pyarrow.csv
 
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.header import HEAD_ROWS, Row, find_header
-from shiftwatch.storage.reading.layout import is_remark, tidy
+from shiftwatch.storage.reading.layout import tidy
 from shiftwatch.storage.reading.limits import MAX_BYTES, MAX_ROWS, check_shape
 from shiftwatch.storage.reading.options import ReadOptions
+from shiftwatch.storage.reading.ragged import Ragged
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.spelling import is_number
 from shiftwatch.storage.reading.table import Incomplete, Table, make_table, name_key
@@ -44,20 +43,22 @@ def read_delimited(
         raise Incomplete(name, "it holds no column names")
     at = find_header(rows, name, target, options.header_row)
     header, start = list(rows[at]), sum(len(line.encode()) for line in lines[: ends[at]])
+    if separator == " " and header[0] == "#" and len(rows[-1] or rows[-2]) < len(header):
+        del header[0]  # NumPy writes the names as a comment
     if _has_row_names(header, rows[at + 1 :], lines[ends[at] :]):
         header.insert(0, "")
     header += [""] * _trailing_separators(header, rows[at + 1 :])
     if len(data) > MAX_ROWS * len(header):
         check_shape(name, data.count(b"\n") - ends[at], 1)
     detected = Detected("CSV", separator=separator if len(header) > 1 else None)
-    warnings: list[str] = []
+    ragged = Ragged(name, separator, len(header), rows[at + 1 :])
     columns = _regular_columns(data, start, separator, len(header), len(lines[-1]))
     if columns is None:
-        records = _checked(data[start:], name, separator, len(header), ends[at], warnings)
+        records = ragged.records(data[start:], ends[at])
         columns = [pa.array(cells, pa.string()) for cells in zip(header, *records, strict=True)]
         columns = [column[1:] for column in columns]
     table = make_table(name, header, columns, detected)
-    table.remarks.warnings += warnings
+    table.remarks.warnings += ragged.warnings
     if any(cell.strip() for row in rows[:at] for cell in row):
         table.remarks.notes.append(f"The column names of {name} are on line {ends[at]}.")
     return tidy(table, header, rows[:at])
@@ -145,58 +146,3 @@ def _regular_columns(
     if quoted and len(table) != data.count(b"\n", start) + (not data.endswith(b"\n")):
         return None
     return table.columns
-
-
-def _checked(
-    body: bytes, name: str, separator: str, width: int, skipped: int, warnings: list[str]
-) -> Iterator[Row]:
-    """The records, each brought to `width` cells."""
-    short, long_cells = [], []
-    for line, row in _numbered(body, name, separator, skipped):
-        if not row or is_remark(row, width):
-            continue
-        if any(cell.strip() for cell in row[width:]):
-            raise InputError(
-                f"Line {line} of {name} has {len(row)} cells, but the header has {width}. Put "
-                f"quotes around values that hold {separator!r}, name every column, or pass the "
-                "right --separator or --header-row."
-            )
-        if len(row) < width and any(map(is_number, row)):
-            short.append(line)
-        if any("\n" in cell and cell.count(separator) >= width - 1 for cell in row):
-            long_cells.append(line)
-        yield row[:width] + [""] * (width - len(row))
-    if long_cells:
-        warnings.append(
-            f"A quoted value from line {long_cells[0]} of {name} runs over several lines, which "
-            "look like rows. If they are, remove the stray quote."
-        )
-    if short:
-        warnings.append(
-            f"{name} has fewer cells than names on {len(short):,} of its lines, first on line "
-            f"{short[0]}. Their last cells count as missing."
-        )
-
-
-def _numbered(
-    body: bytes, name: str, separator: str, skipped: int
-) -> Iterator[tuple[int, list[str]]]:
-    text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline=None)
-    padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)')
-    lines = (
-        line.strip() + "\n" if separator == " " else padding.sub("", line) if '" ' in line else line
-        for line in text
-    )
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    line = skipped + 1
-    try:
-        for row in reader:
-            yield line, row
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        if "end of data" in str(error):
-            raise Incomplete(name, f"the quote that opens on line {line} never closes") from None
-        raise InputError(
-            f"Line {line} of {name} has a stray quote. Remove it, or write it twice inside a "
-            "quoted value."
-        ) from None

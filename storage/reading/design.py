@@ -25,9 +25,13 @@ _WORDS_EXAMINED = 200
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|uid|uuid|idx|index|key|row|rownum|serial|seq|no|nr)\.?|#|level_0)|.*[a-z]I[dD]"
 )
+_QUANTITY = re.compile(r"[-+]?\d[\d.,]* ?\D{1,8}")
+_DOUBTFUL = ("empty", "gaps", "marks", "units")
 _REASONS = {
     "empty": "mostly empty in the history",
     "gaps": "so often empty in the history that most rows would be lost",
+    "marks": "one value and otherwise empty (if empty means no, write that)",
+    "units": "numbers with a unit that is not understood (remove it to use them)",
     "identifier": "an identifier or a row counter",
     "dates": "dates (to date the results, pass --time)",
     "text": "text with too many different values",
@@ -59,12 +63,14 @@ def decide(sample: Cells, columns: Columns, remarks: Remarks) -> Design:
                     "Leave it out of --features."
                 )
             faults[j] = fault
+    if not named:
+        faults |= dict.fromkeys(_only_marks(sample, present, faults), "marks")
     design.columns.extend(j for j in range(1, len(sample.names)) if j not in faults)
     while not named and 2 * present[design.columns].all(axis=0).sum() < len(sample):
         for j in _emptiest(present, design.columns):
             faults[j] = "gaps"
         design.columns[:] = [j for j in design.columns if j not in faults]
-    _explain(sample, faults, remarks)
+    _explain(sample, present, faults, remarks)
     if texts := [sample.names[j] for j in design.columns if j in design.levels]:
         remarks.notes.append(
             f"Made indicators of {listed(texts)}: one for each value but the most common."
@@ -81,6 +87,13 @@ def _numeric_faults(sample: Cells, present: Bools, categorical: set[int]) -> dic
             faults[j] = "identifier"
     faults.pop(0, None)
     return faults
+
+
+def _only_marks(sample: Cells, present: Bools, faults: dict[int, str]) -> list[int]:
+    """Columns whose gaps would cost rows, and which would then be constant."""
+    gappy = np.flatnonzero(~present.all(axis=1)).tolist()
+    candidates = (j for j in gappy if j and faults.get(j, "constant") == "constant")
+    return [j for j in candidates if len(level_keys(sample.labels(j).drop_null()).unique()) == 1]
 
 
 def is_identifier(name: str, whole_numbers: Floats) -> bool:
@@ -114,6 +127,8 @@ def _interpret(sample: Cells, j: int, is_categorical: bool, design: Design) -> s
             return None
     levels = _levels(sample.labels(j).drop_null())
     if len(levels) > min(MAX_LEVELS, max(2, len(sample) // 2)):
+        if all(_QUANTITY.fullmatch(word) for word in words[:_WORDS_EXAMINED] or [""]):
+            return "units"
         return "identifier" if len(levels) > 0.9 * len(sample) else "text"
     if len(levels) < 2:
         return "constant"
@@ -162,10 +177,12 @@ def _emptiest(present: Bools, columns: list[int]) -> list[int]:
     return [j for j, count in zip(columns, gaps, strict=True) if count == gaps.max()]
 
 
-def _explain(sample: Cells, faults: dict[int, str], remarks: Remarks) -> None:
+def _explain(sample: Cells, present: Bools, faults: dict[int, str], remarks: Remarks) -> None:
     by_fault = defaultdict(list)
     for j, fault in sorted(faults.items()):
-        by_fault[fault].append(sample.names[j])
+        is_stray_separator = UNNAMED.fullmatch(sample.names[j]) and not present[j].any()
+        if not is_stray_separator:
+            by_fault[fault].append(sample.names[j])
     for fault, names in by_fault.items():
-        heard = remarks.warnings if fault in ("empty", "gaps") else remarks.notes
+        heard = remarks.warnings if fault in _DOUBTFUL else remarks.notes
         heard.append(f"Left out {listed(names)}: {_REASONS[fault]}.")

@@ -20,6 +20,7 @@ _MARKS = (
 _WESTERN = ("cp1252", "cp1250", "mac-roman", "cp850", "cp1254", "cp1257", "iso8859-2")
 _OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256")
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
+_JSON_DOCUMENT = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*{|{\s*\n)")  # its parser notices a cut
 _SAMPLE = 1 << 20
 
 
@@ -82,7 +83,8 @@ def _cut(data: bytes, whole_lines: bool) -> tuple[bytes, bool]:
     end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
     tail = data[end:].strip(b" \t\0\x1a")
     is_whole_record = tail[:1] + tail[-1:] == b"{}" and tail.count(b"{") == tail.count(b"}")
-    return (data, False) if not tail or is_whole_record else (data[:end], True)
+    ends_document = tail[-1:] in b"]}" and _JSON_DOCUMENT.match(data) is not None
+    return (data, False) if not tail or is_whole_record or ends_document else (data[:end], True)
 
 
 def _trim(data: bytes, name: str) -> bytes:

@@ -81,6 +81,9 @@ def _refuse_words(
     if is_number(word):
         problem = "whose unit or decimal mark differs from the other rows"
         advice = "Write them all alike, or pass the right --decimal."
+    elif 2 * len(faults) > len(cells):
+        problem = "which is not a number"
+        advice = "Name a column of numbers, or remove the text from this one."
     else:
         problem = "which is not a number"
         advice = f"Correct it, or pass --missing {word!r} to drop such rows"

@@ -1,5 +1,6 @@
 """Recognises a file's format by its content, and reads it into a Table."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +21,7 @@ from shiftwatch.storage.reading.table import Empty, Incomplete, Table, column_of
 from shiftwatch.storage.reading.workbook import read_workbook
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+_PERIOD = "pandas.period"
 _JSON = re.compile(rb'\s*((//|#|```).*\s*)?(\[\s*)?\{\s*["}]')
 _MARKUP = re.compile(rb"\s*(<!doctype|<html|<\?xml|<table|%PDF)", re.IGNORECASE)
 
@@ -66,9 +68,26 @@ def _read_parquet(data: bytes, name: str) -> Table:
         table = file.read()
         table.validate(full=True)
         names = table.column_names
-    except (pa.ArrowException, OSError, UnicodeError):
+        columns = [_with_periods(table, position) for position in range(len(names))]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError):
         raise Incomplete(name, "it cannot be opened as Parquet") from None
-    return make_table(name, names, table.columns, Detected("Parquet"))
+    return make_table(name, names, columns, Detected("Parquet"))
+
+
+def _with_periods(table: pa.Table, position: int) -> pa.ChunkedArray | pa.Array:
+    """pandas stores a month or a day as a count, which would pass for another kind of time."""
+    column, field = table.column(position), table.field(position)
+    about = field.metadata or {}  # it holds the type until pandas has registered that
+    if getattr(field.type, "extension_name", None) == _PERIOD:
+        step, column = field.type.freq, column.cast(pa.int64())
+    elif about.get(b"ARROW:extension:name") == _PERIOD.encode():
+        step = json.loads(about[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return column
+    periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value).to_numpy(), freq=step)
+    return pa.array(periods.to_timestamp())
 
 
 def frame_table(frame: pd.DataFrame, name: str) -> Table:

@@ -1,8 +1,9 @@
-"""Reads JSON Lines, or a JSON array of records."""
+"""Reads JSON Lines, or a JSON array of records, alone or inside an object."""
 
 import io
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -15,11 +16,15 @@ from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import Incomplete, Table, column_of, make_table
 
 _SAMPLE_LINES = 100
+_DEEPEST = 5
+_NEXT_RECORD = re.compile(rb"}\s*{")
 
 
 def read_json(data: bytes, name: str) -> Table:
     if data.lstrip()[:1] == b"[":
         return _tabulate(_array(data, name), name)
+    if (wrapped := _wrapped(data)) is not None:
+        return _tabulate(wrapped, name)
     sample = _tabulate(_lines(islice(io.BytesIO(data), _SAMPLE_LINES), name), name)
     # Given a schema, PyArrow keeps dates as text, and fails on anything that the sample lacked.
     schema = pa.schema(zip(sample.names, (column.type for column in sample.columns), strict=True))
@@ -41,6 +46,19 @@ def _array(data: bytes, name: str) -> list[dict[str, Any]]:
     return records
 
 
+def _wrapped(data: bytes) -> list[dict[str, Any]] | None:
+    """The records of one object such as {"data": [...]}, which is how web services answer."""
+    if _NEXT_RECORD.search(data):
+        return None
+    try:
+        members = json.loads(data).values()
+    except (ValueError, RecursionError, AttributeError):
+        return None
+    lists = [value for value in members if isinstance(value, list) and value]
+    tables = [rows for rows in lists if all(isinstance(row, dict) for row in rows)]
+    return tables[0] if len(tables) == 1 else None
+
+
 def _lines(lines: Iterable[bytes], name: str) -> list[dict[str, Any]]:
     records = []
     pieces = (piece for line in lines for piece in line.splitlines())
@@ -60,7 +78,17 @@ def _lines(lines: Iterable[bytes], name: str) -> list[dict[str, Any]]:
 
 
 def _tabulate(records: list[dict[str, Any]], name: str) -> Table:
+    records = [dict(_flat(record)) for record in records]
     keys = list(dict.fromkeys(key for record in records for key in record))
     check_shape(name, len(records), len(keys))
     columns = [column_of([record.get(key) for record in records]) for key in keys]
     return make_table(name, keys, columns, Detected("JSON Lines"))
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """{"meter": {"kwh": 5}} has the column meter.kwh."""
+    for key, value in record.items():
+        if isinstance(value, dict) and prefix.count(".") < _DEEPEST:
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -20,6 +20,7 @@ _FOOT_ROWS = 30
 _LABEL_COLUMNS = 3
 _FEWEST_TERMS = 10  # a short column's last number may equal the sum of the others by chance
 _MOST_TITLES = 20
+_MOST_UNITS = 3
 _SUMS = (
     "((grand|sub|overall)[ -]?)?(totals?|sum|average|avg|mean|median|min|max|count|(zwischen)?summe"
     "|gesamt(summe|ergebnis)?|ergebnis|insgesamt|mittelwert|totale|totaal|somme|suma|summa"
@@ -31,6 +32,11 @@ _TOTAL = rf"(?i)^({_SUMS}([ :(].*)?|.* {_SUMS}:?)$"  # "Total", "Sum of kWh", "M
 def is_remark(row: Row, width: int) -> bool:
     """Whether a line is a comment, as "# paused" is."""
     return width > 1 and row[0].lstrip().startswith("#") and len(row) != width
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row that begins so is about the data, as "Total" and "Rows:" are."""
+    return re.match(_TOTAL, label) is not None or label.endswith(":")
 
 
 def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
@@ -48,9 +54,9 @@ def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
         first = _shown(table, int(totals[0]))
         notes.append(f"Skipped {counted(len(totals), 'line')} of totals in {table.name}: {first}.")
     table = _without(table, np.concatenate([blank, repeated, totals]))
-    units = _row(table, 0) if _starts_with_units(table) else None
-    if units is not None:
-        notes.append(f"Skipped the line of units in {table.name}: {_shown(table, 0)}.")
+    for _ in range(_lines_of_units(table)):
+        units = _row(table, 0)
+        notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, 0)}.")
         again = _rows_equal(table, _not_plain(table.columns[0]), units) if len(repeated) else []
         table = _without(table, np.union1d([0], again).astype(int))
     end = _end_of_data(table)
@@ -85,7 +91,9 @@ def _not_plain(column: pa.ChunkedArray) -> Ints:
 def _text_at(column: pa.ChunkedArray, positions: Ints) -> pa.ChunkedArray:
     if len(positions) < len(column):
         column = column.take(positions) if len(positions) else column[:0]
-    return pc.utf8_trim(as_text(column), SPACES).fill_null("")
+    # Null text stands for a line that could not be read, which is not a blank one.
+    absent = "NA" if pa.types.is_string(column.type) else ""
+    return pc.utf8_trim(as_text(column), SPACES).fill_null(absent)
 
 
 def _rows_equal(table: Table, among: Ints, cells: Row) -> Ints:
@@ -127,12 +135,17 @@ def _labelled_totals(table: Table, odd: Ints) -> Ints:
         sample = [cell.strip() for cell in column[:20].to_pylist() if cell]
         if j == 0 and 2 * sum(map(is_number, sample)) > len(sample):
             among = odd
-        elif 2 * sum(map(is_date, sample)) > len(sample):
+        elif _holds_dates(column):
             among = _not_plain(column) if j else odd
         else:
             continue
         found.append(among[pc.match_substring_regex(_text_at(column, among), _TOTAL).to_numpy()])
     return np.concatenate(found)
+
+
+def _holds_dates(column: pa.ChunkedArray) -> bool:
+    sample = [cell_text(cell).strip() for cell in column[:20].to_pylist() if cell]
+    return 2 * sum(is_date(cell) and not is_number(cell) for cell in sample) > len(sample)
 
 
 def _row(table: Table, position: int) -> list[str]:
@@ -143,10 +156,15 @@ def _shown(table: Table, position: int) -> str:
     return repr(" ".join(cell for cell in _row(table, position) if cell)[:60])
 
 
-def _starts_with_units(table: Table) -> bool:
-    if len(table) < 2 or len(table.columns) < 2:
-        return False
-    first, second = _row(table, 0), _row(table, 1)
+def _lines_of_units(table: Table) -> int:
+    """How many lines of units, or of dashes, stand between the names and the data."""
+    rows = [_row(table, position) for position in range(min(len(table), _MOST_UNITS + 1))]
+    data = next((k for k, row in enumerate(rows) if any(map(is_value, row))), 0)
+    is_preamble = len(table.columns) > 1 and all(_is_units(row, rows[data]) for row in rows[:data])
+    return data if is_preamble else 0
+
+
+def _is_units(first: Row, second: Row) -> bool:
     units = [a for a, b in zip(first, second, strict=True) if is_value(b)]
     words = [unit for unit in units if unit.lower() not in MISSING]
     has_digits = any(is_number(unit) or re.search(r"\d\d", unit) for unit in first)
@@ -171,6 +189,9 @@ def _is_footer(table: Table, position: int) -> bool:
     if re.match(_TOTAL, label) and len(row) > 1:
         # It is a level of a text column if earlier rows have it too.
         return not pc.any(pc.equal(pc.utf8_trim_whitespace(as_text(above)), label)).as_py()
+    is_name = not re.search(r"\d", label) and label.lower() not in (*MISSING, "none")
+    if is_name and len(row) > 1 and _holds_dates(above):
+        return True
     is_words = re.search(r"[^\W\d]{4}|^[#*=_`-]+$", label) and not is_date(label)
     if is_words and len(row) > 1 and (label.endswith(":") or not any(map(is_number, row))):
         return filled[0] == 0 and not _is_like(label, above)

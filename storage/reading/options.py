@@ -28,7 +28,9 @@ class Columns(Options):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     target: str = Field(description="The column with the number to watch.")
-    time: str | None = Field(None, description="The column with each row's date or time.")
+    time: str | None = Field(
+        None, description="The column with each row's date or time, or several, as date,hour."
+    )
     features: tuple[str, ...] | None = Field(
         None, description="The drivers, as A,B or none. Default: every other usable column."
     )

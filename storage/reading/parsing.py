@@ -12,7 +12,7 @@ from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.numbers import read_numbers
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
-from shiftwatch.storage.reading.spelling import trimmed
+from shiftwatch.storage.reading.spelling import trimmed, without_missing
 from shiftwatch.storage.reading.suspicions import refuse_swapped_dates
 from shiftwatch.storage.reading.table import Table, as_text, name_key
 from shiftwatch.storage.reading.times import read_times
@@ -50,13 +50,11 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
 
 
 def time_positions(table: Table, time: str | None) -> list[int]:
-    """One column, or two for a date and a clock time given as "day,hour"."""
+    """One column, or several given as "date,hour" or "year,month,day"."""
     if time is None:
         return []
-    is_pair = time.count(",") == 1 and table.find(time) is None
-    return [
-        table.require(name.strip(), "--time") for name in (time.split(",") if is_pair else [time])
-    ]
+    names = time.split(",") if table.find(time) is None else [time]
+    return [table.require(name.strip(), "--time") for name in names]
 
 
 def parse(
@@ -114,8 +112,16 @@ def _time_column(table: Table, time: str) -> pa.ChunkedArray:
     first, *rest = (table.columns[j] for j in time_positions(table, time))
     if not rest:
         return first.cast(pa.string()) if pa.types.is_large_string(first.type) else first
-    days = pc.replace_substring_regex(as_text(first), r"[T ]00:00:00(\.0+)?$", "")
-    return pc.binary_join_element_wise(days, as_text(rest[0]), " ")
+    parts = [without_missing(as_text(column).combine_chunks()) for column in (first, *rest)]
+    days = pc.replace_substring_regex(parts[0], r"[T ]00:00:00(\.0+)?$", "")
+    in_date = 3 if pc.all(pc.match_substring_regex(days, "^[0-9]{4}$")).as_py() else 1
+    days = pc.binary_join_element_wise(days, *parts[1:in_date], "-")
+    if len(parts) > in_date:
+        numbers = [pc.utf8_lpad(part, 2, "0") for part in parts[in_date:]]
+        clock = pc.binary_join_element_wise(*numbers, ":")
+        clock = pc.replace_substring_regex(clock, "^([0-9]{2})$", r"\1:00")
+        days = pc.binary_join_element_wise(days, clock, " ")
+    return pa.chunked_array([days])
 
 
 def group_labels(column: pa.ChunkedArray) -> pa.Array:

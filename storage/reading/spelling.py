@@ -22,12 +22,15 @@ SPACES = " \t\r\n\xa0\u202f\u2009\u200b\u3000\ufeff"
 
 _VARIANT_LETTERS = "[\u0300-\u036f\u1100-\u11ff\u3099\u309a\uff01-\uff5e]"
 _NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
-_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|EUR|USD|GBP|CHF|JPY)"
-_UNIT = r"(?:[kMG]?Wh?|[kmc]?m|m[23²³]|[km]?g|m?[lL]|m?[VAs]|[hk]?Pa|bar|ppm|kr|zł|[th])"
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₴₱฿]|EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|CZK"
+    r"|HUF|BRL|MXN|ZAR|kr\.?|zł|Kč|Rs\.?|Fr\.)"
+)
+_UNIT = r"(?:[kMG]?Wh?|[kmc]?m|m[23²³]|[km]?g|m?[lL]|m?[VAs]|[hk]?Pa|bar|ppm|mph|km/h|m/s|[th])"
 _DECORATED = (
     rf"^(?P<open>\(?)(?P<sign>[-+]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner>[-(]?) ?"
     r"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?[.,]?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"(?P<after> ?(?:%|‰|°[CF]?|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
+    rf"(?P<after> ?(?:%|‰|°[CF]?|[kMG][Ww]h|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
 )
 _BARE = r"^-?[0-9][0-9.,]*$"
 _LAKHS = r"|(?:,[0-9]{2})+,[0-9]{3}"  # 12,34,567
@@ -37,6 +40,7 @@ _VALID = {
     for mark, group, more in ((".", ",", _LAKHS), (",", ".", ""))
 }
 _LOOK_ALIKES = {"[\u2212\u2013]": "-", "[\xa0\u202f\u2009]| {2,}": " ", "\u2019": "'", "^'": ""}
+_LOOK_ALIKES['^="(.*)"$'] = r"\1"  # how exports keep a spreadsheet from reformatting a cell
 
 
 @dataclass(frozen=True)

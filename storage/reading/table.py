@@ -104,7 +104,10 @@ class Table:
         if all(re.fullmatch(r"[-+\d.,:/ eT]+( \(\d+\))?", found) for found in self.names):
             advice = "Its first line looks like data. Add a line of column names"
         elif len(self.names) == 1 and name_key(name) in name_key(self.names[0]):
-            advice = f"Its only column is {self.names[0][:80]!r}. Pass --separator"
+            advice = (
+                f"Its only column is {self.names[0][:80]!r}. Pass --separator, or if a spreadsheet "
+                "holds each line in one cell, split that column and save it again"
+            )
         hint = did_you_mean(name, self.names)
         return f"{self.name} has no column {name!r} ({option}).{hint} {advice}."
 
@@ -125,7 +128,8 @@ class Table:
 
 
 def name_key(name: str) -> str:
-    return unicodedata.normalize("NFKC", _tidy_name(name)).casefold()
+    key = unicodedata.normalize("NFKC", _tidy_name(name)).casefold()
+    return key.lstrip("# ") or key  # some writers mark the line of names as a comment
 
 
 def _tidy_name(name: str) -> str:

@@ -29,6 +29,9 @@ class TextTimes:
         text = str(self.cells[position].as_py())[:60]
         raise InputError(f"{self.place(position)}: {text!r} in {self.column!r} {problem}")
 
+    def all_match(self, pattern: str) -> bool:
+        return bool(pc.all(pc.match_substring_regex(self.cells, pattern)).as_py())
+
     def by_pattern(self, pattern: str) -> pd.DatetimeIndex:
         has_zone = "%z" in pattern.lower()
         try:
@@ -79,6 +82,7 @@ class TextTimes:
         )
         days = np.array(chosen, "M8[D]")[codes]
         self._check_century(days, text)
+        self._check_year(days)
         return days, order
 
     def _settle(self, options: list[dict[str, date]], codes: np.ndarray) -> str:
@@ -109,6 +113,17 @@ class TextTimes:
         if leaps.any() and not pc.all(pc.match_substring_regex(text, "^$|[0-9]{4}")).as_py():
             self.refuse(
                 int(np.argmax(leaps)) + 1, "could be in two centuries. Write years in full."
+            )
+
+    def _check_year(self, days: np.ndarray) -> None:
+        """Mar-12 is a month as Excel shows it, but not if Mar-13 follows, and later April."""
+        steps = np.abs(np.diff(days[~np.isnat(days)]).astype(int))
+        is_yearly = np.isin(steps, (365, 366))
+        is_suspect = 2 * is_yearly.sum() > np.count_nonzero(steps) > is_yearly.sum()
+        if is_suspect and self.all_match(r"^\pL+\W*[0-3][0-9]$"):
+            self.refuse(
+                int(np.argmax(~np.isnat(days))),
+                "seems to have no year. Add it, or pass --date-format, as in %b-%y.",
             )
 
 

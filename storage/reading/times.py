@@ -26,6 +26,8 @@ _PACKED = {  # digits without separators, and the years 1800 to 2199 in each
     "%Y%m%d%H%M": 1e8,
     "%Y%m%d%H%M%S": 1e10,
 }
+_YEAR_DOT_MONTH = r"^(1[89]|2[01])[0-9]{2}\.(0?[1-9]|1[0-2])$"
+_DAY_AND_MONTH = r"^[0-3]?[0-9](\.(0[1-9]|1[0-2])|(0[1-9]|[12][0-9]|3[01])[0-9]{2})$"
 _MICROSECONDS = {"excel": 86_400e6, "epoch": 1e6, "epoch-ms": 1e3, "epoch-us": 1, "epoch-ns": 1e-3}
 _EXCEL_1970 = 25_569
 _EXCEL_RANGE = (10_000, 80_000)  # the years 1927 to 2119
@@ -131,10 +133,17 @@ def _numeric_format(numbers: Floats, text: TextTimes) -> str:
     for unit in ("epoch", "epoch-ms", "epoch-us", "epoch-ns"):
         if _EPOCH_RANGE[0] <= high * _MICROSECONDS[unit] <= _EPOCH_RANGE[1]:
             return unit
-    if low > 1e6 and high < 3.2e7 and _are_packed_dates(numbers):
+    if text.all_match(_YEAR_DOT_MONTH) and not text.all_match(r"\..$"):
+        return "%Y.%m"
+    steps = np.diff(numbers)
+    is_disordered = (steps < 0).any() and (steps > 0).any()
+    if (low > 1e6 and high < 3.2e7 and _are_packed_dates(numbers)) or (
+        is_disordered and text.all_match(_DAY_AND_MONTH)
+    ):
         text.refuse(
             int(np.nanargmax(numbers)),
-            "looks like a date. Pass --date-format %d%m%Y, %m%d%Y or number.",
+            "looks like a date. Pass --date-format with its pattern, such as %d%m%y or %m%d%Y, "
+            "or else --date-format number.",
         )
     return "number"
 

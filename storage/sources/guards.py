@@ -16,8 +16,8 @@ _FEW_WORDS = 5
 
 def require_columns(table: Table, columns: Columns, cursor: Cursor) -> None:
     used = {j for progress in cursor.started.values() for j in progress.design.columns}
-    is_pair = table.find(columns.time or "") is None
-    times = (columns.time or "").split(",") if is_pair else []
+    is_several = table.find(columns.time or "") is None
+    times = (columns.time or "").split(",") if is_several else []
     features = cursor.names[1:] if columns.features else [cursor.names[j] for j in sorted(used)]
     for name in filter(None, (columns.target, *times, columns.by, *features)):
         if table.find(name) is None:

@@ -78,6 +78,19 @@ def test_a_mostly_empty_feature_goes_and_the_rows_stay():
     assert "Left out 'rain': mostly empty" in warnings_of(dataset)
 
 
+def test_a_column_of_marks_or_of_unknown_units_goes_with_a_warning():
+    dataset = with_columns(
+        lit=np.where(TABLE.index % 5, "Yes", ""), wind=TABLE.kwh.map("{} kn".format)
+    )
+    assert dataset.series[0].rows.X.shape == (100, 1)
+    assert "'lit': one value and otherwise empty" in warnings_of(dataset)
+    assert "'wind': numbers with a unit" in warnings_of(dataset)
+
+
+def test_nested_json_has_dotted_names():
+    assert rows_of('{"m": {"kwh": 1}}\n{"m": {"kwh": 2}}\n', target="m.kwh").y.tolist() == [1, 2]
+
+
 def test_features_whose_gaps_add_up_do_not_wipe_out_the_rows():
     rng = np.random.default_rng(1)
     gappy = {f"x{j}": np.where(rng.random(100) < 0.3, np.nan, rng.random(100)) for j in range(12)}

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import zipfile
 from functools import cache
@@ -99,6 +100,10 @@ FORMS = {
     ),
     "json lines": lambda: TABLE.to_json(orient="records", lines=True, date_format="iso"),
     "json array": lambda: TABLE.to_json(orient="records", date_format="iso", indent=2),
+    "json in an object": lambda: json.dumps(
+        {"count": 240, "data": TABLE.astype(str).to_dict("records")}
+    ),
+    "parquet of periods": lambda: TABLE.assign(date=TABLE.date.dt.to_period("D")).to_parquet(),
     "data frame": lambda: TABLE.set_index("date"),
     "gzip": lambda: gzip.compress(TEXT.encode()),
     "bzip2": lambda: bz2.compress(TEXT.encode()),
@@ -129,6 +134,12 @@ FORMS = {
     "titles": lambda: lines(TITLE, [HEADER], LINES),
     "comments": lambda: lines(["# meter 7", HEADER], LINES[:9], ["# restarted"], LINES[9:]),
     "units": lambda: lines([HEADER, ",kWh,°C,%,,"], LINES),
+    "two lines of units": lambda: lines([HEADER, "TS,kWh,C,%,,", ",Avg,Avg,Smp,Smp,Smp"], LINES),
+    "names as a comment": lambda: f"# {TEXT}",
+    "guarded numbers": lambda: csv(spelled(kwh='="{}"')),
+    "summary rows": lambda: lines(
+        [HEADER], LINES, [f"All,{SUM},1,1,1,day", "Std dev,99,9,9,1,day"]
+    ),
     "blank rows": lambda: lines(["", HEADER, ""], LINES[:70], [",,,,,", " "], LINES[70:], [""]),
     "repeated headers": lambda: lines([HEADER], LINES[:70], [HEADER.upper()], LINES[70:]),
     "repeated titles": lambda: lines(TITLE, [HEADER], LINES[:70], TITLE, [HEADER], LINES[70:]),
@@ -210,7 +221,15 @@ def test_each_form_gives_the_same_rows_and_alarms(form):
 
 
 @pytest.mark.parametrize(
-    "form", ["totals", "totals without a label", "totals first", "subtotals", "all at once"]
+    "form",
+    [
+        "totals",
+        "totals without a label",
+        "totals first",
+        "subtotals",
+        "summary rows",
+        "all at once",
+    ],
 )
 def test_totals_are_no_data_even_without_a_time_column(form):
     assert_same_as_clean(read(FORMS[form](), HISTORY), times=None)

@@ -66,6 +66,8 @@ def test_bad_input_exits_with_one_message_and_leaves_no_report(case, tmp_path, w
         ("date,kwh\n2023-01-01,12,5\n2023-01-02,13,7\n", "Put quotes around"),
         ('kwh,site\n1,"a\n2,b\n3,c\n', "the quote that opens on line 2 never closes"),
         ('kwh,site\n1,"a\n2,"b"c\n3,c\n', "Line 2 of plant.csv has a stray quote"),
+        ("kwh,temp,note\n980,3,\n990,4,\n1,010,5,\n970,2,\n", "Line 4 of plant.csv has 4 cells"),
+        ("air temp kwh x\n1 2 3\n4 5 6\n", "Put quotes around names"),
         ("kwh,kwh\n1,2\n3,4\n", "several columns named 'kwh'"),
         ("KWH,Kwh\n1,2\n3,4\n", "could mean 'KWH', 'Kwh'"),
         ("kwh,temp\n1,2\n3,4\ntemp,kwh\n5,6\n", "row 3 repeats the column names in another order"),
@@ -82,6 +84,13 @@ def test_bad_input_exits_with_one_message_and_leaves_no_report(case, tmp_path, w
 )
 def test_a_malformed_file_is_named_with_its_fault(data, words):
     assert words in refusal(data)
+
+
+def test_a_short_line_is_dropped_unless_it_only_lacks_a_remark():
+    dataset = read("temp,kwh,load\n1,10,7\n20,8\n3,30,9\n4,40,6\n", features="none")
+    assert dataset.series[0].rows.rows.tolist() == [1, 3, 4]
+    assert "too few cells on 1 of its lines, first on line 3" in dataset.warnings[0]
+    assert len(rows_of("kwh,note\n1,a\n2\n3,b\n", features="none")) == 3
 
 
 def test_a_missing_file_draws_a_suggestion(tmp_path):

@@ -37,6 +37,10 @@ def times_of(*times, **settings):
         ("2012-03-01T10:00:00,25", "2012-03-01 10:00:00.25"),
         ("20120301T101500Z", "2012-03-01 10:15Z"),
         ("Thu, 01 Mar 2012 10:00:00 -0500", "2012-03-01 15:00Z"),
+        ("13.03.2012 10.30 Uhr", "2012-03-13 10:30"),
+        ("01/Mar/2012:10:00:00 +0100", "2012-03-01 09:00Z"),
+        ("Thu Mar 01 2012 10:00:00 GMT+0100 (Central European Time)", "2012-03-01 09:00Z"),
+        ("2012-03-01T10:00+01:00[Europe/Paris]", "2012-03-01 09:00Z"),
         ("40969.75", "2012-03-01 18:00"),
         ("1330596000", "2012-03-01 10:00"),
     ],
@@ -83,6 +87,20 @@ def test_a_date_and_a_clock_in_two_columns():
         "2020-01-13 23:00:00",
         "2020-01-14 00:00:00",
     ]
+
+
+def test_a_time_in_columns_of_numbers():
+    text = "y,m,d,h,kwh\n2020,1,13,9,1\n2020,1,13,24,2\n"
+    assert rows_of(text, time="y,m,d,h").times[1] == pd.Timestamp("2020-01-14")
+
+
+def test_october_after_a_point_is_not_january():
+    assert times_of("2000.1", "2000.9", "2000.10")[2] == "2000-10-01 00:00:00"
+
+
+@pytest.mark.parametrize("pattern", ["%d%m%y", "%d%m%Y", "%d.%m", "%b %d"])
+def test_dates_that_would_sort_wrongly_are_refused(pattern):
+    assert "--date-format" in refusal(csv(TABLE, date_format=pattern), time="date")
 
 
 def test_offsets_that_change_give_evenly_spaced_instants():

@@ -63,6 +63,7 @@ WRITERS = {
     "report": growing(with_totals),
     "gzip": growing(lambda table: gzip.compress(csv(table).rstrip().encode())),
     "json": growing(lambda t: t.to_json(orient="records", lines=True).encode()),
+    "json array": growing(lambda table: table.to_json(orient="records").encode()),
     "parquet": growing(lambda table: table.to_parquet(index=False)),
     "xlsx": growing(lambda table: workbook(data=table)),
     "drops": drops,
