@@ -65,6 +65,10 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
         X = validate_data(self, X, reset=False, dtype=np.float64, ensure_min_features=fewest)
         return X @ self.coef_ + self.intercept_
 
+    def caveats(self) -> list[str]:
+        """What a reader of the fitted coefficients must know."""
+        return []
+
     @abstractmethod
     def _solve(self, design: Design) -> Solution: ...
 

@@ -68,7 +68,7 @@ class CheckLoss(Problem):
         """
         columns, y = self.design.columns, self.design.y
         top, _ = self.grid_limits()
-        sparse = self._idle_gradient() * np.sqrt(np.log(len(columns) + 1))
+        sparse = self._idle_gradient() * np.sqrt(np.log(max(len(columns), 1) + 1))
         lambdas = np.geomspace(max(top, sparse), sparse, PILOT_LAMBDAS)
         self.unit = _typical_size(self._y)
         for _ in range(PILOT_ROUNDS):

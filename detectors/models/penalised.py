@@ -103,7 +103,10 @@ class PenalisedModel(LinearModel):
 
 
 def _checked_grid(lambdas: Any) -> Floats:
-    grid = np.array(lambdas, dtype=float, ndmin=1)
+    try:
+        grid = np.array(lambdas, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        grid = np.empty(0)
     if grid.ndim > 1 or not len(grid) or not (np.isfinite(grid) & (grid >= 0)).all():
         raise InputError("lambdas cannot be used. Give a list of finite numbers of 0 or more.")
     return grid

@@ -33,7 +33,7 @@ class RPVS(LinearModel):
     eta: float = 0.9
     delta: float = 1.0
     n_resamples: int = 100
-    cv: Any = 5
+    cv: Any = 10
     random_state: Any = 0
 
     def _solve(self, design: Design) -> Solution:
@@ -45,19 +45,22 @@ class RPVS(LinearModel):
         directions, effects = self._ranked(columns, y, rng)
         self.candidates_ = self._candidates(len(effects))
         folds = held_out_rows(self.cv, rows, self.random_state)
-        self.criterion_ = sum(self._squared_errors(columns, y, held, rng) for held in folds) / rows
-        best = int(np.argmax(self.criterion_ <= self.criterion_.min() * (1 + 1e-9)))
-        self.n_components_ = kept = int(self.candidates_[best])
+        errors = np.array([self._squared_errors(columns, y, held, rng) for held in folds]) / rows
+        self.criterion_ = errors.sum(axis=0)
+        self.n_components_ = kept = int(self.candidates_[_first_least(self.criterion_)])
+        # The least of many errors is too small, so each fold is judged at the others' choice.
+        variance = sum(own[_first_least(self.criterion_ - own)] for own in errors)
         coef = effects[:kept] @ directions[:kept] * stretch
-        return Solution(coef, 0.0, np.sqrt(self.criterion_[best]), kept + 1)
+        return Solution(coef, 0.0, np.sqrt(variance), kept + 1)
 
-    def caveat(self) -> str:
-        """What a reader of the coefficients must know."""
-        return (
+    def caveats(self) -> list[str]:
+        if not self.n_components_:
+            return []
+        return [
             f"The model rpvs keeps principal components ({self.n_components_} of "
             f"{self.candidates_[-1]}), not features, so every feature has a coefficient and is "
             "listed as selected. To learn which features matter, choose the model auto or scad."
-        )
+        ]
 
     def _candidates(self, components: int) -> Ints:
         """Step 2. The full model always competes."""
@@ -103,6 +106,10 @@ class RPVS(LinearModel):
             raise InputError(f"eta={self.eta!r} cannot be used. Give a chance between 0 and 1.")
         require_above("delta", self.delta, 0)
         require_whole("n_resamples", self.n_resamples, 1)
+
+
+def _first_least(errors: Floats) -> int:
+    return int(np.argmax(errors <= errors.min() + 1e-9 * abs(errors.min())))
 
 
 @lru_cache(maxsize=64)

@@ -12,6 +12,7 @@ from shiftwatch.detectors.models.path import Path
 from shiftwatch.detectors.models.tuning import Problem
 
 TALL_RATIO, WIDE_RATIO = 0.001, 0.05  # the ends of ncvreg's grids
+EXACT = 1e-12  # share of the target's variance that the solver's tolerance can leave
 
 
 @dataclass(eq=False)
@@ -39,6 +40,15 @@ class SquaredLoss(Problem):
         )
         self.converged &= converged
         return path
+
+    def leaves_signal(self, path: Path) -> bool:
+        columns, y = self.design.columns, self.design.y
+        residuals = y - path.coefs[-1] @ columns[path.members]
+        pulls = np.abs(columns @ residuals)
+        if self.weights:
+            pulls = pulls[np.isfinite(self.weights[None])]
+        by_chance = 2 * np.log(len(columns) + 1) * (residuals @ residuals)
+        return bool(pulls.max(initial=0.0) ** 2 > max(by_chance, EXACT * (y @ y)))
 
     def loss(self, residuals: Floats) -> Floats:
         return np.einsum("...i,...i->...", residuals, residuals)

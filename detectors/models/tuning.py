@@ -46,6 +46,10 @@ class Problem(ABC):
     def refit(self, chosen: Ints, held: Ints) -> tuple[Floats, float]:
         """The unpenalised coefficients and intercept of `chosen` features, without `held` rows."""
 
+    def leaves_signal(self, path: Path) -> bool:
+        """Whether the path's last fit misses an effect that chance could not explain."""
+        return False
+
     def held_out(self, fold: int | None) -> Ints:
         return NO_ROWS if fold is None else self.folds[fold]
 
@@ -64,8 +68,8 @@ class Tuning:
 def tune(problem: Problem, lam: str | float, lambdas: Any, count: int) -> Tuning:
     """Choose lambda by the rule `lam`, or go down to it if it is a number.
 
-    The default grid is lengthened while its last value is the best by a clear margin, as happens
-    when one effect dwarfs the others.
+    When one effect dwarfs the others, the default grid ends before they come in. So it is
+    lengthened while its last fit is the best by a clear margin, or leaves a clear effect out.
     """
     top, ratio = problem.grid_limits()
     if not isinstance(lam, str):
@@ -76,7 +80,11 @@ def tune(problem: Problem, lam: str | float, lambdas: Any, count: int) -> Tuning
         tuning = _choose(problem, lam, lambda_grid(top, ratio * DEEPER**depth, count))
         curve = tuning.criterion if lam == "cv" else tuning.path.losses
         gains = curve[-1] < (1 - STILL_FALLING) * curve[int(0.9 * (len(curve) - 1))]
-        if not (tuning.best == count - 1 and gains):
+        is_whole = len(tuning.path) == count
+        if not (
+            (tuning.best == count - 1 and gains)
+            or (is_whole and problem.leaves_signal(tuning.path))
+        ):
             break
     return tuning
 

@@ -56,7 +56,7 @@ def _fit(design: Floats, y: Floats, options: FitOptions) -> tuple[Fit, list[str]
     fit = Fit(
         model.coef_[:width], float(model.intercept_), float(model.sigma_), int(model.n_parameters_)
     )
-    return fit, list(dict.fromkeys(notes))
+    return fit, list(dict.fromkeys(notes + model.caveats()))
 
 
 def summarise(baseline: Baseline, history: Observations) -> BaselineSummary:
