@@ -57,6 +57,7 @@ class Queue:
     def add(self, position: int, call: Call) -> None:
         future = self._submit(call)
         self._positions[future] = position
+        self._finished.loop = future.client.loop  # Prefect submits through a client of its own
         self._finished.add(future)
 
     def is_full(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Mapper, Runner
@@ -34,11 +35,16 @@ def estimate(
         note(_size(designs, backlog))
         if backlog.is_large:
             note(_cost(backlog))
-        with runner.mapper(cluster) as map_step, progress("Simulating") as advance:
-            while backlog:
-                for version in _work(map_step, backlog, store):
+        with runner.mapper(cluster) as map_step:
+            tasks = _work(map_step, backlog, store)
+            # The first task waits for workers and compilers, which says nothing of the time left.
+            versions.update(islice(tasks, 1))
+            warming = backlog.seconds_spent
+            with progress("Simulating") as advance:
+                for version in tasks:
                     versions.add(version)
-                    advance(backlog.seconds_spent, backlog.seconds_spent + backlog.seconds_left())
+                    done = backlog.seconds_spent - warming
+                    advance(done, done + backlog.seconds_left())
         results = [summarise(design, partial(_load, store, design)) for design in designs]
     effort = Effort(backlog.new, backlog.total - backlog.new, backlog.seconds_spent)
     doubts = (_OTHER_VERSION,) if len(versions) > 1 else ()
@@ -82,7 +88,7 @@ def _duration(seconds: float) -> str:
 
 
 def _work(map_step: Mapper, backlog: Backlog, store: Replicates) -> Iterator[str]:
-    """Hands out all that is waiting. Yields the worker's version after each task."""
+    """Hands out the whole backlog. Yields the worker's version after each task."""
     running: dict[int, tuple[Batch, ...]] = {}
 
     def calls() -> Iterator[tuple[tuple[Batch, ...], float]]:
@@ -90,11 +96,13 @@ def _work(map_step: Mapper, backlog: Backlog, store: Replicates) -> Iterator[str
             running[position] = batches
             yield batches, LONGEST_SECONDS
 
-    for position, (version, results) in map_step(simulate, calls()):
-        batches = running.pop(position)
-        store.add(block for pair in zip(batches, results, strict=False) for block in _blocks(*pair))
-        backlog.finish(batches, results)
-        yield version
+    while backlog:  # the last tasks may hand some of their work back
+        for position, (version, results) in map_step(simulate, calls()):
+            batches = running.pop(position)
+            pairs = zip(batches, results, strict=False)
+            store.add(block for pair in pairs for block in _blocks(*pair))
+            backlog.finish(batches, results)
+            yield version
 
 
 def _blocks(batch: Batch, computed: Computed) -> Iterator[Block]:
