@@ -59,7 +59,7 @@ def show(outcome: Outcome, *, json: bool, fail_on_alarm: bool = False) -> ExitCo
             say()
             print_table(summary.table.headings, summary.table.rows)
             if summary.table.left_out:
-                say(f"{summary.table.left_out:,} more are in the report.")
+                say(f"The report has {summary.table.left_out:,} more.")
         say()
         say(f"Report: {outcome.report}")
     return ExitCode.ALARM if fail_on_alarm and outcome.has_alarm else ExitCode.DONE

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
+_UNWRAPPED = 100_000  # characters: in a file or a pipe, each row stays on one line
 _COLOURS = {"alarm": "red", "calm": "green", "unsure": "yellow"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -68,7 +69,11 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
         table.add_row(*(_literal(str(cell), stdout) for cell in row))
-    stdout.print(table)
+    if stdout.is_terminal:
+        stdout.print(table)
+        return
+    for line in stdout.render_lines(table, stdout.options.update_width(_UNWRAPPED), pad=False):
+        say("".join(part.text for part in line).rstrip())
 
 
 def print_json(document: Mapping[str, Any]) -> None:

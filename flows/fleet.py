@@ -43,12 +43,13 @@ def analyze_fleet(
         batches = _Batches(map_step, _batch_size(dataset))
         analyses, selections = _analyse(batches, dataset, monitoring, segmenting, failed)
         summaries = {name: SeriesSummary.of(name, one) for name, one in analyses.items()}
-        urgent = [one.name for one in by_urgency(list(summaries.values()))[: fleet.pages]]
+        ordered = [one.name for one in by_urgency(list(summaries.values()))]
         pages, _ = batches.run(
-            "Drawing pages", draw_each, {name: analyses[name] for name in urgent}
+            "Drawing pages", draw_each, {name: analyses[name] for name in ordered[: fleet.pages]}
         )
 
     links = {name: f"series-{safe_name(name)}.html" for name in pages}
+    doubts = [f"{name}: {text}" for name in ordered for text in analyses[name].all_warnings()]
     overview = Overview(
         f"{dataset.series[0].rows.target} in {dataset.name}",
         (
@@ -56,7 +57,7 @@ def analyze_fleet(
             *(SeriesSummary(name, 0, error=reason) for name, reason in failed.items()),
         ),
         notes_on(dataset),
-        dataset.warnings,
+        (*dataset.warnings, *doubts),
         fleet_promise(list(analyses.values()), fleet.fleet_alpha),
     )
     files = {links[name]: page for name, page in pages.items()}

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import threading
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import Formatter
 
 INK = "#1f2933"
 GREY = "#7b8794"
@@ -86,13 +87,13 @@ class Stack(Figure):
         return figure_png(self)
 
 
-class _Grouped(ScalarFormatter):
-    """Whole numbers on an axis, with thousands separators."""
+class _InFull(Formatter):
+    """Each tick's whole value: a factor or an offset above the axis would run into the legend."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        text = super().__call__(x, pos)
-        digits = text.lstrip("\N{MINUS SIGN}-")
-        return text.replace(digits, f"{int(digits):,}") if digits.isdecimal() else text
+        step = abs(self.locs[1] - self.locs[0]) if len(self.locs) > 1 else abs(x)
+        rounded = round(float(x), 2 - math.floor(math.log10(step or 1))) or 0
+        return self.fix_minus(f"{rounded:,.{6 if step >= 1e7 else 15}g}")
 
 
 def stacked(*heights: float) -> tuple[Stack, list[Axes]]:
@@ -101,7 +102,7 @@ def stacked(*heights: float) -> tuple[Stack, list[Axes]]:
     figure = Stack(figsize=size, layout="none")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     for axes in grid[:, 0]:
-        axes.yaxis.set_major_formatter(_Grouped())
+        axes.yaxis.set_major_formatter(_InFull())
         axes.locator_params(axis="y", nbins=5)
     return figure, list(grid[:, 0])
 

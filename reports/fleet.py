@@ -60,11 +60,27 @@ class Overview:
     warnings: tuple[str, ...]
     promise: str
 
+    def verdict(self) -> Verdict:
+        return _verdict(self.series, self.promise)
+
     def page(self) -> str:
-        return fleet_page(self.title, self.series, self.notes, self.warnings, self.promise)
+        return render(
+            "fleet.html",
+            title=self.title,
+            verdict=self.verdict(),
+            shown=by_urgency(self.series)[:_MOST_ON_PAGE],
+            total=len(self.series),
+            notes=self.notes,
+            warnings=self.warnings,
+        )
 
     def artifacts(self) -> list[Artifact]:
-        return fleet_artifacts(self.title, self.series, self.title, self.promise)
+        table = fleet_table(self.series)
+        parts = (
+            markdown.verdict(self.verdict(), self.title, self.warnings),
+            markdown.table(table.headings, table.rows),
+        )
+        return [Artifact(f"{self.title}-verdict", "\n\n".join(parts))]
 
 
 def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
@@ -78,7 +94,7 @@ def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
     return sorted(summaries, key=urgency)
 
 
-def fleet_verdict(summaries: Sequence[SeriesSummary], promise: str = "") -> Verdict:
+def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
     """`promise` says how many false alarms to expect."""
     ordered = by_urgency(summaries)
     changed = [series for series in ordered if series.alarms]
@@ -86,12 +102,12 @@ def fleet_verdict(summaries: Sequence[SeriesSummary], promise: str = "") -> Verd
     facts = []
     if changed:
         facts.append(("Which", f"{series_of([series.name for series in changed], 6)}."))
-        facts.append(("For one" if changed[1:] else "What", _named_finding(changed[0])))
+        facts.append(("The first" if changed[1:] else "What", _named_finding(changed[0])))
         facts += [("How sure", promise)] if promise else []
     if failed:
         facts.append(("Not checked", f"{series_of(failed, 6)}, for the reasons below."))
     if changed:
-        facts.append(("What to do", "Find out what happened to each of them around its date."))
+        facts.append(("What to do", "Find out what happened around the date of each change."))
         return Verdict("alarm", f"{len(changed):,} of {len(ordered):,} series changed", (*facts,))
     facts.append(("What to do", "Put the failed series right." if failed else "Nothing."))
     headline = f"No alarm in {counted(len(ordered) - len(failed), 'series', 'series')}"
@@ -103,34 +119,6 @@ def fleet_table(summaries: Sequence[SeriesSummary], most: int = MOST_ROWS) -> Ta
         (series.name, series.finding()) for series in by_urgency(summaries)[:most]
     ]
     return Table(("Series", "Finding"), rows, len(summaries) - len(rows))
-
-
-def fleet_page(
-    title: str,
-    summaries: Sequence[SeriesSummary],
-    notes: Sequence[str] = (),
-    warnings: Sequence[str] = (),
-    promise: str = "",
-) -> str:
-    return render(
-        "fleet.html",
-        title=title,
-        verdict=fleet_verdict(summaries, promise),
-        shown=by_urgency(summaries)[:_MOST_ON_PAGE],
-        total=len(summaries),
-        notes=notes,
-        warnings=warnings,
-    )
-
-
-def fleet_artifacts(
-    title: str, summaries: Sequence[SeriesSummary], name: str, promise: str = ""
-) -> list[Artifact]:
-    table = fleet_table(summaries)
-    verdict = markdown.verdict(fleet_verdict(summaries, promise), title)
-    return [
-        Artifact(f"{name}-verdict", f"{verdict}\n\n{markdown.table(table.headings, table.rows)}")
-    ]
 
 
 def sketch(rows: Observations, alarms: Sequence[Alarm]) -> Markup:

@@ -7,7 +7,7 @@ from typing import Any
 
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.reports.analysis import Analysis, LookBack, Selection
-from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table, fleet_verdict
+from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table
 from shiftwatch.reports.tables import Table, alarm_table, change_table
 from shiftwatch.reports.verdicts import Verdict, analysis_verdict, segmentation_verdict
 from shiftwatch.reports.wording import counted, moment, series_of
@@ -79,13 +79,12 @@ def fleet_summary(
         "failed": failed,
     }
     warnings = (
-        *overview.warnings,
         *(f"The group {name!r} was not analysed. {reason}" for name, reason in failed.items()),
-        *(f"{group['group']}: {text}" for group in groups for text in group["warnings"]),
+        *overview.warnings,
     )
-    table = fleet_table(ordered, _MOST_LINES)
-    verdict = fleet_verdict(ordered, overview.promise)
-    return Summary(verdict, table, overview.notes, warnings, values)
+    urgent = sum(bool(one.alarms or one.error) for one in ordered)
+    table = fleet_table(ordered, min(urgent, _MOST_LINES)) if urgent else None
+    return Summary(overview.verdict(), table, overview.notes, warnings, values)
 
 
 def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]:

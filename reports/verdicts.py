@@ -13,6 +13,7 @@ from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.wording import chance, counted, moment, series_of
 
 Fact = tuple[str, str]  # a label, and a sentence or two
+Tone = Literal["alarm", "calm", "unsure"]
 
 _ALMOST_AN_ALARM = 0.8
 _NOTHING_TO_DO = "Nothing. A change that is very small or very recent may not show yet."
@@ -21,7 +22,7 @@ _NEXT_STEP = "If it was intended, take it as the new normal; if not, put it righ
 
 @dataclass(frozen=True)
 class Verdict:
-    tone: Literal["alarm", "calm", "unsure"]
+    tone: Tone
     headline: str
     facts: tuple[Fact, ...]
 
@@ -39,15 +40,8 @@ def analysis_verdict(analysis: Analysis) -> Verdict:
 
 
 def segmentation_verdict(result: Segmentation) -> Verdict:
-    target = result.series.target
     if not result.changes:
-        is_tested = result.p_value is not None
-        facts = (
-            ("Checked", f"{counted(len(result.series), 'row')}, {span(result.series)}."),
-            ("How sure", _evidence_of_none(result)),
-            ("What to do", _NOTHING_TO_DO if is_tested else "Read the warnings below."),
-        )
-        return Verdict("calm" if is_tested else "unsure", f"No change found in {target}", facts)
+        return _unsegmented(result)
     first, *others = result.changes
     dates = [moment(change.row, change.time) for change in result.changes]
     facts = (
@@ -56,7 +50,7 @@ def segmentation_verdict(result: Segmentation) -> Verdict:
         ("How sure", _segmentation_promise(result)),
         ("What to do", f"Find out what happened around {series_of(dates, 2)}. {_NEXT_STEP}"),
     )
-    return Verdict("alarm", _changed(target, dates), facts)
+    return Verdict("alarm", _changed(result.series.target, dates), facts)
 
 
 def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> str:
@@ -79,7 +73,7 @@ def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> st
     promise = f"With no real change, each series has up to a {chance(options.alpha)} chance of an "
     promise += f"alarm {_stretch(min(horizons))}."
     if expected >= 0.5:
-        promise += f" So about {counted(round(expected + 1e-9), 'alarm')} may be false;"
+        promise += f" So up to about {counted(round(expected + 1e-9), 'alarm')} may be false;"
         promise += " --fleet-alpha sets one chance for the whole fleet."
     return promise
 
@@ -115,10 +109,13 @@ def _quiet(analysis: Analysis) -> Verdict:
     changes = analysis.segmentation.changes if analysis.segmentation else ()
     if changes:
         dates = series_of([moment(change.row, change.time) for change in changes], 2)
+        advice = f"Find out what happened around {dates}."
+        if changes[0].position < analysis.findings.baselines[0].length:
+            advice += " The history holds a change, so choose a stable one: try --history auto."
         facts = (
             ("Checked", checked),
-            ("Looking back", f"{changes[0]}"),
-            ("What to do", f"Find out what happened around {dates}. A history should be stable."),
+            *_what_and_when(changes[0], "Looking back"),
+            ("What to do", advice),
         )
         headline = f"No alarm, but a look back finds that {rows.target} changed"
         return Verdict("unsure", headline, facts)
@@ -133,6 +130,8 @@ def _quiet(analysis: Analysis) -> Verdict:
 def _changed(target: str, dates: list[str]) -> str:
     if len(dates) == 1:
         return f"{target} changed around {dates[0]}"
+    if len(dates) == 2:
+        return f"{target} changed twice, around {dates[0]} and {dates[1]}"
     return f"{target} changed {len(dates):,} times, from {dates[0]} to {dates[-1]}"
 
 
@@ -178,12 +177,26 @@ def _segmentation_promise(result: Segmentation) -> str:
     return f"With no real change, the chance of finding any in the series is about {alpha}."
 
 
-def _evidence_of_none(result: Segmentation) -> str:
-    if result.p_value is None:
-        return "These rows allow no test."
-    if result.p_value <= result.options.alpha:
-        return "The series is not perfectly stable, but no change reaches the minimum effect."
-    return (
-        f"Chance alone gives as strong a sign of change in {chance(result.p_value)} "
-        "of stable series."
+def _unsegmented(result: Segmentation) -> Verdict:
+    p_value, alpha, target = result.p_value, result.options.alpha, result.series.target
+
+    def verdict(tone: Tone, headline: str, evidence: str, advice: str) -> Verdict:
+        checked = f"{counted(len(result.series), 'row')}, {span(result.series)}."
+        facts = (("Checked", checked), ("How sure", evidence), ("What to do", advice))
+        return Verdict(tone, f"{headline} in {target}", facts)
+
+    if p_value is None:
+        return verdict(
+            "unsure", "No change found", "These rows allow no test.", "See the warnings."
+        )
+    if p_value <= alpha:
+        evidence = "The series is not perfectly stable, but no change reaches the minimum effect."
+        advice = "Nothing, unless small changes matter: --min-effect 0 shows them."
+        return verdict("calm", "No sizeable change found", evidence, advice)
+    evidence = (
+        f"Chance alone gives as strong a sign of change in {chance(p_value)} of stable series."
     )
+    if p_value <= 2 * alpha:
+        advice = "It is a near miss. Look at the plot, and check again with more rows."
+        return verdict("unsure", "No clear change", evidence, advice)
+    return verdict("calm", "No change found", evidence, _NOTHING_TO_DO)
