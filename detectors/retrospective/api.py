@@ -20,8 +20,6 @@ from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.retrospective.search import PublishedSearch, Search
 from shiftwatch.detectors.retrospective.summary import Summary
 
-LONG_WORK = 500_000  # rows of a normal series
-
 
 def segment(
     y: Any, X: Any = None, family: str = "auto", alpha: float = 0.05, **options: Any
@@ -50,7 +48,7 @@ def segment_observations(
     start_search = partial(_start_search, options, Resampler(options.seed, spread, progress))
     if options.family == "auto":
         search, choice = auto.choose(rows, start_search)
-        model = _as_published(search.series)
+        model = replace(_as_published(search.series), y=rows.y)
     else:
         model = load(FAMILIES, options.family).of(rows)
         search, choice = start_search(model), ""
@@ -58,19 +56,13 @@ def segment_observations(
     return replace(result, warnings=tuple(cautions(result, rows, search)))
 
 
-def is_long_work(rows: Observations, options: SegmentOptions) -> bool:
-    """Whether resampling may take long enough to repay the start of a cluster."""
-    cost = 1.0 if options.family == "auto" else load(FAMILIES, options.family).cost
-    return options.calibration == "bootstrap" and len(rows) * cost >= LONG_WORK
-
-
 def _start_search(options: SegmentOptions, resampler: Resampler, series: Family) -> Search:
     is_auto = options.family == "auto"
     min_effect = float(is_auto) if options.min_effect is None else options.min_effect
     least_effect = min_effect * np.log(len(series)) * series.reference_variance
-    if options.calibration == "published":
-        return PublishedSearch(_as_published(series), options, resampler, least_effect)
-    return Search(series, options, resampler, least_effect)
+    is_published = options.calibration == "published"
+    series = replace(_as_published(series) if is_published else series, least_effect=least_effect)
+    return (PublishedSearch if is_published else Search)(series, options, resampler)
 
 
 def _as_published(series: Family) -> Family:

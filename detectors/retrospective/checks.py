@@ -77,5 +77,5 @@ def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterat
     if search.hides_small_change():
         yield (
             "A significant change is left out because it explains too little of the variance. "
-            "Set min_effect to 0 to see it."
+            "Set min_effect (--min-effect) to 0 to see it."
         )

@@ -45,9 +45,9 @@ class Contrasts:
 
     @cached_property
     def knots(self) -> tuple[Ints, Ints]:
-        """The distinct edges, and `edges` as indices into them."""
-        knots, indices = np.unique(self.edges, return_inverse=True)
-        return knots, indices.reshape(self.edges.shape)
+        """The distinct edges, and the columns of `edges` as indices into them."""
+        knots, indices = np.unique(self.edges.T.ravel(), return_inverse=True)
+        return knots, indices.reshape(4, -1)
 
     def sums(self, values: Floats) -> tuple[Floats, Floats]:
         """Each sample's sum of `values` inside and outside."""

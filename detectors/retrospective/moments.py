@@ -8,6 +8,7 @@ from shiftwatch.detectors.retrospective.contrasts import Contrasts
 
 IN_ORDER = np.empty((0, 0), np.int64)
 ROUNDING = 1e-13  # what running sums lose, for each standardised row
+BLOCK = 128  # contrasts solved side by side, in vector instructions
 
 
 def residual_moments(
@@ -21,66 +22,86 @@ def residual_moments(
     """
     knots, edges = contrasts.knots
     width = design.shape[1] + 1 + lag
-    running = np.zeros((len(knots), width, width))
-    moments = np.empty((3 if lag else 1, 3, len(samples), len(contrasts)))
-    scratch = np.zeros((width, width))
+    entries = width * (width + 1) // 2  # of a lower triangle, stored row after row
+    running, grams = np.zeros((entries, len(knots))), np.zeros((entries + 2, 3 * BLOCK))
+    moments = np.empty((len(samples), 3 if lag else 1, 3, len(contrasts)))
     design, samples = np.ascontiguousarray(design), np.ascontiguousarray(samples)
+    row, totals = np.empty(width), np.empty(entries)
     for sample, values in enumerate(samples):
         rows = order[sample] if len(order) else IN_ORDER.ravel()
-        _accumulate(design, rows, values, knots, np.empty(width), running)
-        _eliminate(running, edges, ROUNDING * len(design), scratch, moments, sample)
-    return moments
+        _accumulate(design, rows, values, knots, row, totals, running)
+        _solve(running, edges, width, ROUNDING * len(design), grams, moments[sample])
+    return moments.transpose(1, 2, 0, 3)
 
 
 @vector_kernel
 def _accumulate(
-    design: Floats, rows: Ints, values: Floats, knots: Ints, row: Floats, running: Floats
+    design: Floats,
+    rows: Ints,
+    values: Floats,
+    knots: Ints,
+    row: Floats,
+    totals: Floats,
+    running: Floats,
 ) -> None:
-    """Fill the lower triangles of the cross-products of all rows from the first knot to each."""
+    """Fill `running` with the cross-products of all rows from the first knot to each."""
     columns, width = design.shape[1], len(row)
+    for entry in range(len(totals)):
+        totals[entry] = 0.0
     for knot in range(1, len(knots)):
-        for j in range(width):
-            for k in range(j + 1):
-                running[knot, j, k] = running[knot - 1, j, k]
         for i in range(knots[knot - 1], knots[knot]):
             source = rows[i] if len(rows) else i
             for j in range(columns):
                 row[j] = design[source, j]
             row[columns] = values[abs(i - 1)]  # the first row has no past: use the second
             row[width - 1] = values[i]
+            entry = 0
             for j in range(width):
                 for k in range(j + 1):
-                    running[knot, j, k] += row[j] * row[k]
+                    totals[np.uint64(entry + k)] += row[j] * row[k]
+                entry += j + 1
+        for entry in range(len(totals)):
+            running[entry, knot] = totals[entry]
 
 
 @vector_kernel
-def _eliminate(
-    running: Floats, edges: Ints, tiny: float, gram: Floats, moments: Floats, sample: int
+def _solve(
+    running: Floats, edges: Ints, width: int, tiny: float, grams: Floats, moments: Floats
 ) -> None:
+    entries, lag = len(running), len(moments) > 1
+    for first in range(0, edges.shape[1], BLOCK):
+        count = min(BLOCK, edges.shape[1] - first)
+        a, s = edges[0, first:], edges[1, first:]
+        e, b = edges[2, first:], edges[3, first:]
+        for entry in range(entries):
+            sums, gram = running[entry], grams[entry]
+            for c in range(count):
+                inside = sums[np.uint64(e[c])] - sums[np.uint64(s[c])]
+                whole = sums[np.uint64(b[c])] - sums[np.uint64(a[c])]
+                gram[c], gram[BLOCK + c], gram[2 * BLOCK + c] = inside, whole - inside, whole
+        _eliminate(grams, width, width - 1 - lag, tiny)
+        for moment in range(len(moments)):
+            gram = grams[entries - 1 - (moment if moment < 2 else width)]
+            floor = -np.inf if moment == 1 else 0.0
+            for side in range(3):
+                found = moments[moment, side, first:]
+                for c in range(count):
+                    found[c] = max(gram[np.uint64(side * BLOCK + c)], floor)
+
+
+@vector_kernel
+def _eliminate(grams: Floats, width: int, pivots: int, tiny: float) -> None:
     """Sweep the design's columns out of each side, skipping those that add nothing there."""
-    width, lag = len(gram), len(moments) > 1
-    last = width - 1
-    for c in range(len(edges)):
-        a, s, e, b = edges[c, 0], edges[c, 1], edges[c, 2], edges[c, 3]
-        for side in range(3):
-            if side == 2 and c > 0 and a == edges[c - 1, 0] and b == edges[c - 1, 3]:
-                for m in range(len(moments)):
-                    moments[m, 2, sample, c] = moments[m, 2, sample, c - 1]
-                continue
-            of_inside, of_whole = 1.0 - 2 * (side == 1) - (side == 2), 1.0 * (side > 0)
-            for j in range(width):
-                for k in range(j + 1):
-                    gram[j, k] = of_inside * (running[e, j, k] - running[s, j, k]) + of_whole * (
-                        running[b, j, k] - running[a, j, k]
-                    )
-            for pivot in range(last - lag):
-                if gram[pivot, pivot] > tiny:
-                    inverse = 1 / gram[pivot, pivot]
-                    for j in range(pivot + 1, width):
-                        factor = gram[j, pivot] * inverse
-                        for k in range(pivot + 1, j + 1):
-                            gram[j, k] -= factor * gram[k, pivot]
-            moments[0, side, sample, c] = max(gram[last, last], 0.0)
-            if lag:
-                moments[1, side, sample, c] = gram[last, last - 1]
-                moments[2, side, sample, c] = max(gram[last - 1, last - 1], 0.0)
+    inverse, factor = grams[-1], grams[-2]
+    for pivot in range(pivots):
+        diagonal = grams[pivot * (pivot + 3) // 2]
+        for c in range(3 * BLOCK):
+            inverse[c] = 1 / diagonal[c] if diagonal[c] > tiny else 0.0
+        for j in range(pivot + 1, width):
+            left = grams[j * (j + 1) // 2 + pivot]
+            for c in range(3 * BLOCK):
+                factor[c] = left[c] * inverse[c]
+            for k in range(pivot + 1, j + 1):
+                gram, above = grams[j * (j + 1) // 2 + k], grams[k * (k + 1) // 2 + pivot]
+                for c in range(3 * BLOCK):
+                    gram[c] -= factor[c] * above[c]

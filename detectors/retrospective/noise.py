@@ -25,8 +25,14 @@ def spikes(residuals: Floats) -> Floats:
     distances = np.abs(away)[np.abs(away) > 1e-9 * np.abs(away).max()]
     if not len(distances):
         return np.zeros_like(away)
-    limit = SPIKE * np.quantile(distances, 0.8) / special.ndtri(0.9)
+    limit = spike_limit(distances)
     return away - np.clip(away, -limit, limit)
+
+
+def spike_limit(distances: Floats) -> float:
+    """The distance from the centre beyond which a value is out of the ordinary."""
+    rank = int(0.8 * len(distances))
+    return float(SPIKE * np.partition(distances, rank)[rank] / special.ndtri(0.9))
 
 
 def redraw(errors: Floats, fitted: int, count: int, rng: np.random.Generator) -> Floats:
@@ -48,13 +54,13 @@ class Autoregression:
     spreads: Floats
 
     @classmethod
-    def fit(cls, residuals: Floats, fitted: int) -> Autoregression:
+    def fit(cls, residuals: Floats, fitted: int, most_carry: float) -> Autoregression:
         """The dependence of the `residuals` left by `fitted` parameters of the mean."""
         partials = _partial_correlations(residuals)
         n = len(residuals)
         # A fitted mean absorbs some dependence (Kendall's bias); put it back.
         bias = (fitted + (fitted + 2) * partials[0]) / n
-        partials[0] = np.clip(partials[0] + bias, -1 + 1 / n, 1 - 1 / n)
+        partials[0] = np.clip(partials[0] + bias, -1 + 1 / n, min(most_carry, 1 - 1 / n))
         weights = np.zeros((len(partials) + 1, len(partials)))
         for t, partial in enumerate(partials):
             weights[t + 1, :t] = weights[t, :t] - partial * weights[t, :t][::-1]

@@ -11,6 +11,7 @@ from shiftwatch.detectors.retrospective.contrasts import Contrasts, location_pri
 from shiftwatch.detectors.retrospective.families.base import Family
 
 GRID_FACTOR = 16  # a profile is this much finer than a test's grid
+LOSING_SCORE = -1e300  # finite, so that tolerances can be taken of it
 PLAUSIBLE = 30.0  # a location this far below the best gain deserves no closer look
 
 

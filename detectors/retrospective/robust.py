@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective import seasons
+from shiftwatch.detectors.retrospective.clock import ticks
 from shiftwatch.detectors.retrospective.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.families.linear import Linear, normal_cost
 from shiftwatch.detectors.retrospective.families.normal import Normal
@@ -15,10 +20,12 @@ from shiftwatch.detectors.retrospective.families.trend import Trend
 from shiftwatch.detectors.retrospective.moments import IN_ORDER, residual_moments
 from shiftwatch.detectors.retrospective.noise import Autoregression, redraw, spikes
 
+MEMORIES = 5  # the series must be this many times as long as the memory of its noise
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
 NORMAL_PRECISION = 2 / (np.pi - 2)  # squared mean over variance, of a normal error's size
 
 
+@dataclass(frozen=True, eq=False)
 class Robust(Linear):
     """The gain has a part for the mean and a part for the spread.
 
@@ -27,7 +34,21 @@ class Robust(Linear):
     a step. Resampling from a longer autoregression allows for whatever dependence is left.
     """
 
+    period: int = 1  # of the season that has been taken out of y
+    unfitted: float = 1.0  # the share of the noise's variance that this left
+    most_carry: float = 1.0  # the largest correlation of noise with the row before
+
     scans_pieces = True
+
+    @classmethod
+    def of(cls, rows: Observations) -> Self:
+        series, n, clock = super().of(rows), len(rows), ticks(rows)
+        y, residuals = series.y, series.residuals_of(series.y)
+        period = seasons.find_period(residuals, clock)
+        if period > 1:
+            y = y - seasons.pattern(residuals, clock, period)
+        unfitted, most_carry = 1 - (period - 1) / n, float(np.exp(-MEMORIES / n))
+        return replace(series, y=y, period=period, unfitted=unfitted, most_carry=most_carry)
 
     @cached_property
     def tamed(self) -> Floats:
@@ -39,7 +60,7 @@ class Robust(Linear):
 
     @cached_property
     def dependence(self) -> Autoregression:
-        return Autoregression.fit(self.standardised, 1 + (self.name == "trend"))
+        return Autoregression.fit(self.standardised, 1 + (self.name == "trend"), self.most_carry)
 
     @cached_property
     def shocks(self) -> Floats:
@@ -51,15 +72,15 @@ class Robust(Linear):
         return max(1e-3 * float(np.mean(np.diff(self.standardised) ** 2)), 1e-10)
 
     def gains_of(self, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER) -> Floats:
-        spread = np.maximum(_spread_gains(samples, contrasts) - SPREAD_PRICE, 0)
-        return self._mean_gains(samples, contrasts, order) + spread
+        return self._mean_gains(samples, contrasts, order) + _spread_gains(samples, contrasts)
 
     def _mean_gains(self, samples: Floats, contrasts: Contrasts, order: Ints) -> Floats:
         moments = residual_moments(self.design, samples, contrasts, order, lag=True)
         rows = contrasts.sizes[2]
 
         def cost(square: Floats, cross: Floats, lag_square: Floats) -> Floats:
-            left = square - cross**2 / (lag_square + 1e-10 * rows)
+            carry = np.minimum(cross / (lag_square + 1e-10 * rows), self.most_carry)
+            left = square - carry * (2 * cross - carry * lag_square)
             return normal_cost(np.maximum(left, 0), rows, self.least_variance)
 
         # Without this, short pieces with many coefficients would gain the most by chance.
@@ -70,8 +91,10 @@ class Robust(Linear):
         order = self.shuffles(count, rng)
         samples = self.dependence.colour(self.shocks[order])
         if self.exchangeable_columns:
-            return self.gains_of(samples - samples.mean(axis=1, keepdims=True), contrasts, order)
-        return self.gains_of(self.residuals_of(samples), contrasts)
+            samples -= samples.mean(axis=1, keepdims=True)
+        else:
+            samples, order = self.residuals_of(samples), IN_ORDER
+        return self.gains_of(samples, contrasts, order) / self.unfitted
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         noise = self.dependence.colour(redraw(self.shocks, self.design.shape[1], count, rng))
@@ -95,7 +118,7 @@ def _spread_gains(samples: Floats, contrasts: Contrasts) -> Floats:
         rows * np.log(total / rows)
         for rows, total in zip(contrasts.sizes, (inside, outside, inside + outside), strict=True)
     ]
-    return 2 * precision * (costs[2] - costs[0] - costs[1])
+    return np.maximum(2 * precision * (costs[2] - costs[0] - costs[1]) - SPREAD_PRICE, 0)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

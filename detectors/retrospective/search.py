@@ -11,11 +11,12 @@ from scipy import special
 from shiftwatch.detectors.retrospective.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.retrospective.profile import Profile, first_best
+from shiftwatch.detectors.retrospective.profile import LOSING_SCORE, Profile, first_best
 from shiftwatch.detectors.retrospective.resampling import Resampler
 from shiftwatch.detectors.retrospective.significance import NO_EVIDENCE, Evidence, weigh
 
 MOST_PASSES = 5
+KEPT_STRETCHES = 4
 
 
 @dataclass(eq=False)
@@ -29,7 +30,7 @@ class Search:
     series: Family
     options: SegmentOptions
     resampler: Resampler
-    least_effect: float  # the sum of squares that a change must explain
+    _stretches: dict[tuple[int, int], Family] = field(default_factory=dict)
     _evidence: dict[tuple[int, int], Evidence] = field(default_factory=dict)
     _profiles: dict[tuple[int, int], Profile] = field(default_factory=dict)
 
@@ -73,6 +74,14 @@ class Search:
             for start, stop in tested
         )
 
+    def stretch(self, start: int, stop: int) -> Family:
+        """The latest few are kept, with all that they have computed."""
+        stretch = self._stretches.pop((start, stop), None) or self.series.part(start, stop)
+        self._stretches[start, stop] = stretch
+        if len(self._stretches) > KEPT_STRETCHES:
+            del self._stretches[next(iter(self._stretches))]
+        return stretch
+
     def evidence(self, start: int, stop: int) -> Evidence:
         if (start, stop) not in self._evidence:
             self._evidence[start, stop] = self._weigh(start, stop)
@@ -80,15 +89,14 @@ class Search:
 
     def profile(self, start: int, stop: int) -> Profile:
         if (start, stop) not in self._profiles:
-            self._profiles[start, stop] = Profile.of(self.series.part(start, stop), self.least)
+            self._profiles[start, stop] = Profile.of(self.stretch(start, stop), self.least)
         return self._profiles[start, stop]
 
     def _weigh(self, start: int, stop: int) -> Evidence:
         return weigh(
-            self.series.part(start, stop),
+            self.stretch(start, stop),
             self.options.alpha * (stop - start) / len(self.series),
             least=self.least,
-            least_effect=self.least_effect,
             options=self.options,
             resampler=self.resampler,
             key=(0, start, stop),
@@ -118,13 +126,12 @@ class Search:
     def _locate(self, start: int, cut: int, stop: int) -> int:
         """The best cut of a stretch among those large enough to count, or else `cut`."""
         profile = self.profile(start, stop)
-        scores = profile.scores(self.options.criterion)
-        if self.least_effect:
-            contrasts = Contrasts.splits(stop - start, profile.splits)
-            counts = self.series.part(start, stop).effects(contrasts) >= self.least_effect
-            if not counts.any():
-                return cut
-            scores = np.where(counts, scores, -1e300)
+        counts = self.stretch(start, stop).is_material(
+            Contrasts.splits(stop - start, profile.splits)
+        )
+        if not counts.any():
+            return cut
+        scores = np.where(counts, profile.scores(self.options.criterion), LOSING_SCORE)
         return start + int(profile.splits[first_best(scores)])
 
     def _refine(self, cuts: list[int]) -> list[int]:
@@ -153,12 +160,12 @@ class PublishedSearch(Search):
         return False
 
     def _weigh(self, start: int, stop: int) -> Evidence:
-        stretch, n = self.series.part(start, stop), stop - start
+        stretch, n = self.stretch(start, stop), stop - start
         if n < 2 * self.least or stretch.is_exact:
             return NO_EVIDENCE
         profile = self.profile(start, stop)
         split = profile.best(self.options.criterion)
-        if stretch.effects(Contrasts.splits(n, np.array([split])))[0] < self.least_effect:
+        if not stretch.is_material(Contrasts.splits(n, np.array([split])))[0]:
             return NO_EVIDENCE
         statistic = profile.s_n if self.options.criterion == "mic" else profile.t_n
         p_value = float(special.chdtrc(stretch.dimension, max(statistic, 0)))

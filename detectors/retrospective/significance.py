@@ -10,7 +10,7 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.retrospective.contrasts import Contrasts, scan
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.retrospective.profile import first_best
+from shiftwatch.detectors.retrospective.profile import LOSING_SCORE, first_best
 from shiftwatch.detectors.retrospective.resampling import Resampler
 
 FIRST_WAVE = 40
@@ -33,7 +33,6 @@ def weigh(
     level: float,
     *,
     least: int,
-    least_effect: float,
     options: SegmentOptions,
     resampler: Resampler,
     key: tuple[int, ...],
@@ -45,9 +44,7 @@ def weigh(
     contrasts = scan(n, least, stretch.grid, stretch.scans_pieces)
     prices = contrasts.prices(n, options.criterion)
     scores = stretch.gains(contrasts) - prices
-    counted = scores
-    if least_effect:
-        counted = np.where(stretch.effects(contrasts) >= least_effect, scores, -1e300)
+    counted = np.where(stretch.is_material(contrasts), scores, LOSING_SCORE)
     best = first_best(counted)
     draw, null = partial(_null_scores, stretch, contrasts, prices), np.empty(0)
     while len(null) < options.resamples and not _is_clear(counted[best], null, level):

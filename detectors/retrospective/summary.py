@@ -59,8 +59,12 @@ class Summary:
         )
 
     @cached_property
+    def _parts(self) -> dict[tuple[int, int], Family]:
+        return {edges: self.model.part(*edges) for edges in self.search.segments()}
+
+    @cached_property
     def _fits(self) -> dict[tuple[int, int], Fit]:
-        return {part: self.model.part(*part).fit() for part in self.search.segments()}
+        return {edges: part.fit() for edges, part in self._parts.items()}
 
     def _profile(self, start: int, stop: int) -> Profile:
         if self.model is self.search.series:
@@ -72,7 +76,7 @@ class Summary:
 
     def _portmanteau(self) -> Portmanteau | None:
         """On residuals in units of their own segment's spread."""
-        parts = [self.model.part(*part) for part in self._fits]
+        parts = self._parts.values()
         return portmanteau(np.concatenate([p.standardised * (not p.is_exact) for p in parts]))
 
     def _segment(self, start: int, stop: int) -> Segment:
@@ -100,7 +104,7 @@ class Summary:
         level, profile = self.search.options.level, self._profile(start, stop)
         curve = self._confidence_curve(start, cut, stop)
         inside = curve.positions[curve.values <= level]
-        sides = self.model.part(start, cut), self.model.part(cut, stop)
+        sides = self._parts[start, cut], self._parts[cut, stop]
         return Change(
             row=int(self.rows.rows[cut]),
             time=self.rows.time_at(cut),
@@ -120,7 +124,7 @@ class Summary:
 
     def _confidence_curve(self, start: int, cut: int, stop: int) -> Curve:
         search = self.search
-        stretch, profile = search.series.part(start, stop), search.profile(start, stop)
+        stretch, profile = search.stretch(start, stop), search.profile(start, stop)
         splits, values = confidence_curve(
             stretch, profile, cut - start, search.options, search.resampler
         )

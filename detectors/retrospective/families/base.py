@@ -41,11 +41,11 @@ class Family(ABC):
     X: Floats  # the columns that the mean depends on
     names: tuple[str, ...]
     resolution: float  # the series' smallest step; no segment is taken to be more exact
+    least_effect: float = 0.0  # the sum of squares that a change must explain
 
     name: ClassVar[str]
     grid: ClassVar[int] = 64  # how many splits a resampled test tries
     scans_pieces: ClassVar[bool] = False
-    cost: ClassVar[float] = 1.0  # of a resample, roughly, against a normal one of the same length
 
     @classmethod
     def of(cls, rows: Observations) -> Self:
@@ -93,6 +93,11 @@ class Family(ABC):
     def gains(self, contrasts: Contrasts) -> Floats:
         return self.gains_of(self.standardised[None], contrasts)[0]
 
+    def is_material(self, contrasts: Contrasts) -> Bools:
+        if not self.least_effect:
+            return np.ones(len(contrasts), bool)
+        return self.effects(contrasts) >= self.least_effect
+
     def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
         """The gains of `count` stretches that are like this one but hold no change."""
         return self.gains_of(
@@ -120,6 +125,8 @@ class Family(ABC):
     @cached_property
     def design(self) -> Floats:
         """Orthogonal columns of mean square 1 that span a constant and `X`."""
+        if not self.names:
+            return np.ones((len(self), 1))
         centred = self.X - self.X.mean(axis=0)
         centred = centred[:, varies(self.X)]
         centred /= np.sqrt(np.mean(centred**2, axis=0))
@@ -140,10 +147,11 @@ class Family(ABC):
     def sigma(self) -> float:
         return float(np.sqrt(np.mean(self.residuals**2)))
 
-    @property
+    @cached_property
     def is_exact(self) -> bool:
         """Whether nothing but rounding is left to explain."""
-        return bool(self.sigma <= 1e-9 * self.y.std() + 1e-15 * np.abs(self.y).max())
+        rounding = 1e-9 * (self.y.std() + self.resolution) + 1e-15 * np.abs(self.y).max()
+        return bool(self.sigma <= rounding)
 
     @cached_property
     def scale(self) -> float:

@@ -20,8 +20,6 @@ MOST_SIDES = 4_000  # fitted at once, so that they stay in the processor's cache
 class Shaped(Family):
     """A law is an array whose first axis is (location, scale, shape)."""
 
-    cost = 30.0
-
     @property
     def dimension(self) -> int:
         return 3

@@ -4,6 +4,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.clock import ticks
 from shiftwatch.detectors.retrospective.families.linear import Linear
 
 
@@ -12,11 +13,7 @@ class Trend(Linear):
 
     @classmethod
     def columns(cls, rows: Observations) -> tuple[Floats, tuple[str, ...]]:
-        """The row numbers keep the gaps that dropped rows left, unless sorting mixed them."""
-        steps = np.diff(rows.rows)
-        is_ordered = (steps > 0).all() or (steps < 0).all()
-        clock = np.abs(rows.rows - rows.rows[0]) if is_ordered else np.arange(len(rows))
-        return clock[:, None].astype(np.float64), ("row",)
+        return ticks(rows)[:, None].astype(np.float64), ("row",)
 
     def mean_parameters(self, intercept: float, coef: Floats) -> dict[str, float]:
         return {"level": float(intercept + coef[0] * self.X[0, 0]), "slope": float(coef[0])}
