@@ -49,7 +49,7 @@ def take_in(
     """Either all of the new rows, with their state, alarms and notices, are committed, or none."""
     warnings = settings_warnings(monitor, job)
     check_options(job.series_options(1))
-    batch = runner.run(fetch_rows, job, folder, monitor.cursor)
+    batch = runner.run(fetch_rows, job, folder, monitor.cursor if monitor.has_rows else None)
     after = replace(
         monitor, settings=job.settings(), cursor=batch.cursor, failure=None, failing_since=None
     )

@@ -15,7 +15,7 @@ _DEFAULT_PATIENCE_STEPS = 3
 
 def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
     """Warns of changes that apply to new rows, and refuses those that the state cannot take."""
-    if monitor.cursor is None:
+    if not monitor.has_rows:
         return []
     before, after = monitor.settings, job.settings()
     changes = before.differences(after, Method)

@@ -24,7 +24,9 @@ def main(host: str, port: int, is_temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=is_temporary, final=True)
+    from shiftwatch.flows.server_retries import patient
+
+    app = patient(create_app(ephemeral=is_temporary, final=True))
     gc.freeze()
     gc.enable()
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))

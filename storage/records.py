@@ -26,6 +26,11 @@ class MonitorRecord:
     failure: str | None = None
     failing_since: float | None = None
 
+    @property
+    def has_rows(self) -> bool:
+        """Until it has, nothing rests on its settings."""
+        return self.cursor is not None and self.cursor["rows"] > 0
+
     def title(self, group: str) -> str:
         return self.name if group == WHOLE else f"{self.name}, {group}"
 

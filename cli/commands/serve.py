@@ -52,7 +52,7 @@ def serve(
     def on_ready() -> None:
         plans = [(job.name, job.schedule or "none: start it from the UI") for job in job_file.jobs]
         print_table(("Monitor", "Schedule"), plans)
-        say(f"The Prefect UI is at {ui}/deployments. Stop with Ctrl-C.")
+        say(f"The Prefect UI is at {ui} (its forms are under Deployments). Stop with Ctrl-C.")
 
     mention("Starting the Prefect server and the schedules.")
     with waits_explained(), hosted_api(workspace, host, port) as ui:

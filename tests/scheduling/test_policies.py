@@ -1,0 +1,183 @@
+"""What a run does with a source or a job that misbehaves: it says so, and stays sound."""
+
+import time
+
+import pandas as pd
+import pytest
+
+from support.cli import cli
+from support.site import assert_holds, plant
+
+TABLE = plant(110)
+DAY = 86_400
+
+
+@pytest.fixture
+def running(site):
+    site.take(TABLE[:100])
+    return site
+
+
+def warned(site, words):
+    """Runs, and expects the warning in the terminal and afterwards in the status."""
+    outcome = site.attempt()
+    assert outcome.code == 0
+    assert words in outcome.err
+    assert any(words in warning for warning in site.status()["warnings"])
+
+
+def later(monkeypatch, seconds):
+    moment = time.time() + seconds
+    monkeypatch.setattr(time, "time", lambda: moment)
+
+
+@pytest.mark.parametrize("old", [99, 40], ids=["duplicate", "late"])
+def test_a_row_with_an_old_time_is_dropped(running, old):
+    running.append(pd.concat([TABLE[old : old + 1].assign(kwh=9999), TABLE[100:]]))
+    warned(running, "row 101")
+    assert list(running.stored().y) == list(TABLE["kwh"])
+    assert running.status()["alarms"] == []
+
+
+@pytest.mark.parametrize(
+    "edited",
+    [TABLE.assign(kwh=TABLE["kwh"].mask(TABLE.index == 70, 9999)), TABLE.drop(range(20))],
+    ids=["edited", "removed"],
+)
+def test_old_rows_stay_as_first_read(running, edited):
+    running.write(edited)
+    warned(running, "Old rows of plant.csv")
+    assert_holds(running.stored(), TABLE)
+
+
+def test_a_half_written_line_waits_for_its_end(running):
+    text = TABLE.to_csv(index=False)
+    running.data.write_text(text[:-3])
+    warned(running, "half-written")
+    assert_holds(running.stored(), TABLE[:-1])
+    running.data.write_text(text)
+    assert running.run()["new_rows"] == 1
+    assert_holds(running.stored(), TABLE)
+
+
+def test_a_vanished_column_fails_the_monitor_until_it_returns(running, webhook):
+    running.write(TABLE.drop(columns="temp"))
+    for _ in range(2):
+        outcome = running.attempt()
+        assert outcome.code == 2
+        assert "'temp' has disappeared" in outcome.err
+    assert "'temp'" in running.status()["error"]
+    assert "failing" in cli("status").out
+    running.write(TABLE)
+    assert running.run()["error"] is None
+    assert_holds(running.stored(), TABLE)
+    assert webhook.kinds() == ["failing", "recovered"]
+    assert "'temp'" in webhook.received[0]["message"]
+
+
+def test_a_monitor_recovers_without_new_rows_and_may_fail_again(running, webhook):
+    for _ in range(2):
+        running.data.unlink()
+        assert running.attempt().code == 2
+        running.write(TABLE[:100])
+        assert running.run()["new_rows"] == 0
+    assert webhook.kinds() == ["failing", "recovered"] * 2
+
+
+def test_a_quiet_source_is_warned_of_after_a_week(running, webhook, monkeypatch):
+    later(monkeypatch, 6 * DAY)
+    assert running.run()["warnings"] == []
+    later(monkeypatch, 2 * DAY)
+    warned(running, "no new row has come in 8 days")
+    assert webhook.received == []
+    assert running.take(TABLE[100:])["warnings"] == []
+
+
+def test_quiet_after_notifies_once_for_each_silence(running, webhook, monkeypatch):
+    running.configure(quiet_after="2h")
+    for silences in (1, 2):
+        for _ in range(2):
+            later(monkeypatch, 3 * 3600)
+            warned(running, "gone quiet")
+        assert webhook.kinds() == ["quiet"] * silences
+        running.take(TABLE[99 + silences : 100 + silences])
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("alpha", 0.01, "alpha (0.001 to 0.01)"),
+        ("features", ["temp"], "features (unset to ['temp'])"),
+        ("history", 80, "history (60 to 80)"),
+        ("source", "other.csv", "the source's url"),
+    ],
+)
+def test_settings_that_the_state_rests_on_are_refused(running, key, value, words):
+    before = running.keys.get(key)
+    running.append(TABLE[100:])
+    running.configure(**{key: value})
+    for outcome in (running.attempt(), cli("validate", running.jobs)):
+        assert outcome.code == 2
+        assert words in outcome.err
+        assert "--restart plant" in outcome.err
+    assert running.status()["rows_seen"] == 100
+    running.configure(**{key: before})
+    running.run()
+    assert_holds(running.stored(), TABLE)
+
+
+def test_a_restart_reads_all_rows_again_and_repeats_no_notification(site, webhook):
+    table = plant(150)
+    first = site.take(table)
+    again = site.run("--restart", "plant")
+    assert (again["new_rows"], again["alarms"]) == (150, first["alarms"])
+    assert len(webhook.alarm_ids()) == 1
+    site.configure(features=["temp"])
+    site.run("--restart", "plant")
+    assert site.stored().names == ("temp",)
+    assert_holds(site.stored(), table)
+
+
+def test_a_restart_that_fails_leaves_the_monitor_as_it_was(running):
+    running.configure(target="absent")
+    assert running.attempt("--restart", "plant").code == 2
+    running.configure(target="kwh")
+    assert running.take(TABLE[100:])["new_rows"] == 10
+    assert_holds(running.stored(), TABLE)
+
+
+def test_reading_settings_apply_to_new_rows(running):
+    running.configure(missing=["-999"])
+    running.append(pd.concat([TABLE[100:101].assign(kwh=-999), TABLE[101:]]))
+    warned(running, "reading settings have changed: missing")
+    assert_holds(running.stored(), TABLE.drop(100))
+
+
+def test_the_schedule_and_destinations_may_change_freely(running):
+    running.configure(schedule="15m", notify=[])
+    assert running.take(TABLE[100:])["warnings"] == []
+
+
+def test_a_job_may_be_corrected_until_it_has_taken_in_rows(site):
+    site.write(TABLE)
+    site.configure(target="kw")
+    assert "Did you mean 'kwh'" in site.attempt().err
+    site.configure(target="kwh")
+    assert site.run()["rows_seen"] == len(TABLE)
+
+
+def test_a_job_may_be_corrected_after_a_run_that_found_no_rows(site):
+    (site.folder / "wrong").mkdir()
+    site.configure(source="wrong")
+    assert site.run()["rows_seen"] == 0
+    site.configure(source="plant.csv")
+    assert site.take(TABLE)["rows_seen"] == len(TABLE)
+
+
+def test_a_damaged_file_of_rows_is_named_and_monitoring_goes_on(running, workspace):
+    [file] = workspace.root.rglob("*.parquet")
+    file.write_bytes(b"scrambled")
+    monitor = running.take(TABLE[100:])
+    assert monitor["rows_seen"] == len(TABLE)
+    assert any(file.name in warning for warning in monitor["warnings"])
+    assert cli("report", "plant", "--direct").code == 2

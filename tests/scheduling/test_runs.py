@@ -1,0 +1,158 @@
+"""A run takes in only what is new, and ends where one analysis of all rows would."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+import sqlalchemy as sql
+import yaml
+
+from shiftwatch.storage import archive
+from support.cli import cli
+from support.postgres import postgres_url  # noqa: F401
+from support.site import CHANGES, HISTORY, assert_holds, assert_same_alarms, contents, plant
+
+TABLE = plant()
+
+
+def analyzed(path, *flags, history=HISTORY):
+    columns = ("--target", "kwh", "--time", "date", "--history", history, "--alpha", 0.001)
+    return cli("analyze", path, *columns, *flags, "--direct", "--json").json["alarms"]
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("analysis")
+    TABLE.to_csv(folder / "all.csv", index=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SHIFTWATCH_HOME", str(folder / "workspace"))
+        alarms = analyzed(folder / "all.csv")
+    np.testing.assert_allclose([alarm["change_row"] for alarm in alarms], CHANGES, atol=2)
+    return alarms
+
+
+def pieces(table, cuts):
+    ends = [0, *sorted(cuts), len(table)]
+    return [table[start:end] for start, end in pairwise(ends)]
+
+
+SPLITS = {
+    "at once": [],
+    "around the end of the history": [1, HISTORY - 1, HISTORY, HISTORY + 1],
+    "row by row through an alarm": range(118, 132),
+    "row by row into a fresh baseline": range(177, 184),
+    **{f"random {seed}": np.random.default_rng(seed).integers(1, 360, 7) for seed in range(3)},
+}
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_any_split_gives_the_alarms_of_one_analysis(site, webhook, expected, split):
+    for piece in pieces(TABLE, SPLITS[split]):
+        monitor = site.take(piece)
+        assert monitor["new_rows"] == len(piece)
+    assert monitor["rows_seen"] == len(TABLE)
+    assert_same_alarms(monitor["alarms"], expected)
+    assert_holds(site.stored(), TABLE)
+    assert webhook.alarm_ids() == [alarm["id"] for alarm in monitor["alarms"]]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": "ols", "detector": "cusum"},
+        {"season": "weekday", "history": "2022-03-15"},
+    ],
+    ids=["a published detector", "a season and a date"],
+)
+def test_splits_agree_for_other_methods_and_untidy_rows(site, keys):
+    table = TABLE.copy()
+    table.loc[[7, 90, 200], "kwh"] = np.nan
+    table.loc[[30, 150], "temp"] = np.nan
+    site.configure(**keys)
+    for piece in pieces(table, [8, 50, 91, 125, 151, 270]):
+        monitor = site.take(piece)
+    flags = [part for key in keys.keys() - {"history"} for part in (f"--{key}", keys[key])]
+    assert monitor["alarms"]
+    assert_same_alarms(monitor["alarms"], analyzed(site.data, *flags, history=site.keys["history"]))
+
+
+@pytest.mark.parametrize("source", ["drops", "drops/day-*.csv", "file://{folder}/drops"])
+def test_drops_give_the_same_alarms(site, expected, source):
+    (site.folder / "drops").mkdir()
+    site.configure(source=source.format(folder=site.folder))
+    for number, piece in enumerate(pieces(TABLE, [40, 122, 200]), 8):
+        piece.to_csv(site.folder / "drops" / f"day-{number}.csv", index=False)
+        monitor = site.run()
+    assert_same_alarms(monitor["alarms"], expected)
+    assert_holds(site.stored(), TABLE)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_a_query_gives_the_same_alarms(site, expected, kind, request, monkeypatch):
+    is_file = kind == "sqlite"
+    url = (
+        f"sqlite:///{site.folder}/plant.db" if is_file else request.getfixturevalue("postgres_url")
+    )
+    monkeypatch.setenv("PLANT_DB", url)
+    written = "sqlite:///plant.db" if is_file else "${PLANT_DB}"
+    site.configure(source={"url": written, "query": "SELECT * FROM scheduled_plant"})
+    engine = sql.create_engine(url, poolclass=sql.NullPool)
+    for piece in pieces(TABLE.assign(date=pd.to_datetime(TABLE["date"]).dt.date), [40, 122, 200]):
+        piece.to_sql("scheduled_plant", engine, index=False, if_exists="append")
+        monitor = site.run()
+    assert_same_alarms(monitor["alarms"], expected)
+    assert_holds(site.stored(), TABLE)
+    assert site.run()["new_rows"] == 0
+
+
+@pytest.mark.parametrize("rows", [30, 100, 140], ids=["collecting", "monitoring", "after an alarm"])
+def test_a_run_without_new_rows_changes_and_sends_nothing(site, webhook, workspace, rows):
+    site.take(TABLE[:rows])
+    before, sent, status = contents(workspace.root), len(webhook.received), site.status()
+    site.data.touch()
+    assert site.run()["new_rows"] == 0
+    assert contents(workspace.root) == before
+    assert (len(webhook.received), site.status()) == (sent, status)
+
+
+def test_a_monitor_goes_through_its_states(site):
+    states = [site.take(piece)["state"] for piece in pieces(TABLE[:220], [59, 60, 150])]
+    assert states == ["collecting history", "monitoring", "re-baselining", "monitoring"]
+
+
+def test_only_a_new_alarm_fails_a_run_that_goes_on_by_itself(site):
+    codes = []
+    for piece in pieces(TABLE[:160], [100, 150]):
+        site.append(piece)
+        codes.append(site.attempt("--fail-on-alarm").code)
+    assert codes == [0, 3, 0]
+
+
+def test_a_failing_monitor_does_not_stop_the_others(site):
+    site.write(TABLE[:100])
+    broken = site.keys | {"name": "broken", "source": "absent.csv"}
+    site.jobs.write_text(yaml.safe_dump({"monitors": [broken, site.keys]}))
+    outcome = site.attempt()
+    assert outcome.code == 2
+    assert "absent.csv" in outcome.err
+    assert site.status()["rows_seen"] == 100
+    assert site.run("--only", "plant")["name"] == "plant"
+    assert "Did you mean 'plant'" in site.attempt("--only", "plnt").err
+
+
+def test_small_files_are_merged_without_loss(site, workspace, monkeypatch):
+    monkeypatch.setattr(archive, "_SMALL_FILES_MERGED", 3)
+    for piece in pieces(TABLE[:100], range(60, 100, 5)):
+        site.take(piece)
+    assert len(list(workspace.root.rglob("*.parquet"))) < 3
+    assert_holds(site.stored(), TABLE[:100])
+
+
+def test_a_series_needs_neither_times_nor_features(site):
+    site.configure(time=None)
+    alone = (TABLE["kwh"] - 3 * TABLE["temp"]).round(2).to_frame("kwh")
+    for piece in pieces(alone[:150], [30, 100]):
+        monitor = site.take(piece)
+    assert [alarm["time"] for alarm in monitor["alarms"]] == [None]
+    np.testing.assert_allclose(site.stored().y, alone["kwh"][:150])
