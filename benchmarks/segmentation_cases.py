@@ -45,6 +45,7 @@ NOISES = {
     "yearly wave": lambda rng, n: rng.standard_normal(n) + 2 * np.sin(np.arange(n) * np.pi / 6),
     "steady trend": lambda rng, n: rng.standard_normal(n) + 5 * np.arange(n) / n,
     "GARCH": clustered,
+    "random walk": lambda rng, n: rng.standard_normal(n).cumsum(),
     "skew-normal": lambda rng, n: stats.skewnorm.rvs(3, size=n, random_state=rng),
     "Weibull": lambda rng, n: 2 * rng.weibull(1.5, n),
 }

@@ -7,7 +7,12 @@ import numpy as np
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.families.base import Family
-from shiftwatch.detectors.retrospective.robust import RobustNormal, RobustRegression, RobustTrend
+from shiftwatch.detectors.retrospective.robust import (
+    Robust,
+    RobustNormal,
+    RobustRegression,
+    RobustTrend,
+)
 from shiftwatch.detectors.retrospective.search import Search
 
 LOCATION_PRICE = 2.0
@@ -19,13 +24,24 @@ def choose(rows: Observations, search: Callable[[Family], Search]) -> tuple[Sear
     if rows.names:
         regression = RobustRegression.of(rows)
         if regression.names:
-            used = listed(regression.names)
-            return search(regression), f"Chose regression segments, on {used}."
+            return _chosen(
+                search(regression), f"Chose regression segments, on {listed(regression.names)}."
+            )
         preface = f"No feature helps to explain {rows.target}. "
     constant, trend = search(RobustNormal.of(rows)), search(RobustTrend.of(rows))
     if len(rows) > 4 and _prefers_trend(constant, trend):
-        return trend, f"{preface}Chose trend segments: sloping lines fit better than flat ones."
-    return constant, f"{preface}Chose normal segments: slopes would not improve the fit enough."
+        return _chosen(
+            trend, f"{preface}Chose trend segments: sloping lines fit better than flat ones."
+        )
+    return _chosen(
+        constant, f"{preface}Chose normal segments: slopes would not improve the fit enough."
+    )
+
+
+def _chosen(search: Search, reason: str) -> tuple[Search, str]:
+    if isinstance(search.series, Robust) and search.series.period > 1:
+        reason += f" Allowed for a pattern that repeats every {search.series.period} rows."
+    return search, reason
 
 
 def _prefers_trend(constant: Search, trend: Search) -> bool:

@@ -23,8 +23,10 @@ class Contrasts:
 
     @classmethod
     def of(cls, *edges: Ints | int) -> Contrasts:
-        columns = np.broadcast_arrays(*edges)
-        return cls(np.stack(columns, axis=-1).reshape(-1, 4).astype(np.int64))
+        table = np.empty((*np.broadcast(*edges).shape, 4), np.int64)
+        for column, edge in enumerate(edges):
+            table[..., column] = edge
+        return cls(table.reshape(-1, 4))
 
     @classmethod
     def splits(cls, length: int, at: Ints) -> Contrasts:
@@ -77,7 +79,7 @@ def location_price(split: Floats | Ints, length: Floats | int, criterion: str) -
 def spaced(first: int, last: int, count: int) -> Ints:
     """Up to `count` evenly spaced whole numbers, with both ends."""
     count = max(0, min(count, last - first + 1))
-    return np.linspace(first, last, count).round().astype(np.int64)
+    return first + np.rint(np.arange(count) * ((last - first) / max(count - 1, 1))).astype(np.int64)
 
 
 def scan(length: int, least: int, grid: int, pieces: bool) -> Contrasts:

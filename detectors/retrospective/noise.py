@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,13 +56,8 @@ class Autoregression:
     spreads: Floats
 
     @classmethod
-    def fit(cls, residuals: Floats, fitted: int, most_carry: float) -> Autoregression:
-        """The dependence of the `residuals` left by `fitted` parameters of the mean."""
-        partials = _partial_correlations(residuals)
-        n = len(residuals)
-        # A fitted mean absorbs some dependence (Kendall's bias); put it back.
-        bias = (fitted + (fitted + 2) * partials[0]) / n
-        partials[0] = np.clip(partials[0] + bias, -1 + 1 / n, min(most_carry, 1 - 1 / n))
+    def of(cls, partials: Floats) -> Autoregression:
+        """The autoregression with these partial correlations, by Durbin's recursion."""
         weights = np.zeros((len(partials) + 1, len(partials)))
         for t, partial in enumerate(partials):
             weights[t + 1, :t] = weights[t, :t] - partial * weights[t, :t][::-1]
@@ -93,18 +90,23 @@ def _colour(series: Floats, weights: Floats, spreads: Floats) -> None:
             series[t, sample] = value
 
 
-def _partial_correlations(residuals: Floats) -> Floats:
-    """Burg's estimates. The first is always kept; a later one must stand out, as a season does."""
+def partial_correlations(
+    residuals: Floats, lags: Iterable[int] = range(2, MOST_LAGS + 1)
+) -> Floats:
+    """Burg's estimates. The first is always kept; one of the later `lags` must stand out."""
     n = len(residuals)
-    partials = np.zeros(max(1, min(n // 4, MOST_LAGS)))
+    tried = {1, *(lag for lag in lags if lag <= n // 4)}
+    partials = np.zeros(max(tried))
     forward = backward = residuals
     for lag in range(1, len(partials) + 1):
         forward, backward = forward[1:], backward[:-1]
+        if lag not in tried:
+            continue
         partial = 2 * (forward @ backward) / (forward @ forward + backward @ backward + 1e-12 * n)
-        if lag == 1 or (n - lag) * partial**2 > 4 * np.log(lag):
-            partials[lag - 1] = partial = np.clip(partial, -1 + 1e-6, 1 - 1e-6)
+        if lag == 1 or (n - lag) * partial**2 > 4 * math.log(lag):
+            partials[lag - 1] = partial = min(max(partial, -1 + 1e-6), 1 - 1e-6)
             forward, backward = forward - partial * backward, backward - partial * forward
-    return partials[: max(1, len(np.trim_zeros(partials, "b")))]
+    return partials[: 1 + max(np.flatnonzero(partials), default=0)]
 
 
 def portmanteau(residuals: Floats) -> Portmanteau | None:

@@ -12,13 +12,19 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective import seasons
 from shiftwatch.detectors.retrospective.clock import ticks
-from shiftwatch.detectors.retrospective.contrasts import Contrasts
+from shiftwatch.detectors.retrospective.contrasts import Contrasts, spaced
 from shiftwatch.detectors.retrospective.families.linear import Linear, normal_cost
 from shiftwatch.detectors.retrospective.families.normal import Normal
 from shiftwatch.detectors.retrospective.families.regression import Regression
 from shiftwatch.detectors.retrospective.families.trend import Trend
 from shiftwatch.detectors.retrospective.moments import IN_ORDER, residual_moments
-from shiftwatch.detectors.retrospective.noise import Autoregression, redraw, spikes
+from shiftwatch.detectors.retrospective.noise import (
+    Autoregression,
+    partial_correlations,
+    redraw,
+    spikes,
+)
+from shiftwatch.detectors.retrospective.profile import first_best
 
 MEMORIES = 5  # the series must be this many times as long as the memory of its noise
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
@@ -60,7 +66,29 @@ class Robust(Linear):
 
     @cached_property
     def dependence(self) -> Autoregression:
-        return Autoregression.fit(self.standardised, 1 + (self.name == "trend"), self.most_carry)
+        """Fitted as if there were no change. A step looks like dependence at many lags, so those
+        beyond the first must also show once the likeliest step is taken out."""
+        n, partials = len(self), partial_correlations(self.standardised)
+        if len(partials) > 1:
+            lasting = partial_correlations(self._split_residuals(), range(2, len(partials) + 1))
+            partials = partial_correlations(self.standardised, 1 + np.flatnonzero(lasting))
+        # A fitted mean absorbs some dependence (Kendall's bias); put it back.
+        fitted = 1 + (self.name == "trend")
+        carry = partials[0] + (fitted + (fitted + 2) * partials[0]) / n
+        partials[0] = np.clip(carry, -1 + 1 / n, min(self.most_carry, 1 - 1 / n))
+        return Autoregression.of(partials)
+
+    def _split_residuals(self) -> Floats:
+        """The standardised residuals that are left when the mean changes at the best split."""
+        n = len(self)
+        splits = spaced(2, n - 2, self.grid)
+        gains = self._mean_gains(self.standardised[None], Contrasts.splits(n, splits), IN_ORDER)
+        split = int(splits[first_best(gains[0])])
+        sides = [
+            self.part(start, stop).residuals_of(self.standardised[start:stop])
+            for start, stop in ((0, split), (split, n))
+        ]
+        return np.concatenate(sides)
 
     @cached_property
     def shocks(self) -> Floats:
@@ -81,7 +109,7 @@ class Robust(Linear):
         def cost(square: Floats, cross: Floats, lag_square: Floats) -> Floats:
             carry = np.minimum(cross / (lag_square + 1e-10 * rows), self.most_carry)
             left = square - carry * (2 * cross - carry * lag_square)
-            return normal_cost(np.maximum(left, 0), rows, self.least_variance)
+            return normal_cost(left, rows, self.least_variance)
 
         # Without this, short pieces with many coefficients would gain the most by chance.
         freedom = np.maximum(1 - (1.5 * self.design.shape[1] + 2) / rows, 0.1)

@@ -26,7 +26,7 @@ def find_period(residuals: Floats, ticks: Ints) -> int:
     if total <= 1e-18 * n * residuals.var():
         return 1
     periods = np.arange(2, min(LONGEST_PERIOD, len(residuals) // FEWEST_CYCLES) + 1)
-    explained = np.array([_phase_means(steps, ticks % period) @ steps for period in periods])
+    explained = np.array([_explained(steps, ticks % period) for period in periods])
     gains = -(n - periods) * np.log(np.maximum(1 - explained / total, 1e-12))
     scores = gains - (periods - 1) * np.log(n) - SEARCH_PRICE
     return int(periods[np.argmax(scores)]) if (scores > 0).any() else 1
@@ -40,9 +40,12 @@ def pattern(residuals: Floats, ticks: Ints, period: int) -> Floats:
     phases = np.unique(ticks % period, return_inverse=True)[1]
     effects = np.array([np.median(away[phases == k]) for k in range(phases.max() + 1)])[phases]
     limit = spike_limit(np.abs(away - effects))
-    effects += _phase_means(np.clip(away - effects, -limit, limit), phases)
+    left = np.clip(away - effects, -limit, limit)
+    effects += (np.bincount(phases, left) / np.bincount(phases))[phases]
     return effects - effects.mean()
 
 
-def _phase_means(values: Floats, phases: Ints) -> Floats:
-    return (np.bincount(phases, values) / np.maximum(np.bincount(phases), 1))[phases]
+def _explained(values: Floats, phases: Ints) -> float:
+    """The sum of squares of the phases' means."""
+    totals = np.bincount(phases, values)
+    return float(totals @ (totals / np.maximum(np.bincount(phases), 1)))

@@ -14,7 +14,9 @@ from shiftwatch.detectors.retrospective.profile import LOSING_SCORE, first_best
 from shiftwatch.detectors.retrospective.resampling import Resampler
 
 FIRST_WAVE = 40
-DOUBT = 0.002  # the chance, at each look, of stopping early on the wrong side of the level
+# The chances, at each look, of stopping early on the wrong side of the level. Only the first
+# adds false changes.
+DOUBT_OF_CHANGE, DOUBT_OF_NONE = 0.002, 0.03
 CHI_SQUARE_TAIL = 2.0  # the scale of a likelihood ratio's exponential tail
 
 
@@ -90,4 +92,4 @@ def _is_clear(score: float, null: Floats, level: float) -> bool:
         return True
     at_most = special.bdtr(reached, len(null), level)
     at_least = special.bdtrc(reached - 1, len(null), level)
-    return min(at_most, at_least) < DOUBT
+    return bool(at_most < DOUBT_OF_CHANGE or at_least < DOUBT_OF_NONE)

@@ -137,6 +137,8 @@ class Family(ABC):
 
     def residuals_of(self, samples: Floats) -> Floats:
         centred = samples - samples.mean(axis=-1, keepdims=True)
+        if not self.names:
+            return centred
         return centred - (centred @ self.design / len(self)) @ self.design.T
 
     @cached_property
