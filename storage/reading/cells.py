@@ -38,7 +38,7 @@ class Cells:
 
         return Cells(
             self.names,
-            self.values[:, where],
+            self.values[:, where] if isinstance(where, slice) else self.values.take(where, axis=1),
             _filled({j: pick(text) for j, text in self.words.items()}),
             self.rows[where],
             None if self.times is None else self.times[where],
@@ -59,6 +59,8 @@ class Cells:
 
     def labels(self, column: int) -> pa.Array:
         """A column as text, numbers included."""
+        if column in self.words and np.isnan(self.values[column]).all():
+            return self.words[column]
         numbers = pa.array(self.values[column], from_pandas=True).cast(pa.string())
         return pc.coalesce(self.words[column], numbers) if column in self.words else numbers
 

@@ -22,6 +22,7 @@ YES = frozenset({"yes", "y", "true", "t", "on", "ja", "wahr", "oui", "vrai", "si
 NO = frozenset({"no", "n", "false", "f", "off", "nein", "falsch", "non", "faux"})
 MAX_LEVELS = 60
 _WORDS_EXAMINED = 200
+_ROWS_EXAMINED = 20_000
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|uid|uuid|idx|index|key|row|rownum|serial|seq|no|nr)\.?|#|level_0)|.*[a-z]I[dD]"
 )
@@ -80,10 +81,11 @@ def decide(sample: Cells, columns: Columns, remarks: Remarks) -> Design:
 
 def _numeric_faults(sample: Cells, present: Bools, categorical: set[int]) -> dict[int, str]:
     faults = dict.fromkeys(np.flatnonzero(2 * present.sum(axis=1) < len(sample)).tolist(), "empty")
-    whole = (np.floor(sample.values) == sample.values).all(axis=1, where=present)
+    head = sample.values[:, :_ROWS_EXAMINED]
+    whole = (np.floor(head) == head).all(axis=1, where=present[:, :_ROWS_EXAMINED])
     for j, name in enumerate(sample.names):
         is_candidate = whole[j] and not (j in faults or j in categorical or j in sample.words)
-        if is_candidate and is_identifier(name, sample.values[j][present[j]]):
+        if is_candidate and is_identifier(name, head[j][~np.isnan(head[j])]):
             faults[j] = "identifier"
     faults.pop(0, None)
     return faults
@@ -93,7 +95,13 @@ def _only_marks(sample: Cells, present: Bools, faults: dict[int, str]) -> list[i
     """Columns whose gaps would cost rows, and which would then be constant."""
     gappy = np.flatnonzero(~present.all(axis=1)).tolist()
     candidates = (j for j in gappy if j and faults.get(j, "constant") == "constant")
-    return [j for j in candidates if len(level_keys(sample.labels(j).drop_null()).unique()) == 1]
+    return [j for j in candidates if _has_one_value(sample, j)]
+
+
+def _has_one_value(sample: Cells, j: int) -> bool:
+    if j in sample.words:
+        return len(level_keys(sample.labels(j).unique().drop_null()).unique()) == 1
+    return bool(np.nanmin(sample.values[j]) == np.nanmax(sample.values[j]))
 
 
 def is_identifier(name: str, whole_numbers: Floats) -> bool:
@@ -110,24 +118,26 @@ def is_identifier(name: str, whole_numbers: Floats) -> bool:
 
 def _interpret(sample: Cells, j: int, is_categorical: bool, design: Design) -> str | None:
     """Enter a column with words into `design`, or say why it is no feature."""
-    words = sample.words[j].drop_null().to_pylist() if j in sample.words else []
+    words = sample.words[j].drop_null() if j in sample.words else pa.array([], pa.string())
     numbers = sample.values[j][~np.isnan(sample.values[j])]
-    lower = {word.lower() for word in words} - {"none"}
+    examined = words[:_WORDS_EXAMINED].to_pylist()
     if not is_categorical:
-        if not words or (not lower and len(numbers)):
-            return None
-        if _is_yes_no(lower):
-            yes = sum(word.lower() in YES for word in words) + np.count_nonzero(numbers)
-            design.flags[j] = float(2 * yes > len(words) + len(numbers))
-            return None
-        examined = words[:_WORDS_EXAMINED]
         if 2 * sum(map(is_date, examined)) > len(examined) and len(words) > len(numbers):
             return "dates"
+        distinct, uses = words.value_counts().flatten()
+        spellings = pc.utf8_lower(distinct).to_pylist()
+        lower = set(spellings) - {"none"}
+        if not examined or (not lower and len(numbers)):
+            return None
+        if _is_yes_no(lower):
+            yes = uses.to_numpy()[np.isin(spellings, list(YES))].sum() + np.count_nonzero(numbers)
+            design.flags[j] = float(2 * yes > len(words) + len(numbers))
+            return None
         if _is_numeric(sample.names[j], numbers, words, lower):
             return None
     levels = _levels(sample.labels(j).drop_null())
     if len(levels) > min(MAX_LEVELS, max(2, len(sample) // 2)):
-        if all(_QUANTITY.fullmatch(word) for word in words[:_WORDS_EXAMINED] or [""]):
+        if examined and all(map(_QUANTITY.fullmatch, examined)):
             return "units"
         return "identifier" if len(levels) > 0.9 * len(sample) else "text"
     if len(levels) < 2:
@@ -141,9 +151,9 @@ def _is_yes_no(words: set[str]) -> bool:
     return bool(words) and words <= YES | NO and words not in ({"f"}, {"t"}, {"n"}, {"n", "f"})
 
 
-def _is_numeric(name: str, numbers: Floats, words: list[str], distinct: set[str]) -> bool:
+def _is_numeric(name: str, numbers: Floats, words: pa.Array, distinct: set[str]) -> bool:
     """Whether the words are faults in a column of numbers, which the user must hear of."""
-    examined = words[:_WORDS_EXAMINED]
+    examined = words[:_WORDS_EXAMINED].to_pylist()
     misspelt = sum(is_number(word.lstrip("<>~≤≥")) for word in examined) / len(examined)
     if _ID_NAME.fullmatch(name) and (numbers == np.floor(numbers)).all():
         return False

@@ -66,8 +66,8 @@ def _is_text(cells: Cells, j: int) -> Bools:
     """ "None" is a level of a text column, but in any other it is a missing value."""
     if j not in cells.words:
         return np.zeros(len(cells), bool)
-    real = pc.not_equal(pc.ascii_lower(cells.words[j]), "none")
-    return real.fill_null(False).to_numpy(zero_copy_only=False)
+    is_none = pc.is_in(cells.words[j], pa.array(["None", "none", "NONE"]))
+    return cells.is_word(j) & ~is_none.to_numpy(zero_copy_only=False)
 
 
 def _refuse_words(
@@ -95,11 +95,12 @@ def _refuse_words(
 
 
 def _yes_no(words: pa.Array) -> Floats:
-    lower = pc.utf8_lower(words)
+    distinct = words.dictionary_encode(null_encoding="encode")
+    lower = pc.utf8_lower(distinct.dictionary)
     yes, no = (
         pc.is_in(lower, pa.array(sorted(side))).to_numpy(zero_copy_only=False) for side in (YES, NO)
     )
-    return np.where(yes, 1.0, np.where(no, 0.0, np.nan))
+    return np.where(yes, 1.0, np.where(no, 0.0, np.nan))[distinct.indices.to_numpy()]
 
 
 def observations(cells: Cells, design: Design, remarks: Remarks) -> Observations:
@@ -121,8 +122,9 @@ def _encode(cells: Cells, j: int, design: Design, names: list[str], remarks: Rem
     name, values = cells.names[j], cells.values[j]
     if j in design.levels:
         levels = pa.array(design.levels[j])
-        codes = pc.index_in(level_keys(cells.labels(j)), level_keys(levels))
-        codes = codes.fill_null(-1).to_numpy()
+        labels = cells.labels(j).dictionary_encode()
+        known = pc.index_in(level_keys(labels.dictionary), level_keys(levels))
+        codes = known.fill_null(-1).to_numpy()[labels.indices.to_numpy()]
         _warn_of_new_levels(cells, j, np.flatnonzero(codes < 0), design.levels[j][0], remarks)
         names += [f"{name}={level}" for level in design.levels[j][1:]]
         return (codes == np.arange(1, len(levels))[:, None]).astype(float)

@@ -216,6 +216,12 @@ def _is_sum(column: pa.ChunkedArray, is_backed: bool) -> bool:
     if not is_number(cell_text(column[-1].as_py())):
         return False
     try:
+        head, last = (
+            part.cast(pa.float64(), safe=False).to_numpy()
+            for part in (column[:HEAD_ROWS], column[-1:])
+        )
+        if len(column) > HEAD_ROWS and (head >= 0).all() and head.sum() > 2 * abs(last[0]):
+            return False  # spares a long column the conversion
         readings = [column.cast(pa.float64(), safe=False).to_numpy()]
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         cells = spell_out(as_text(column).combine_chunks())

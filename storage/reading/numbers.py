@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +13,13 @@ import pyarrow.compute as pc
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.spelling import Spelled, other_mark, spell_out
+from shiftwatch.storage.reading.spelling import MISSING, Spelled, is_number, other_mark, spell_out
 from shiftwatch.storage.reading.table import Table, as_text
 
 _BATCH_CELLS = 1_000_000
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 50
-_THREADED_ROWS = 50_000
+_LONG_ROWS = 50_000  # from here on, threads and short cuts repay their cost
+_GAPS = pa.array([*MISSING, *(spelling.upper() for spelling in MISSING)])
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,16 @@ def read_numbers(table: Table, chosen: str | None, pinned: Detected) -> Numbers:
     known = Detected(decimal=chosen) if chosen else pinned
     values = np.empty((len(table.columns), len(table)))
     plain = _cast_all(table, values)
-    spelled = _spell(table, [j for j, done in enumerate(plain) if not done])
+    others = {j: _only_words(table.columns[j]) for j, done in enumerate(plain) if not done}
+    words = {j: text for j, text in others.items() if text is not None}
+    values[list(words)] = np.nan
+    spelled = _spell(table, [j for j in others if j not in words])
     dotted = [j for j, done in enumerate(plain) if done and _is_text(table.columns[j])]
     has_commas = known.decimal == "," or any(_evidence(s) == "," for s in spelled.values())
     has_points = not has_commas and (known.decimal == "." or _shows_points(table, dotted))
     if not has_points or known.other_decimal:
         spelled |= _spell(table, [j for j in dotted if _has_point(table.columns[j])])
     marks, usual = _settle(table, spelled, known, has_points)
-    words = {}
     for j, cells in spelled.items():
         values[j] = _in_one_unit(cells, marks[j])
         text = pc.if_else(np.isnan(values[j]), cells.text, None)
@@ -62,7 +66,7 @@ def _has_point(column: pa.ChunkedArray) -> bool:
 
 def _cast_all(table: Table, values: Floats) -> list[bool]:
     """Fill in the columns that hold plain numbers, and say which those are."""
-    if len(table) < _THREADED_ROWS:
+    if len(table) < _LONG_ROWS:
         done = list(map(_cast, table.columns, values))
     else:
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
@@ -80,12 +84,33 @@ def _cast(column: pa.ChunkedArray, into: Floats) -> bool:
             if not _is_text(column):
                 return False
             try:
-                numbers = pc.if_else(pc.equal(chunk, ""), None, chunk).cast(pa.float64())
+                numbers = pc.if_else(pc.is_in(chunk, _GAPS), None, chunk).cast(pa.float64())
             except pa.ArrowInvalid:
                 return False
         into[start : start + len(chunk)] = numbers.to_numpy(zero_copy_only=False)
         start += len(chunk)
     return True
+
+
+def _only_words(column: pa.ChunkedArray) -> pa.Array | None:
+    """A long column that is quickly seen to hold no number: dates, or a few distinct words."""
+    if len(column) < _LONG_ROWS or not _is_text(column):
+        return None
+    head = column[:_SAMPLE_ROWS].drop_null().unique().to_pylist()
+    if any(map(is_number, head)):
+        return None
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            column[:_SAMPLE_ROWS].cast(kind)
+            column.cast(kind)
+            return column.combine_chunks()
+    distinct = column.unique().drop_null()
+    cells = spell_out(distinct)
+    if not np.isnan([cells.with_point, cells.with_comma]).all() or not len(cells.text.drop_null()):
+        return None
+    if cells.text.equals(distinct):
+        return column.combine_chunks()
+    return cells.text.take(pc.index_in(column, distinct)).combine_chunks()
 
 
 def _spell(table: Table, positions: Sequence[int], rows: int | None = None) -> dict[int, Spelled]:

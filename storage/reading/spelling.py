@@ -32,6 +32,7 @@ _DECORATED = (
     r"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?[.,]?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"(?P<after> ?(?:%|‰|°[CF]?|[kMG][Ww]h|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
 )
+_GLANCE = 100
 _BARE = r"^-?[0-9][0-9.,]*$"
 _LAKHS = r"|(?:,[0-9]{2})+,[0-9]{3}"  # 12,34,567
 _VALID = {
@@ -104,7 +105,38 @@ def without_missing(cells: pa.Array, more: Iterable[str] = ()) -> pa.Array:
 
 
 def spell_out(cells: pa.Array) -> Spelled:
-    digits = text = without_missing(cells)
+    text = without_missing(cells)
+    return _with_one_mark(text, ".") or _with_one_mark(text, ",") or _in_any_spelling(text)
+
+
+def _with_one_mark(text: pa.Array, mark: str) -> Spelled | None:
+    """A short cut for bare numbers that all have the same decimal mark and no other."""
+
+    def convert(part: pa.Array) -> Floats:
+        dotted = part if mark == "." else pc.replace_substring(part, mark, ".")
+        return dotted.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    try:
+        convert(text[:_GLANCE])
+        values = convert(text)
+    except pa.ArrowInvalid:
+        return None
+    if np.isfinite(values).sum() < len(text) - text.null_count:
+        return None
+    if mark == "," and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    at = pc.find_substring(text, mark).fill_null(-1).to_numpy()
+    others = np.where(at < 0, values, np.nan)
+    like_thousands = (at >= 0) & (pc.binary_length(text).fill_null(0).to_numpy() - at == 4)
+    if like_thousands.any():
+        doubtful = _in_any_spelling(text.filter(like_thousands))
+        others[like_thousands] = doubtful.read(other_mark(mark))
+    readings = (values, others) if mark == "." else (others, values)
+    return Spelled(text, *readings, np.zeros(len(text), np.int64))
+
+
+def _in_any_spelling(text: pa.Array) -> Spelled:
+    digits = text
     units = np.zeros(len(text), np.int64)
     decorated = pc.invert(pc.match_substring_regex(text, _BARE)).fill_null(False)
     if decorated.true_count:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.reading.dates import offset_minutes
 from shiftwatch.storage.reading.options import DAY_ORDERS, NUMERIC_TIMES, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.spelling import without_missing
@@ -57,11 +58,16 @@ def read_times(
         return _stored(column, name, known, zone)
     if not (known and "%" in known) and (plain := _plain_iso(column)) is not None:
         return Times(plain, known or ISO)
-    cells = without_missing(as_text(column).combine_chunks(), (*_NO_TIME, *options.missing))
+    cells = as_text(column).combine_chunks()
+    if not (known and "%" in known) and (zoned := _zoned_iso(cells)) is not None:
+        return _with_offsets(*zoned, known or ISO, name, options.timezone, zone, remarks)
+    numbers = None if options.missing else _numbers(cells)
+    if numbers is None:
+        cells = without_missing(cells, (*_NO_TIME, *options.missing))
+        numbers = _numbers(cells)
     text = TextTimes(cells, name, place)
     if text.cells.null_count == len(column):
         return Times(pd.Index(np.full(len(column), np.nan)), known)
-    numbers = _numbers(text.cells)
     if numbers is not None and not (known and ("%" in known or known in DAY_ORDERS)):
         known = known if known in NUMERIC_TIMES else _numeric_format(numbers, text)
         if "%" not in known:
@@ -74,13 +80,26 @@ def read_times(
     if offsets is None:
         return Times(times, order)
     instants = (times - pd.to_timedelta(offsets, "m")).tz_localize("UTC")
+    return _with_offsets(instants, offsets, order, name, options.timezone, zone, remarks)
+
+
+def _with_offsets(
+    instants: pd.DatetimeIndex,
+    offsets: Floats,
+    spelling: str,
+    name: str,
+    chosen: str | None,
+    zone: str | None,
+    remarks: Remarks,
+) -> Times:
+    """Without a `zone`, the times are shown with the offset of the earliest."""
     zone = zone or _offset_name(offsets[instants.argmin()])
-    if "/" not in zone and not options.timezone and _differ(offsets[~times.isna()], zone):
+    if "/" not in zone and not chosen and _differ(offsets[~instants.isna()], zone):
         remarks.warnings.append(
             f"The offsets in {name!r} vary, and all times are shown in {zone}. For local times, "
             "pass --timezone, as in Europe/Berlin."
         )
-    return _in_zone(instants, order, zone)
+    return _in_zone(instants, spelling, zone)
 
 
 def _stored(column: pa.ChunkedArray, name: str, known: str | None, zone: str | None) -> Times:
@@ -104,14 +123,35 @@ def _plain_iso(column: pa.ChunkedArray) -> pd.DatetimeIndex | None:
     return times if times.min().year > 0 else None
 
 
+def _zoned_iso(cells: pa.Array) -> tuple[pd.DatetimeIndex, Floats] | None:
+    """The instants and offsets of times that all end in Z, or all in an offset such as +01:00."""
+    if cells.null_count or not len(cells):
+        return None
+    try:
+        cells[:10].cast(pa.timestamp("us", "UTC"))
+        instants = pd.DatetimeIndex(cells.cast(pa.timestamp("us", "UTC")).to_numpy(), tz="UTC")
+    except pa.ArrowInvalid:
+        return None
+    if not 1 < instants.min().year <= instants.max().year < 9999:
+        return None
+    if pc.all(pc.ends_with(cells, "Z")).as_py():
+        return instants, np.zeros(len(cells))
+    ends = pc.binary_slice(cells.view(pa.binary()), -6, 1 << 30).dictionary_encode()
+    minutes = [offset_minutes(end.decode()) for end in ends.dictionary.to_pylist()]
+    if None in minutes:
+        return None
+    return instants, np.array(minutes, float)[ends.indices.to_numpy()]
+
+
 def _starts_with_year(cells: pa.Array) -> bool:
     return bool(pc.match_substring_regex(cells.drop_null()[0], "^[0-9]{4}-").as_py())
 
 
 def _numbers(cells: pa.Array) -> Floats | None:
-    for text in (cells, pc.replace_substring(cells, ",", ".")):
+    for has_commas in (False, True):
         try:
-            text[:10].cast(pa.float64())
+            pc.replace_substring(cells[:10], ",", ".").cast(pa.float64())
+            text = pc.replace_substring(cells, ",", ".") if has_commas else cells
             values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             continue
@@ -184,4 +224,4 @@ def _offset_name(minutes: float) -> str:
 
 
 def _differ(offsets: Floats, zone: str) -> bool:
-    return any(_offset_name(minutes) != zone for minutes in np.unique(offsets))
+    return any(_offset_name(minutes) != zone for minutes in (offsets.min(), offsets.max()))
