@@ -1,5 +1,8 @@
-"""Refuses options that a published detector would ignore."""
+"""Whether a published detector suits the options and the history."""
 
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.models import refuse_unused
 from shiftwatch.detectors.sequential.options import MonitorOptions
 
@@ -12,8 +15,24 @@ _DETECTORS_THAT_TAKE = {
     "window": ("parallel-sum",),
     "bounds": ("parallel-sum",),
 }
+MATERIAL_CORRELATION = 0.1
+STANDARD_ERRORS = 3
 
 
 def refuse_foreign_options(options: MonitorOptions) -> None:
     """Raise InputError if an option is set that belongs to another detector."""
     refuse_unused(options, "detector", _DETECTORS_THAT_TAKE)
+
+
+def dependence_warnings(residuals: Floats, options: MonitorOptions) -> list[str]:
+    """Every calibration of the published detectors takes the errors to be independent."""
+    centred = residuals - residuals.mean()
+    correlation = centred[1:] @ centred[:-1] / (centred @ centred or 1.0)
+    least = max(MATERIAL_CORRELATION, STANDARD_ERRORS / np.sqrt(len(centred)))
+    if options.detector == "auto" or correlation < least:
+        return []
+    return [
+        f"The history's errors follow one another (correlation {correlation:.2f} from row to row), "
+        f"but the detector {options.detector} takes them to be independent, so it will raise more "
+        "false alarms than asked for. The detector auto allows for this."
+    ]

@@ -14,13 +14,13 @@ from shiftwatch.detectors.sequential.horizons import scan_by_horizon
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 from shiftwatch.detectors.sequential.parallel_sum_blame import blame
-from shiftwatch.detectors.sequential.parallel_sum_statistic import UNKNOWN, Search
+from shiftwatch.detectors.sequential.parallel_sum_statistic import HUGE, UNKNOWN, Search
 from shiftwatch.detectors.sequential.parallel_sum_threshold import (
     run_length_goal,
     simulated_threshold,
     theorem_threshold,
 )
-from shiftwatch.detectors.sequential.resampling import resample
+from shiftwatch.detectors.sequential.resampling import history_seed, resample
 from shiftwatch.detectors.sequential.scores import Scores, Scoring
 
 # In sigmas per standard deviation. Larger changes are still found at once, whereas a higher bound
@@ -59,7 +59,7 @@ class ParallelSum(Detector):
                 "sure to raise a false alarm. Give arl or a finite horizon, or choose the detector "
                 "auto, cusum or score-cusum."
             )
-        if options.bounds and not 0 < options.bounds[0] <= options.bounds[1]:
+        if options.bounds and not 0 < options.bounds[0] <= min(options.bounds[1], HUGE):
             raise InputError(
                 f"bounds={options.bounds!r} cannot be used. Give the least size of a change, above "
                 "0, and then the greatest. Their sign is set by direction."
@@ -117,7 +117,7 @@ class ParallelSum(Detector):
             return theorem_threshold(count, self.search.sparsity or count, arl)
         goal = run_length_goal(options.arl) if options.arl else (options.alpha, self.horizon)
         if options.calibration == "asymptotic":
-            return self._known_model_threshold(X, options.seed, goal)
+            return self._known_model_threshold(X, history_seed(y, options.seed), goal)
         return self._bootstrap_threshold(X, y, fit, options, goal)
 
     def _known_model_threshold(self, X: Floats, seed: int, goal: tuple[float, float]) -> float:

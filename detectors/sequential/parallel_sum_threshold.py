@@ -10,6 +10,7 @@ from shiftwatch.detectors.sequential.parallel_sum_statistic import Search
 from shiftwatch.detectors.sequential.resampling import upper_quantile
 
 RUNS, FEWEST_RUNS = 400, 30
+ALARMS_WANTED = 30
 EFFORT = 6e8  # simulated rows times features times the window
 MOST_ROWS = 500_000
 # Where runs differ in their mean length, as they do after different histories, the share that
@@ -44,8 +45,8 @@ def simulated_threshold(
     length = round(min(within, max(affordable / runs, 4 * search.window)))
     if length * runs > affordable:
         runs = max(FEWEST_RUNS, int(affordable / length))
-    elif chance < 0.5:  # short runs are cheap, and a small chance needs many
-        runs = min(5 * runs, int(affordable / length))
+    else:  # a small chance needs more runs
+        runs = int(min(max(runs, ALARMS_WANTED / chance), 5 * runs, affordable / length))
     maxima = _maxima(search, X, (draw(run, length) for run in range(runs)))
     return upper_quantile(maxima, -math.expm1(math.log1p(-chance) * length / within), runs // 2)
 

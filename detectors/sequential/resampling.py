@@ -1,6 +1,7 @@
 """The bootstrap of the whole procedure: new histories from the fitted model, each fitted anew."""
 
 import hashlib
+import zlib
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -11,13 +12,21 @@ from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.models.design import standardise
 from shiftwatch.detectors.sequential.base import Fit
 from shiftwatch.detectors.sequential.options import FitOptions, MonitorOptions
-from shiftwatch.detectors.sequential.scores import ON_THE_LINE, Scores, Scoring, correlation_power
+from shiftwatch.detectors.sequential.scores import (
+    ON_THE_LINE,
+    Scores,
+    Scoring,
+    correlation_power,
+    published_sigma,
+)
 
 REFITTED_CELLS = 4_000_000  # large histories get fewer refits, down to FEWEST_REFITS
 FEWEST_REFITS = 30
 FRESH_ROWS = 1000
 SMOOTHED_ERRORS = 4000
+LEAST_NOISE = 0.5  # of the error on new rows
 REMEMBERED = 4
+TIED = 1e-7  # share of the largest move that rounding could explain
 RESOLVED_TAIL = 5  # refits that must lie beyond a quantile for it to be read off directly
 
 
@@ -75,11 +84,25 @@ class Resamples:
     replicates: tuple[Replicate, ...]
 
 
+def history_seed(y: Floats, seed: int) -> int:
+    """A seed that depends on where the target turns, which is the same in any units.
+
+    With `seed` alone, all histories of one shape would get the same simulation error, and their
+    false-alarm rate would be off by that much.
+    """
+    moves = np.diff(y)
+    ways = np.sign(moves) * (np.abs(moves) > TIED * np.abs(moves).max())
+    return zlib.crc32(np.packbits(ways[1:] * ways[:-1] < 0).tobytes(), seed)
+
+
 def imitate(X: Floats, y: Floats, fit: Fit, seed: int) -> World:
     """The World in which `fit` is the truth."""
     design = standardise(X, y)
     count, rows = design.columns.shape
     wide, rng = 2 * count > rows, np.random.default_rng(seed)
+    # Much of a dense fit's error on new rows is that of its coefficients, which refits add again.
+    is_dense = fit.coef[design.kept].all()
+    noise = np.clip(published_sigma(X, y, fit) / fit.sigma, LEAST_NOISE, 1) if is_dense else 1.0
     return World(
         features=design.columns.T,
         kept=design.kept,
@@ -88,7 +111,7 @@ def imitate(X: Floats, y: Floats, fit: Fit, seed: int) -> World:
         root=_root(design.columns),
         shrinkage=_shrinkage(design.columns) if wide else 0.0,
         coef=fit.coef[design.kept] * design.scales,
-        errors=_errors(y - fit.predict(X), fit, rng),
+        errors=_errors(y - fit.predict(X), fit, rng) * noise,
         rng=rng,
     )
 
@@ -134,7 +157,8 @@ def resample(
     for values in (X, y, fit.coef):
         digest.update(np.ascontiguousarray(values))
     found = _resample(_Request(digest.digest(), options.fitting(), wanted, scoring, X, y, fit))
-    return replace(found, world=replace(found.world, rng=np.random.default_rng([options.seed, 1])))
+    rng = np.random.default_rng([history_seed(y, options.seed), 1])
+    return replace(found, world=replace(found.world, rng=rng))
 
 
 @dataclass(frozen=True)
@@ -150,7 +174,9 @@ class _Request:
 
 @lru_cache(maxsize=REMEMBERED)
 def _resample(request: _Request) -> Resamples:
-    world = imitate(request.X, request.y, request.fit, request.options.seed)
+    world = imitate(
+        request.X, request.y, request.fit, history_seed(request.y, request.options.seed)
+    )
     model, (rows, count) = make_model(request.options), world.features.shape
     future = world.future_features()
     truth, replicates = future @ world.coef, []
