@@ -21,10 +21,16 @@ MOST_ROWS = 20_000
 LIKELY_POSITIVE = 2.0
 LIKELY_NEGATIVE = 2.7
 UNLIKELY = 3.1
+HINT_OF_WANDERING = 1.5
+WARY_RUN = 10
 
 
-def choose_terms(errors: Floats) -> Ints:
-    """The terms that predict `errors`, one per row. Lag 1 always leads."""
+def choose_terms(errors: Floats, wary: bool = False) -> Ints:
+    """The terms that predict `errors`, one per row. Lag 1 always leads.
+
+    In few rows a slow wander under noise passes for a weak lag 1, so at any hint of persistence
+    a `wary` choice includes a run.
+    """
     errors = winsorise(errors[-MOST_ROWS:], 3)
     errors = errors - errors.mean()
     longest = max(len(errors) // 3, 1)
@@ -35,6 +41,7 @@ def choose_terms(errors: Floats) -> Ints:
     likely = ~single | np.isin(terms[:, 0], CALENDAR_LAGS)
 
     projection, chosen = Projection(term_values(errors, terms), errors), [0]
+    persistence = projection.t_values()[terms[:, 0] == 1].max()
     projection.add(0)
     while len(chosen) < min(MOST_TERMS, len(errors) // 10):
         t = projection.t_values()
@@ -46,6 +53,8 @@ def choose_terms(errors: Floats) -> Ints:
         if single[best] and abs(t[best]) > UNLIKELY:  # a season echoes at its multiples
             lag = terms[best, 0]
             likely |= single & ((terms[:, 0] % lag == 0) | (terms[:, 0] == lag + 1))
+    if wary and persistence > HINT_OF_WANDERING and single[chosen].all():
+        return np.vstack([terms[chosen], [1, min(WARY_RUN, longest)]])
     return terms[chosen]
 
 

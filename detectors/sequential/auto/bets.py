@@ -13,19 +13,25 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.compiled import kernel
 
 # Shares of the capital.
-ANCHOR, LEVEL, SCALE, FEATURES = 0.10, 0.30, 0.10, 0.50
+ANCHOR, LEVEL, SCALE, FEATURES = 0.12, 0.26, 0.22, 0.40
 
 SMALLEST_SHIFT = 0.25  # in standard deviations; each further size is twice the last
-SHIFT_SHARES = np.array([0.12, 0.25, 0.45, 0.18])
-NOISE_FACTORS = np.array([1.4, 1.9, 0.6, 0.35])
-NOISE_SHARES = np.array([0.15, 0.55, 0.1, 0.2])
-ANCHOR_PRIOR = 0.7
+SHIFT_SHARES = np.array([0.08, 0.24, 0.54, 0.14])
+NOISE_FACTORS = np.array([1.4, 1.8, 0.6, 0.35])
+NOISE_SHARES = np.array([0.1, 0.7, 0.05, 0.15])
+ANCHOR_PRIOR = 0.85
 FEATURE_REACH = 3.0
-# A short history cannot rule out calm and wild spells, so bets on the noise always allow for some.
-LEAST_CLUSTERING = 0.12
+# Among many features most have no effect. One that shows none is believed as after so many rows.
+IDLE_ROWS = 200.0
+IDLE_T = 1.8
+# A change looks at first like a wild spell, or like scatter that depends on a feature. So neither
+# is learnt while the bets on that change are worth more than this many rows' stakes.
+CALM = 200.0
+FAINT_SPELL = 0.1  # shifts raise the variance too, so bets on them overlook this much of it
+LEAST_LULLS = 0.4  # a history that shows no spells may still be followed by a quiet stretch
 
 # Columns of Bets.tallies, which hold running sums for each feature.
-MEAN, SQUARES, WEIGHT, PULL, SCATTER, FOURTH = range(6)
+MEAN, SQUARES, WEIGHT, PULL, SCATTER, FOURTH, PRIOR = range(7)
 
 
 @dataclass(eq=False)
@@ -34,7 +40,7 @@ class Bets:
     noise: Floats  # capital by noise factor
     anchor: Floats  # sum and variance of the scores since the anchor, and the rows before it
     tallies: Floats
-    recent_variance: float
+    belief: Floats  # the strength of calm and wild spells, for each memory
 
     def dismiss(self) -> None:
         """Give up most of the capital, so that it takes new evidence to cross again."""
@@ -43,16 +49,18 @@ class Bets:
         self.anchor[:] = 0.0
 
 
-def tally(features: Floats, scores: Floats, learnt: Floats) -> Floats:
+def tally(features: Floats, scores: Floats, learnt: Floats, modelled: Floats) -> Floats:
     """The running sums of each feature, over rows known to be stable."""
     mean, variance = features.mean(axis=0), features.var(axis=0)
     u = (features - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
     u = np.clip(u, -FEATURE_REACH, FEATURE_REACH)
     weight = (u**2).sum(axis=0)
-    pull = np.einsum("ij,ij->j", u, scores[:, None] - learnt)
+    pull = np.einsum("ij,ij->j", u, scores[:, None] - learnt[:, None] * modelled)
     left = scores[:, None] - u * pull / (weight + 1e-9)
     scatter = ((u * left) ** 2).sum(axis=0)
-    return np.column_stack([mean, variance * len(u), weight, pull, scatter, (u**4).sum(axis=0)])
+    prior = IDLE_ROWS * (1 - modelled) * (np.abs(pull) < IDLE_T * np.sqrt(weight))
+    fourth = (u**4).sum(axis=0)
+    return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
 
 
 @kernel
@@ -64,16 +72,16 @@ def play(
     shares: Floats,
     modelled: Floats,
     signs: Floats,
-    clustering: float,
-    memory: float,
+    excess: Floats,
+    beliefs: Floats,
     count: int,
     limit: float,
     shifts: Floats,
     noise: Floats,
     anchor: Floats,
     tallies: Floats,
-    recent_variance: float,
-) -> tuple[Floats, float]:
+    belief: Floats,
+) -> Floats:
     """The total capital after each row, up to the first that reaches `limit`.
 
     `signs` holds the shares of upward and downward changes, `shares` those of the features, and
@@ -82,23 +90,28 @@ def play(
     totals = np.empty(len(scores))
     for i in range(len(scores)):
         rows = count + i
-        score = scores[i] / math.sqrt(max(1 + clustering * (recent_variance - 1), 1.0))
+        if noise.sum() < CALM * stakes[i] * SCALE:
+            belief[:] = beliefs[i]
+        spell = 1.0
+        for m in range(len(belief)):
+            spell += belief[m] * excess[i, m]
+        score = scores[i] / math.sqrt(max(spell - FAINT_SPELL, 1.0))
         total = _bet_on_shift(shifts, 0, stakes[i] * LEVEL, signs, score, 1.0)
         total += _bet_from_anchor(anchor, signs, score, rows)
-        spell = 1 + max(clustering, LEAST_CLUSTERING) * (recent_variance - 1)
-        total += _bet_on_noise(noise, stakes[i] * SCALE, signs, scores[i], spell)
+        lull = min(spell, 1 + LEAST_LULLS * excess[i, -1], 1.0)
+        total += _bet_on_noise(noise, stakes[i] * SCALE, signs, scores[i], max(spell, 1.0), lull)
         for j in range(len(shares)):
             if shares[j] > 0:
-                pull, weight = _follow_feature(
-                    tallies, j, features[i, j], score, modelled[j] * learnt[i], rows
-                )
                 stake = stakes[i] * FEATURES * shares[j]
+                is_calm = shifts[j + 1].sum() < CALM * stake
+                pull, weight = _follow_feature(
+                    tallies, j, features[i, j], score, modelled[j] * learnt[i], rows, is_calm
+                )
                 total += _bet_on_shift(shifts, j + 1, stake, signs, pull, weight)
-        recent_variance = memory * recent_variance + (1 - memory) * scores[i] ** 2
         totals[i] = total
         if total >= limit:
-            return totals[: i + 1], recent_variance
-    return totals, recent_variance
+            return totals[: i + 1]
+    return totals
 
 
 @kernel
@@ -121,11 +134,13 @@ def _bet_on_shift(
 
 
 @kernel
-def _bet_on_noise(noise: Floats, stake: float, signs: Floats, score: float, spell: float) -> float:
+def _bet_on_noise(
+    noise: Floats, stake: float, signs: Floats, score: float, storm: float, lull: float
+) -> float:
     total = 0.0
     for k in range(len(noise)):
         factor = NOISE_FACTORS[k]
-        variance = max(spell, 1.0) if factor > 1 else min(spell, 1.0)
+        variance = storm if factor > 1 else lull
         fresh = stake * NOISE_SHARES[k] * min(2 * signs[0 if factor > 1 else 1], 1.0)
         odds = math.exp(0.5 * score**2 / variance * (1 - factor**-2.0)) / factor
         noise[k] = (noise[k] + fresh) * odds
@@ -156,7 +171,7 @@ def _bet_from_anchor(anchor: Floats, signs: Floats, score: float, rows: int) -> 
 
 @kernel
 def _follow_feature(
-    tallies: Floats, j: int, value: float, score: float, learnt: float, rows: int
+    tallies: Floats, j: int, value: float, score: float, learnt: float, rows: int, is_calm: bool
 ) -> tuple[float, float]:
     """The evidence of one row on feature j's coefficient, and the variance of that evidence.
 
@@ -170,12 +185,13 @@ def _follow_feature(
     tallies[j, SQUARES] += gap * (value - tallies[j, MEAN])
 
     weight = tallies[j, WEIGHT] + 1e-3
-    left = score - u * tallies[j, PULL] / weight
+    precision = weight + tallies[j, PRIOR]
+    left = score - u * tallies[j, PULL] / precision
     # Scores may scatter more where the feature is extreme. Only an excess beyond chance counts.
-    doubt = 0.5 * math.sqrt(2 * tallies[j, FOURTH]) / weight
-    variance = max(tallies[j, SCATTER] / weight - doubt, 1.0) + u * u / weight
+    doubt = 1.25 * math.sqrt(2 * tallies[j, FOURTH]) / weight
+    variance = max(tallies[j, SCATTER] / weight - doubt, 1.0) + u * u / precision
     tallies[j, WEIGHT] += u * u
     tallies[j, PULL] += u * (score - learnt)
-    tallies[j, SCATTER] += (u * left) ** 2
+    tallies[j, SCATTER] += u * u * (left**2 if is_calm else variance)
     tallies[j, FOURTH] += u**4
     return u * left / variance, u * u / variance

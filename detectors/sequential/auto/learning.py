@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.models.dependence import choose_terms, lag_weights, term_values, whiten
 from shiftwatch.detectors.models.drivers import Drivers, find_drivers, unseen_error_ratio
 from shiftwatch.detectors.models.robust import HUBER, huber_weights, middle, solve, spread
+from shiftwatch.detectors.sequential.auto.bets import IDLE_T
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster, design_matrix
 from shiftwatch.detectors.sequential.auto.noise import NoiseModel, fit_noise
 
@@ -18,8 +19,12 @@ MOST_SQUARES = 6
 # feature drifts, and so does a slight curve, so both stay in the model, shrunk towards zero.
 BYSTANDER_PRIOR = 0.2
 SQUARE_PRIOR = 0.15
+IDLE_SHARE = 0.35  # of those, for a feature that neither drifts nor shows any effect
+DRIFTING = 0.25  # correlation of a feature with its previous row
 LAG_PRIOR = 0.5
 VAGUE_PRIOR = 10.0
+SHORT_OF_A_WALK = 0.75  # a correction goes at most this share of the way to a random walk
+RESTRICTION = 2.0  # steps towards the restricted likelihood; one leaves half the bias in short runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +56,11 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
             np.full(len(squared), SQUARE_PRIOR),
         ]
     )
-    fit = _JointFit(design, y, choose_terms(drivers.errors), coef, prior)
+    fit = _JointFit(design, y, choose_terms(drivers.errors, wary=True), coef, prior)
     for _ in range(2):
         fit.improve(np.full(len(fit.errors), spread(fit.errors)))
+    steady = _persistence(features) < DRIFTING
+    fit.shrink_idle(np.concatenate([[False], steady, steady[squared]]))
     lead = len(y) - len(fit.errors)
     noise = fit_noise(features[lead:], fit.errors)
     for _ in range(2):
@@ -83,9 +90,13 @@ def _bystanders(X: Floats, drivers: Ints, distinct: Ints) -> Ints:
     room = min(MOST_BYSTANDERS, len(X) // 4)
     if len(others) <= room:
         return others
-    persistence = np.einsum("ij,ij->j", X[1:], X[:-1])[others] / len(X)
+    persistence = _persistence(X)[others]
     slowest = np.argsort(-persistence.round(9), kind="stable")[:room]
     return others[slowest[persistence[slowest] > max(0.4, 4 / np.sqrt(len(X)))]]
+
+
+def _persistence(standard: Floats) -> Floats:
+    return np.einsum("ij,ij->j", standard[1:], standard[:-1]) / len(standard)
 
 
 def _curved(features: Floats, drivers: Drivers) -> Ints:
@@ -129,7 +140,31 @@ class _JointFit:
         shrinkage[0] = 0.0  # the constant's prior only keeps its steps finite
         gram = weighted @ self.slopes + np.diag(precision)
         self.coef = self.coef + solve(gram, weighted @ self.errors - shrinkage)
+        self.coef += self._hidden_dependence(gram, weighted)
         self._linearise()
+
+    def shrink_idle(self, steady: Bools) -> None:
+        """Narrow the prior of each `steady` column whose effect is within chance of zero."""
+        width = self.design.shape[1]
+        size = np.abs(self.coef[:width]) * np.linalg.norm(self.slopes[:, :width], axis=0)
+        is_idle = steady & (size < IDLE_T * spread(self.errors))
+        self.prior = np.where(is_idle, IDLE_SHARE * self.prior, self.prior)
+
+    def _hidden_dependence(self, gram: Floats, weighted: Floats) -> Floats:
+        """The step from the plain likelihood to the restricted one.
+
+        Slow features soak up slow errors, which then look less dependent than they are.
+        """
+        rows, width = self.design.shape
+        influence = solve(gram[:width, :width], weighted[:width]).T
+        gradient = np.zeros(len(self.coef))
+        for k, term in enumerate(self.terms):
+            weights = lag_weights(term[None], np.ones(1))
+            lagged = self.design - whiten(self.design, weights)
+            gradient[width + k] = np.sum(influence * lagged[rows - len(influence) :])
+        step = solve(gram, gradient * RESTRICTION)
+        room = SHORT_OF_A_WALK * max(1 - self.coef[width:].sum(), 0.0)
+        return step * min(room / max(step[width:].sum(), 1e-12), 1.0)
 
     def studentised(self, noise: NoiseModel, features: Floats) -> tuple[Floats, NoiseModel]:
         """The errors as if each row had been left out, and the noise model at their size."""
@@ -140,5 +175,8 @@ class _JointFit:
         leverage = np.einsum("ij,ij->i", slopes @ inverse, slopes)
         errors = self.errors / width / np.sqrt(np.maximum(1 - leverage, 0.05))
         size = spread(errors)
-        self.covariance = (inverse + inverse.T) / 2 * size**2
+        # The weight of a run of lags stays as it is until the next lesson. Left free, it would
+        # grow to explain any lasting shift as wandering.
+        free = np.append(np.ones(self.design.shape[1]), self.terms[:, 0] == self.terms[:, 1])
+        self.covariance = (inverse + inverse.T) / 2 * size**2 * np.outer(free, free)
         return errors / size, NoiseModel(noise.typical * size, noise.shapes, noise.coef)

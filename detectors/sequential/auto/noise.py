@@ -1,21 +1,16 @@
-"""How the size of the errors varies with the features, and over time."""
+"""How the size of the errors varies with the features."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.models.robust import solve, spread, with_constant
 from shiftwatch.detectors.models.stepwise import Projection
 
 REACH = 3.0  # in standard deviations of a feature; the noise is held constant beyond
 MOST_SHAPES = 3
 NEEDED_T = 3.0
-
-MEMORIES = (0.6, 0.85, 0.94)
-STRENGTHS = (0.3, 0.5, 0.7, 0.85)
-PRIOR_OF_CLUSTERING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,28 +51,3 @@ def fit_noise(features: Floats, errors: Floats) -> NoiseModel:
         coef += np.clip(solve(design.T @ design + 2 * np.eye(len(coef)), score), -0.5, 0.5)
     relative = NoiseModel(1.0, np.array(chosen, dtype=np.int64), coef[1:])
     return NoiseModel(spread(errors / relative.at(features)), relative.shapes, relative.coef)
-
-
-def fit_clustering(scores: Floats) -> tuple[float, float]:
-    """Strength and memory of calm and wild spells, as posterior means.
-
-    The variance of a score is taken to be 1 + strength (v - 1), where v is the moving average,
-    with that memory, of the squared scores before it.
-    """
-    grid = np.array([(strength, memory) for strength in STRENGTHS for memory in MEMORIES])
-    evidence = np.array([_clustering_evidence(scores, *point) for point in grid])
-    odds = np.exp(evidence - evidence.max())
-    odds_of_none = np.exp(min(-evidence.max(), 50)) * len(grid) * (1 / PRIOR_OF_CLUSTERING - 1)
-    strength, memory = odds @ grid
-    return float(strength / (odds.sum() + odds_of_none)), float(memory / odds.sum())
-
-
-@kernel
-def _clustering_evidence(scores: Floats, strength: float, memory: float) -> float:
-    """Log-likelihood ratio against a constant variance."""
-    recent, total = 1.0, 0.0
-    for score in scores:
-        variance = 1 + strength * (recent - 1)
-        total += 0.5 * (score**2 * (1 - 1 / variance) - np.log(variance))
-        recent = memory * recent + (1 - memory) * score**2
-    return total

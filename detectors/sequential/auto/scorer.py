@@ -11,10 +11,9 @@ from shiftwatch.detectors.models.robust import HUBER, first_twins, middle, resca
 from shiftwatch.detectors.sequential.auto.bets import tally
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
 from shiftwatch.detectors.sequential.auto.learning import learn
-from shiftwatch.detectors.sequential.auto.noise import fit_clustering
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, dither, dither_size, normal_scores
 
-DRIVERS_SHARE = 0.15  # of the features' capital; the rest is spread over all of them
+DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
 FARTHEST = 1e12  # in standard deviations; keeps absurd values from overflowing
 
 
@@ -33,15 +32,13 @@ class Scorer:
     past_features: Floats
     shares: Floats  # of the features' capital
     modelled: Floats
-    clustering: float
-    memory: float
     count: int
 
     @classmethod
     def learn(
         cls, X: Floats, y: Floats, start: Ints, trusted: int, seed: int
-    ) -> tuple[Self, Floats]:
-        """A scorer for the rows after `X`, `y`, and the features' tallies so far."""
+    ) -> tuple[Self, Floats, Floats]:
+        """A scorer for the rows after `X`, `y`, their own scores, and the features' tallies."""
         standard, centre, scale = standardise(X)
         y_centre, y_scale, noise = middle(y), float(y.std()), dither_size(y)
         target = (y - y_centre + noise * dither(0, len(y), seed)) / y_scale
@@ -52,7 +49,6 @@ class Scorer:
         scores, lags = normal_scores(lesson.errors), len(lesson.lag_weights)
         learnt = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
         white = whiten(standard, lesson.lag_weights)[lags:]
-        clustering, memory = fit_clustering(scores)
         scorer = cls(
             centre=centre,
             scale=scale,
@@ -67,11 +63,9 @@ class Scorer:
             past_features=standard[-lags:].copy(),
             shares=_shares(twins, distinct, lesson.drivers),
             modelled=modelled,
-            clustering=clustering,
-            memory=memory,
             count=len(y),
         )
-        return scorer, tally(white, scores, learnt[:, None] * modelled)
+        return scorer, scores, tally(white, scores, learnt, modelled)
 
     def score(self, X: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's normal score, what the forecaster learnt from it, and its features."""
