@@ -2,21 +2,30 @@
 
 import csv
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from cyclopts import Group, Parameter
+from cyclopts import Group, Parameter, Token
 from pydantic.fields import FieldInfo
 
 from shiftwatch.detectors.options import Options
+
+
+def _file_name(kind: type, tokens: Sequence[Token]) -> str:
+    """Hyphens are let through for the sake of "-", so a misspelt flag can end up here."""
+    if (name := tokens[0].value).startswith("--"):
+        raise ValueError(f"There is no option {name}.")
+    return name
+
 
 File = Annotated[
     str,
     Parameter(
         help="The table: a file, a folder, a glob, a URL, or - for standard input.",
-        allow_leading_hyphen=False,
+        allow_leading_hyphen=True,
+        converter=_file_name,
     ),
 ]
 Json = Annotated[bool, Parameter(help="Print one JSON document.", show_default=False)]
@@ -82,6 +91,7 @@ def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
         if is_switch and field.default is not False
         else (),
         json_list=False,
+        allow_leading_hyphen=name == "missing",  # such as -999,offline
     )
     return inspect.Parameter(
         name,

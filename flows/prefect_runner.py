@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
 from prefect import Flow, Task
@@ -72,6 +73,9 @@ def run_as_flow(
     def run(**shown: Any) -> _Sealed:
         return _Sealed(work(PrefectRunner(workspace)))
 
+    # Prefect would file **shown under one name.
+    each = [Parameter(label, Parameter.KEYWORD_ONLY) for label in parameters]
+    vars(run)["__signature__"] = Signature(each)
     flow = Flow(run, name=name, validate_parameters=False, persist_result=False)
     return flow(**parameters).value
 

@@ -91,9 +91,13 @@ class _InFull(Formatter):
     """Each tick's whole value: a factor or an offset above the axis would run into the legend."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        step = abs(self.locs[1] - self.locs[0]) if len(self.locs) > 1 else abs(x)
-        rounded = round(float(x), 2 - math.floor(math.log10(step or 1))) or 0
-        return self.fix_minus(f"{rounded:,.{6 if step >= 1e7 else 15}g}")
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
+        step = abs(values[1] - values[0]) if len(values) > 1 else max(map(abs, values), default=0)
+        decimals = 2 - math.floor(math.log10(step or 1))
+        digits = 6 if step >= 1e7 else 15
+        return [self.fix_minus(f"{round(float(x), decimals) or 0:,.{digits}g}") for x in values]
 
 
 def stacked(*heights: float) -> tuple[Stack, list[Axes]]:

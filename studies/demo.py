@@ -25,7 +25,7 @@ STORY = (
 def bakery(seed: int = 0) -> pd.DataFrame:
     """Daily electricity use, which follows output and the cold. Wind and humidity are decoys."""
     rng = np.random.default_rng(seed)
-    season = -np.cos(2 * np.pi * (_DAYS.dayofyear.to_numpy() - 20) / 365.25)
+    season = -np.cos(2 * np.pi * (_DAYS.day_of_year.to_numpy() - 20) / 365.25)
     temperature = (10 + 8 * season + 3 * _persistent(rng, 0.6)).round(1)
     tonnes = rng.uniform(1, 9, len(_DAYS)).round(1)
     per_tonne = np.where(_DAYS >= _FAULT, _AFTER, _BEFORE)
