@@ -1,0 +1,65 @@
+"""Series whose changes are known from the literature."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from shiftwatch import segment
+from support.shared import reference, shared_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
+
+
+def rows_of(result):
+    return [change.row for change in result.changes]
+
+
+@pytest.mark.parametrize("family", ["auto", "normal", "skew-normal", "weibull"])
+def test_the_nile_changes_once_in_1899(family):
+    flow = shared_table("nile.csv")["y"].set_axis(pd.date_range("1871", periods=100, freq="YS"))
+    (change,) = segment(flow, family=family).changes
+    assert (change.row, change.time.year) == (29, 1899)
+
+
+def test_the_niles_means_match_strucchange():
+    expected = reference("strucchange_breakpoints.json")["cases"]["nile"]["segment_coefficients"]
+    (change,) = segment(shared_table("nile.csv")["y"]).changes
+    assert [change.before["mean"], change.after["mean"]] == pytest.approx(np.ravel(expected))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", ["auto", "normal"])
+def test_the_real_interest_rate_changes_twice(family, seed):
+    result = segment(shared_table("real_int.csv")["y"], family=family, seed=seed)
+    assert rows_of(result) == pytest.approx([48, 80], abs=1)
+
+
+@pytest.mark.parametrize("family", ["auto", "normal", "skew-normal", "weibull"])
+def test_fort_collins_holds_no_change(family):
+    assert not segment(shared_table("fort_collins.csv")["prec"], family=family).changes
+
+
+def test_the_published_rule_finds_one_there():
+    rain = shared_table("fort_collins.csv")["prec"]
+    result = segment(rain, family="weibull", calibration="published")
+    expected = reference("weibull_fort_collins.json")["scan_shape_at_least_1"]["summary"][0]
+    assert result.p_value == pytest.approx(expected["p_chisq3"], rel=1e-3)
+    assert expected["k_hat"] + 1 in rows_of(result)
+
+
+def test_german_money_demand_changes_at_the_monetary_union():
+    table = shared_table("german_m1.csv").select_dtypes("number")
+    assert rows_of(segment(table.pop("y"), table)) == pytest.approx([119], abs=1)
+
+
+def test_the_retrofit_is_among_the_changes_in_energy_use():
+    table = shared_table("building_energy.csv")
+    result = segment(table["kwh"], table[["temp_f", "weekend"]])
+    assert any(380 <= row <= 400 for row in rows_of(result))
+
+
+def test_one_outlier_among_many_probes_is_no_change():
+    table = shared_table("eye_500.csv")
+    result = segment(table.pop("y"), table)
+    assert result.family == "regression"
+    assert not result.changes
