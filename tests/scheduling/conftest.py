@@ -1,7 +1,7 @@
 import pytest
 
 from shiftwatch.flows import monitor_reports
-from support.site import Site
+from support.site import Site, plain_page
 from support.webhook import running_webhook
 
 
@@ -21,5 +21,5 @@ def drawn_site(tmp_path, webhook):
 @pytest.fixture
 def site(drawn_site, monkeypatch):
     """Its pages have no plots, which would take most of each run's time."""
-    monkeypatch.setattr(monitor_reports, "_series_page", lambda analysis: analysis.title)
+    monkeypatch.setattr(monitor_reports, "_series_page", plain_page)
     return drawn_site

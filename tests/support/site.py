@@ -84,5 +84,9 @@ def assert_holds(rows, table):
     assert list(rows.times.strftime("%Y-%m-%d")) == list(table["date"])
 
 
+def plain_page(analysis):
+    return f"{len(analysis.rows)} rows"
+
+
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -27,6 +27,10 @@ class Webhook(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    def handle(self):
+        if self.rfile.peek(1)[:1].isalpha():  # anything but HTTP is hung up on
+            super().handle()
+
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         if self.server.answer is None or not body:  # a killed sender may leave only headers

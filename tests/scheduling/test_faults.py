@@ -1,0 +1,150 @@
+"""After a kill, a full disk or a race, no row or alarm is lost or stored twice."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from shiftwatch.storage.workspace import Workspace
+from support.site import assert_holds, plant
+
+if not hasattr(os, "fork"):
+    pytest.skip("needs a system that can fork", allow_module_level=True)
+
+from support.faults import KILLED, forking
+
+TABLE = plant(140)
+
+
+@pytest.fixture(scope="module")
+def forks():
+    with forking() as started:
+        yield started
+
+
+class Trial:
+    """One command from one starting point, as often as it has writes."""
+
+    def __init__(self, forks, site, webhook, *command):
+        self.forks, self.site, self.webhook, self.command = forks, site, webhook, command
+        self.root, self.start = Workspace.locate().root, site.folder / "start"
+        if self.root.exists():
+            shutil.copytree(self.root, self.start)
+        self.run(copies=0)
+        [undisturbed] = self.run()
+        assert undisturbed["code"] == 0, undisturbed
+        self.writes, self.expected = undisturbed["writes"], site.status()
+
+    def run(self, **how):
+        shutil.rmtree(self.root, ignore_errors=True)
+        if self.start.exists():
+            shutil.copytree(self.start, self.root)
+        self.webhook.received.clear()
+        return self.forks.run(*self.command, **how)
+
+    def assert_whole(self, table=TABLE):
+        status = self.site.status()
+        for key in ("state", "rows_seen", "alarms", "closeness", "error", "unsent"):
+            assert status[key] == self.expected[key]
+        assert_holds(self.site.stored(), table)
+        with closing(sqlite3.connect(self.root / "catalog.sqlite")) as catalog:
+            assert catalog.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            assert catalog.execute("SELECT sum(rows) FROM files").fetchone() == (len(table),)
+
+
+@pytest.fixture
+def second_run(forks, site, webhook):
+    site.take(TABLE[:100])
+    site.append(TABLE[100:])
+    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    assert len(trial.expected["alarms"]) == 1
+    assert {"open", "os.rename", "os.remove", "COMMIT", "notify"} <= set(trial.writes)
+    return trial
+
+
+def assert_recovers(trial):
+    """The next run completes the work. Only a send that went unrecorded is repeated."""
+    trial.site.run()
+    trial.assert_whole()
+    [alarm] = trial.expected["alarms"]
+    assert trial.webhook.alarm_ids() in ([alarm["id"]], [alarm["id"]] * 2)
+    assert (trial.root / "reports/monitors/plant/report.html").read_text() == f"{len(TABLE)} rows"
+    return len(trial.webhook.alarm_ids()) - 1
+
+
+def test_a_kill_before_each_write_of_a_run(second_run):
+    repeats = 0
+    for at in range(len(second_run.writes)):
+        assert second_run.run(fault="kill", at=at) == [{"code": KILLED}]
+        status = second_run.site.status()
+        assert (status["rows_seen"], len(status["alarms"])) in ((100, 0), (140, 1))
+        repeats += assert_recovers(second_run)
+    assert repeats == 1  # between the send and its receipt
+
+
+def test_a_kill_before_each_write_of_the_very_first_run(forks, site, webhook):
+    site.write(TABLE)
+    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    for at in range(trial.writes.index("notify")):
+        assert trial.run(fault="kill", at=at) == [{"code": KILLED}]
+        assert assert_recovers(trial) == 0
+
+
+def test_a_kill_before_each_write_of_a_rebaseline(forks, site, webhook):
+    table = plant(200)
+    site.configure(after_alarm="wait")
+    site.take(table)
+    trial = Trial(forks, site, webhook, "rebaseline", "plant", "--direct")
+    assert trial.expected["state"] == "monitoring"
+    for at in range(len(trial.writes)):
+        assert trial.run(fault="kill", at=at) == [{"code": KILLED}]
+        if site.status()["state"] == "alarmed":
+            forks.run(*trial.command)
+        trial.assert_whole(table)
+
+
+def test_a_disk_that_fills_before_each_write(second_run, webhook):
+    commit = second_run.writes.index("COMMIT")
+    for at in range(len(second_run.writes)):
+        [outcome] = second_run.run(fault="fill", at=at)
+        assert "Internal failure" not in outcome["err"]
+        if at <= commit:
+            assert outcome["code"] == 1
+            assert webhook.kinds() == ["failing"]
+            assert second_run.site.status()["rows_seen"] == 100
+        assert_recovers(second_run)
+
+
+def test_a_catalog_with_no_room_to_grow(site, webhook, monkeypatch):
+    site.take(TABLE[:10])
+    site.append(TABLE[10:])
+
+    def connect(workspace, real=Workspace.connect):
+        catalog = real(workspace)
+        catalog.execute("PRAGMA max_page_count = 1")  # which means its present size
+        return catalog
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Workspace, "connect", connect)
+        outcome = site.attempt()
+    assert (outcome.code, site.status()["rows_seen"]) == (1, 10)
+    assert "disk is full" in outcome.err
+    [alarm] = site.run()["alarms"]
+    assert webhook.alarm_ids() == [alarm["id"]]
+    assert_holds(site.stored(), TABLE)
+
+
+@pytest.mark.parametrize("rows_before", [0, 100])
+def test_runs_of_one_monitor_at_once(forks, site, webhook, rows_before):
+    if rows_before:
+        site.take(TABLE[:rows_before])
+    site.write(TABLE)
+    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    for _ in range(2):
+        outcomes = trial.run(copies=3)
+        assert [outcome["code"] for outcome in outcomes] == [0, 0, 0], outcomes
+        assert sum("no new rows" in outcome["out"] for outcome in outcomes) == 2
+        trial.assert_whole()
+        assert webhook.kinds() == ["alarm"]
