@@ -75,6 +75,12 @@ def compare_formats(folder: Path, rows: int, repeats: int) -> None:
     peer = partial(pyarrow.json.read_json, records)
     compare("The same, JSON Lines", records, peer, repeats, target)
 
+    kinds = np.random.default_rng(0).choice(["day", "night", "late"], rows)
+    zoned = np.char.add(np.datetime_as_string(table.time.to_numpy()), "Z")
+    mixed = write_csv(table.assign(time=zoned, shift=kinds), folder / "mixed.csv")
+    compare(
+        "CSV with UTC times and a text feature", mixed, partial(read_csv, mixed), repeats, target
+    )
     german = folder / "german.csv"
     german.write_bytes(clean.read_bytes().translate(bytes.maketrans(b",.", b";,")))
     told = {

@@ -14,8 +14,11 @@ from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading.limits import check_size
 from shiftwatch.storage.reading.table import Incomplete
 
-_PIECE = 1 << 24
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+Opener = Callable[[io.BytesIO], Any]
+
+_PIECE = 1 << 20
+_USUAL_RATIO = 30
+_STREAMS: dict[bytes, Opener] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -31,7 +34,7 @@ def unpack(data: bytes, name: str) -> bytes:
     try:
         for magic, opener in _STREAMS.items():
             if re.match(magic, data):
-                data = _drain(opener(io.BytesIO(data)), name)
+                data = _expand(opener, data, name)
                 break
         return _unzip(data, name) if data.startswith(ZIP_MAGIC) else data
     except InputError:
@@ -42,14 +45,19 @@ def unpack(data: bytes, name: str) -> bytes:
         raise Incomplete(name, "it cannot be unpacked") from None
 
 
-def _drain(stream: io.BufferedIOBase, name: str) -> bytes:
-    pieces, size = [], 0
-    with stream:
+def _expand(opener: Opener, data: bytes, name: str) -> bytes:
+    """What swells unusually is first only measured, so that refusing it takes no memory."""
+    pieces, size, usual = [], 0, _PIECE + _USUAL_RATIO * len(data)
+    with opener(io.BytesIO(data)) as stream:
         while piece := stream.read(_PIECE):
             size += len(piece)
             check_size(name, size)
-            pieces.append(piece)
-    return b"".join(pieces)
+            if size <= usual:
+                pieces.append(piece)
+        if size <= usual:
+            return b"".join(pieces)
+        stream.seek(0)
+        return stream.read()
 
 
 def _unzip(data: bytes, name: str) -> bytes:

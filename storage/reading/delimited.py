@@ -31,7 +31,7 @@ def read_delimited(
 ) -> Table:
     csv.field_size_limit(MAX_BYTES)
     lines = _head(data, options.header_row or 0)
-    check_shape(name, 0, max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
+    check_shape(name, 0, 1 + max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
     declared = _DECLARED.match(data)
     if declared:
         lines[0] = " " * len(lines[0].encode())
@@ -127,7 +127,9 @@ def _regular_columns(
 ) -> list[pa.ChunkedArray] | None:
     """All cells as text, if each line is one record of `width` cells."""
     quoted = data.find(b'"', start) >= 0
-    if separator == " " or (quoted and data.find(f'{separator} "'.encode(), start) >= 0):
+    if separator == " " or (
+        quoted and data.find(f'{separator} "'.encode(), start, start + _HEAD_BYTES) >= 0
+    ):
         return None
     names = [str(j) for j in range(width)]
     block = min(max(_BLOCK_BYTES, 1000 * line_length), 1 << 30)

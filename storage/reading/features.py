@@ -17,6 +17,7 @@ from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.spelling import is_number
 
 RowPlace = Callable[[int], str]  # from a row's number to "a.csv, row 12"
+_ROWS_AT_ONCE = 4096  # so many are transposed within the processor's cache
 
 
 def has_yes_no_target(cells: Cells) -> bool:
@@ -108,16 +109,20 @@ def observations(cells: Cells, design: Design, remarks: Remarks) -> Observations
     names: list[str] = []
     if design.flags or design.levels:
         blocks = [_encode(cells, j, design, names, remarks) for j in design.columns]
-        features = np.concatenate([np.empty((0, len(cells))), *blocks])
     else:
         names += [cells.names[j] for j in design.columns]
         is_all = len(names) == len(cells.names) - 1
-        features = cells.values[1:] if is_all else cells.values[design.columns]
-    y, X = cells.values[0].copy(), np.ascontiguousarray(features.T)
+        blocks = [cells.values[1:] if is_all else cells.values[design.columns]]
+    y, X = cells.values[0].copy(), np.empty((len(cells), len(names)))
+    for start in range(0, len(cells) if names else 0, _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        X[some] = np.concatenate([block[:, some] for block in blocks]).T
     return Observations(y, X, tuple(names), cells.rows, _whole(cells.times), cells.names[0])
 
 
-def _encode(cells: Cells, j: int, design: Design, names: list[str], remarks: Remarks) -> Floats:
+def _encode(
+    cells: Cells, j: int, design: Design, names: list[str], remarks: Remarks
+) -> Floats | Bools:
     """The features of one column, one per row of the result. Their names are added to `names`."""
     name, values = cells.names[j], cells.values[j]
     if j in design.levels:
@@ -127,7 +132,7 @@ def _encode(cells: Cells, j: int, design: Design, names: list[str], remarks: Rem
         codes = known.fill_null(-1).to_numpy()[labels.indices.to_numpy()]
         _warn_of_new_levels(cells, j, np.flatnonzero(codes < 0), design.levels[j][0], remarks)
         names += [f"{name}={level}" for level in design.levels[j][1:]]
-        return (codes == np.arange(1, len(levels))[:, None]).astype(float)
+        return codes == np.arange(1, len(levels))[:, None]
     if j in design.flags and j in cells.words:
         values = np.where(np.isnan(values), _yes_no(cells.words[j]), values)
         unknown = np.flatnonzero(np.isnan(values))

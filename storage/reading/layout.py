@@ -21,6 +21,7 @@ _LABEL_COLUMNS = 3
 _FEWEST_TERMS = 10  # a short column's last number may equal the sum of the others by chance
 _MOST_TITLES = 20
 _MOST_UNITS = 3
+_PLAIN_EDGE = np.isin(np.arange(256), list(b"0123456789Z"))
 _SUMS = (
     "((grand|sub|overall)[ -]?)?(totals?|sum|average|avg|mean|median|min|max|count|(zwischen)?summe"
     "|gesamt(summe|ergebnis)?|ergebnis|insgesamt|mittelwert|totale|totaal|somme|suma|summa"
@@ -41,7 +42,7 @@ def is_summary(label: str) -> bool:
 
 def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     """`table` without the rows that are not data. They take no row number."""
-    notes, odd = table.remarks.notes, _not_plain(table.columns[0])
+    notes, odd = table.remarks.notes, _odd_rows(table)
     # An empty cell of a lone column is a missing value, and keeps its number.
     blank = _rows_equal(table, odd, ()) if len(header) > 1 else odd[:0]
     _refuse_other_headers(table, odd, header)
@@ -49,7 +50,7 @@ def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     repeated = np.concatenate([_rows_equal(table, odd, row) for row in heads])
     if len(repeated):
         notes.append(f"Skipped the repeated header lines of {table.name}.")
-    totals = _labelled_totals(table, odd) if len(header) > 1 else odd[:0]
+    totals = _labelled_totals(table) if len(header) > 1 else odd[:0]
     if len(totals := np.setdiff1d(totals, repeated)):
         first = _shown(table, int(totals[0]))
         notes.append(f"Skipped {counted(len(totals), 'line')} of totals in {table.name}: {first}.")
@@ -57,7 +58,7 @@ def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     for _ in range(_lines_of_units(table)):
         units = _row(table, 0)
         notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, 0)}.")
-        again = _rows_equal(table, _not_plain(table.columns[0]), units) if len(repeated) else []
+        again = _rows_equal(table, _odd_rows(table), units) if len(repeated) else []
         table = _without(table, np.union1d([0], again).astype(int))
     end = _end_of_data(table)
     for position in range(end, len(table)):
@@ -74,8 +75,14 @@ def _without(table: Table, positions: Ints) -> Table:
     return replace(table, columns=[column.filter(mask) for column in table.columns])
 
 
+def _odd_rows(table: Table) -> Ints:
+    """The rows that may be no data, of which a clean file has few to examine."""
+    sampled = table.columns[:_LABEL_COLUMNS]
+    return _not_plain(min(sampled, key=lambda column: len(_not_plain(column[:HEAD_ROWS]))))
+
+
 def _not_plain(column: pa.ChunkedArray) -> Ints:
-    """The cells that do not both begin and end with a digit. A clean file has few to examine."""
+    """The cells that do not both begin and end as a number or a time does."""
     if not pa.types.is_string(column.type):
         return np.flatnonzero(column.is_null().to_numpy())
     plain = [np.zeros(0, bool)]
@@ -83,8 +90,8 @@ def _not_plain(column: pa.ChunkedArray) -> Ints:
         _, offsets, data = chunk.buffers()
         edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
         text = np.frombuffer(data or b" ", np.uint8)
-        first, last = (text.take(at, mode="clip") - ord("0") for at in (edges[:-1], edges[1:] - 1))
-        plain.append((first < 10) & (last < 10) & (edges[1:] > edges[:-1]))
+        first, last = (text.take(at, mode="clip") for at in (edges[:-1], edges[1:] - 1))
+        plain.append(_PLAIN_EDGE[first] & _PLAIN_EDGE[last] & (edges[1:] > edges[:-1]))
     return np.flatnonzero(~np.concatenate(plain))
 
 
@@ -99,7 +106,7 @@ def _text_at(column: pa.ChunkedArray, positions: Ints) -> pa.ChunkedArray:
 def _rows_equal(table: Table, among: Ints, cells: Row) -> Ints:
     """The rows that hold `cells` and nothing more, whatever their case."""
     padded = [*(cell.strip(SPACES) for cell in cells), *[""] * len(table.columns)]
-    if padded[0][:1].isdigit():
+    if any(cell[:1].isdigit() or cell[:1] == "Z" for cell in padded[:_LABEL_COLUMNS]):
         among = np.arange(len(table))
     for column, cell in zip(table.columns, padded, strict=False):
         if not len(among):
@@ -126,20 +133,16 @@ def _refuse_other_headers(table: Table, among: Ints, header: Row) -> None:
             )
 
 
-def _labelled_totals(table: Table, odd: Ints) -> Ints:
+def _labelled_totals(table: Table) -> Ints:
     """Rows anywhere that say "Total" in a column of dates or numbers."""
-    found = [odd[:0]]
+    found = [np.arange(0)]
     for j, column in enumerate(table.columns[:_LABEL_COLUMNS]):
         if not pa.types.is_string(column.type):
             continue
         sample = [cell.strip() for cell in column[:20].to_pylist() if cell]
-        if j == 0 and 2 * sum(map(is_number, sample)) > len(sample):
-            among = odd
-        elif _holds_dates(column):
-            among = _not_plain(column) if j else odd
-        else:
-            continue
-        found.append(among[pc.match_substring_regex(_text_at(column, among), _TOTAL).to_numpy()])
+        if (j == 0 and 2 * sum(map(is_number, sample)) > len(sample)) or _holds_dates(column):
+            odd = _not_plain(column)
+            found.append(odd[pc.match_substring_regex(_text_at(column, odd), _TOTAL).to_numpy()])
     return np.concatenate(found)
 
 

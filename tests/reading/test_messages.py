@@ -132,6 +132,10 @@ def test_limits_hold_in_every_format(monkeypatch, limit, value, words):
     assert "the limit is" in refusal(workbook(data=TABLE))
 
 
+def test_a_file_that_packs_unusually_well_is_read_in_full():
+    assert len(rows_of(gzip.compress(b"kwh\n" + b"1.5\n2.5\n" * 200_000))) == 400_000
+
+
 def test_the_limit_of_size_applies_after_decompression(monkeypatch):
     large = pd.concat([TABLE] * 2000)
     monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
