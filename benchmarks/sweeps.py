@@ -32,15 +32,6 @@ GRID = {
     "methods": {"model": "scad", **PUBLISHED},
     "measures": ["false_alarm_rate", "power", "median_delay"],
 }
-# Her Table 6 times the false-alarm rates of both methods, at every gamma and alpha.
-_LEVELS = {"gamma": [0, 0.25, 0.49], "alpha": [0.025, 0.05, 0.1], "open_ended": True}
-CIUPERCA = {
-    "scenarios": {"history": 1010, "features": 1000, "horizon": 325, "change": "none"},
-    "methods": [
-        {**PUBLISHED, **_LEVELS, "model": "ols"},
-        {**PUBLISHED, **_LEVELS, "model": "adaptive-lasso", "refit": True, "lam": "ebic"},
-    ],
-}
 
 
 @dataclass(frozen=True)
@@ -110,7 +101,7 @@ def memory(scale: float) -> None:
 
 
 def ciuperca(scale: float) -> None:
-    run = sweep(scale * CIUPERCA_RUNS, 2, spec=CIUPERCA)
+    run = sweep(scale * CIUPERCA_RUNS, 2, "--study", "ciuperca-2015-table-6")
     what = f"{scale * CIUPERCA_RUNS:.0f} runs at m = 1010, p = 1000 on two workers"
     show(what, f"{run.seconds:.1f} s", "120 s", run.seconds < 120)
     show("Of which inside replicates, for each worker", f"{run.working / 2:.1f} s")

@@ -33,7 +33,8 @@ class Watcher:
         """A copy that has also seen `rows`."""
         if self.stop < inf or not len(rows):
             return self
-        tracker = deepcopy(self.tracker)
+        unchanging = (self.tracker.baseline, self.tracker.recent)  # and large, with many features
+        tracker = deepcopy(self.tracker, {id(part): part for part in unchanging})
         if diagnose or tracker.direction != "both" or tracker.min_size:
             seen = len(tracker.advance(rows)[0].rows)
             alarmed = tracker.alarm is not None

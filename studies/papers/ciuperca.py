@@ -1,7 +1,7 @@
 """Ciuperca (2015): the residual CUSUM of least squares and of the adaptive lasso."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,6 +72,11 @@ def _cells(place: Place, printed: Printed) -> Iterator[Cell]:
         yield Cell(settings, place["measure"], trial_of(place, reading), printed)
 
 
+def _timed_cells(place: Place, printed: Printed) -> Iterator[Cell]:
+    if (place["after"], place["features"], place["measure"]) == (250, 1000, "false_alarm_rate"):
+        yield next(_cells(place, printed))
+
+
 def _wide(law: str, *shapes: tuple[int, int, int]) -> list[Place]:
     settings = [
         {"law": law, "after": after, "horizon": after + 75, "history": m, "features": p}
@@ -137,5 +142,16 @@ STUDIES = [
     ),
     Table(PAPER, "5", RUNS, _stops(0.0), _STOP_COLUMNS).study(
         "Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_WIDE_NOTES
+    ),
+    replace(
+        Table(PAPER, "2", RUNS, _TABLE_2, _LEVELS).study(
+            "Adaptive lasso CUSUM: the timed case, 1,000 features",
+            RUNS,
+            _timed_cells,
+            "Table 6 prints only computing times. This is its largest case, as described, which "
+            "took 25 minutes. The printed values are that case's false-alarm rates in Table 2.",
+            *_READINGS,
+        ),
+        name=f"{PAPER}-table-6",
     ),
 ]
