@@ -11,7 +11,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.models.design import Design
 from shiftwatch.detectors.models.path import Path
 from shiftwatch.detectors.models.simplex_kernels import trace_vertices
-from shiftwatch.detectors.models.tuning import Problem
+from shiftwatch.detectors.models.tuning import SATURATED, Problem
 
 # Tied targets could make the simplex cycle, and tied costs would leave the fit to rounding.
 TARGET_NUDGE, WEIGHT_NUDGE = 1e-10, 1e-7
@@ -30,7 +30,7 @@ class CheckLoss(Problem):
     max_steps: int
     a: float = 3.7
     unit: float = 1.0
-    size_limits = (0.25, 0.5, 0.8)  # large fits cost most of the pivots, and are seldom the best
+    size_limits = (0.25, 0.5, SATURATED)  # large fits cost most of the pivots, and seldom win
 
     def __post_init__(self) -> None:
         y = self.design.y

@@ -13,6 +13,7 @@ from shiftwatch.detectors.models.path import NO_ROWS, Path
 MAX_SWEEPS = 10_000
 TOLERANCE = 1e-9  # largest step of a last sweep, over the target's spread
 FOLD_TOLERANCE = 1e-6
+LEAST_ROOM = 400  # for candidate features; a path that outgrows its room starts again
 JUST_ABOVE = 1 + 1e-9
 
 
@@ -63,7 +64,7 @@ def least_squares_path(
         float(count if most_active is None else most_active),
     )
     shape = (penalty.knot, float(penalty.a), penalty.bend)
-    room = min(count, 3 * rows)
+    room = min(count, max(3 * rows, LEAST_ROOM))
     while True:
         members, coefs, intercepts, losses, converged, fitted = trace_path(
             design.columns, design.y, held_out, weights, lambdas, shape, limits, room

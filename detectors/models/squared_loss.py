@@ -9,9 +9,10 @@ from shiftwatch.detectors.models.descent import Penalty, largest_lambda, least_s
 from shiftwatch.detectors.models.design import Design
 from shiftwatch.detectors.models.ols import least_squares
 from shiftwatch.detectors.models.path import Path
-from shiftwatch.detectors.models.tuning import Problem
+from shiftwatch.detectors.models.tuning import SATURATED, Problem
 
 TALL_RATIO, WIDE_RATIO = 0.001, 0.05  # the ends of ncvreg's grids
+LARGE_FITS = (100, 300, 1000)  # features; beyond these, a path goes on only if it may yet gain
 EXACT = 1e-12  # share of the target's variance that the solver's tolerance can leave
 
 
@@ -22,6 +23,10 @@ class SquaredLoss(Problem):
     penalty: Penalty
     max_sweeps: int
     weights: dict[int | None, Floats] | None = None  # by fold
+
+    def __post_init__(self) -> None:
+        shares = (size / len(self.design.y) for size in LARGE_FITS)
+        self.size_limits = (*(share for share in shares if share < SATURATED / 2), SATURATED)
 
     def grid_limits(self) -> tuple[float, float]:
         count, rows = self.design.columns.shape

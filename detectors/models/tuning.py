@@ -16,6 +16,7 @@ DEEPER, MOST_DEEPENINGS = 0.05, 4
 STILL_FALLING = 0.05  # share of the error that the grid's last tenth must gain to be lengthened
 CLEARLY_WORSE = 0.05
 WARM_UP_RATIO = 0.9  # between the lambdas that lead down to a fixed one
+SATURATED = 0.8  # features per row
 TIE = 1e-9
 
 
@@ -25,7 +26,7 @@ class Problem(ABC):
     design: Design
     folds: list[Ints]
     converged = True  # in every fit so far
-    size_limits: tuple[float, ...] = (0.8,)  # features per row that cross-validation tries in turn
+    size_limits: tuple[float, ...]  # features per row that cross-validation tries in turn
 
     @abstractmethod
     def grid_limits(self) -> tuple[float, float]:

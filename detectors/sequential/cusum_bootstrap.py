@@ -25,6 +25,7 @@ STRIDE_GROWTH = 1.06
 OPEN_END = 1000  # histories; by then the CUSUM over its boundary has reached its limit
 RESIDUAL_REFITS, RESIDUAL_PATHS = 40, 150
 SCORE_REFITS, SCORE_PATHS = 100, 20
+MOST_SUMS = 40_000  # paths times coordinates, for each refit
 LONGEST_REDRAW = 500
 
 
@@ -79,7 +80,8 @@ def _score_maxima(
     mean = mean_psi @ regressors / len(future)
     spread = np.sqrt(np.maximum(mean_square @ regressors**2 / len(future) - mean**2, 0))
 
-    rows = rng.integers(len(future), size=(SCORE_PATHS, EXACT_STEPS))
+    paths = np.clip(MOST_SUMS // scores.dim, 1, SCORE_PATHS)
+    rows = rng.integers(len(future), size=(paths, EXACT_STEPS))
     psi = scores.psi(replicate.misses[rows] + world.draw_errors(*rows.shape))
     first = regressors[rows] * psi[..., None] - scores.offset
     return _maxima(first, mean - scores.offset, spread, len(world.features), options, rng)

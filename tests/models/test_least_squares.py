@@ -120,3 +120,11 @@ def test_ols_matches_numpy_however_collinear_the_features(correlation):
     theirs = np.linalg.lstsq(np.column_stack([X, np.ones(40)]), y)[0]
     model = OLS().fit(X, y)
     assert [*model.coef_, model.intercept_] == pytest.approx(theirs, rel=1e-7)
+
+
+@pytest.mark.parametrize("drivers", [3, 130])
+def test_a_long_path_ends_early_only_when_its_best_is_behind_it(drivers):
+    X, y = regression(300, 200)
+    model = SCAD(cv=5, n_lambdas=40).fit(X, y + X[:, 8 : 5 + drivers].sum(axis=1))
+    assert (len(model.lambdas_) < 25) == (drivers == 3)
+    assert model.sigma_ < 1.8
