@@ -32,25 +32,18 @@ def test_every_python_option_is_a_flag(command, options):
     assert {f"--{name.replace('_', '-')}" for name in options.model_fields} <= flags
 
 
-def loaded_by(code):
-    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return set(done.stderr.split())
-
-
 def test_help_loads_no_slow_library():
-    loaded = loaded_by(
+    script = (
+        "import sys\n"
         "from shiftwatch.cli.main import COMMANDS, execute\n"
-        "for name in COMMANDS: execute([name, '--help'])"
+        "for name in COMMANDS: execute([name, '--help'])\n"
+        "print(*sys.modules, file=sys.stderr)"
     )
-    assert not loaded & {"numpy", "pandas", "numba", "matplotlib", "prefect", "dask"}
-
-
-def test_direct_loads_neither_prefect_nor_dask():
-    loaded = loaded_by("from shiftwatch.cli.main import execute\nexecute(['demo', '--direct'])")
-    assert "matplotlib" in loaded
-    assert not loaded & {"prefect", "dask", "distributed"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    slow = {"numpy", "pandas", "numba", "matplotlib", "prefect", "dask"}
+    assert slow.isdisjoint(done.stderr.split())
 
 
 def with_text_in_the_target(table):

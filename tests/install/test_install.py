@@ -99,7 +99,7 @@ def test_a_wheel_holds_every_file_and_runs_a_flow_on_dask_leaving_no_process(
     assert [one for one in psutil.process_iter(["cwd"]) if one.info["cwd"] == str(project)] == []
 
 
-def test_a_git_url_installs_and_runs(source, project, tmp_path):
+def test_a_git_url_installs_and_runs_directly_without_prefect_or_dask(source, project, tmp_path):
     if not shutil.which("git"):
         pytest.skip("needs git")
     git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid")
@@ -107,6 +107,17 @@ def test_a_git_url_installs_and_runs(source, project, tmp_path):
         run(*git, *arguments)
     scripts = installed(f"git+{source.as_uri()}", tmp_path / "environment")
     saved(readings(240), project / "plant.csv")
-    command = ("-m", "shiftwatch", "analyze", "plant.csv", *OPTIONS, "--resamples=99")
+    command = (
+        "-X",
+        "importtime",
+        "-m",
+        "shiftwatch",
+        "analyze",
+        "plant.csv",
+        *OPTIONS,
+        "--resamples=99",
+    )
     done = run(scripts / "python", *command, "--direct", cwd=project, env=as_a_user())
     assert done.stdout.startswith("kwh changed around 2024-07-")
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert loaded & {"matplotlib", "prefect", "dask", "distributed"} == {"matplotlib"}

@@ -120,7 +120,7 @@ def test_a_million_rows_with_many_alarms_make_a_small_page_that_shows_a_spike(ri
     ("ticks", "labels"),
     [
         ([0, 2500], ["0", "2,500"]),
-        ([1e-23, 2e-7], ["0", "2e-07"]),
+        ([1e-23, 2e-7], ["0", "2e\N{MINUS SIGN}07"]),
         ([1e6 + 0.1, 1e6 + 0.2], ["1,000,000.1", "1,000,000.2"]),
     ],
 )
