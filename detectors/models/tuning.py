@@ -14,7 +14,7 @@ from shiftwatch.detectors.models.path import NO_ROWS, Path, lambda_grid
 RULES = ("cv", "bic", "ebic")
 DEEPER, MOST_DEEPENINGS = 0.05, 4
 STILL_FALLING = 0.05  # share of the error that the grid's last tenth must gain to be lengthened
-CLEARLY_WORSE = 0.05
+SMALL_FIT = 0.25  # of the largest that was allowed
 WARM_UP_RATIO = 0.9  # between the lambdas that lead down to a fixed one
 SATURATED = 0.8  # features per row
 TIE = 1e-9
@@ -26,6 +26,7 @@ class Problem(ABC):
     design: Design
     folds: list[Ints]
     converged = True  # in every fit so far
+    hump = 0.25  # how far the held-out error may rise and yet fall again; SCAD's often does
     size_limits: tuple[float, ...]  # features per row that cross-validation tries in turn
 
     @abstractmethod
@@ -121,7 +122,7 @@ def _choose(problem: Problem, rule: str, lambdas: Floats) -> Tuning:
 
 
 def _cross_validate(problem: Problem, lambdas: Floats) -> Tuning:
-    """Allows larger fits for as long as the error at the path's end is near the least."""
+    """Allows larger fits until the best is a small one, and the path's end is clearly worse."""
     design, rows = problem.design, len(problem.design.y)
     for share in problem.size_limits:
         path = problem.path(lambdas, None, max(1, int(share * rows) - 2))
@@ -131,9 +132,11 @@ def _cross_validate(problem: Problem, lambdas: Floats) -> Tuning:
             for fold, held in zip(folds, problem.folds, strict=True)
         ]
         criterion = problem.loss(np.hstack(errors)) / rows
-        if len(path) == len(lambdas) or criterion[-1] > (1 + CLEARLY_WORSE) * criterion.min():
+        best = _first_least(criterion, TIE * criterion[0])
+        is_small = np.count_nonzero(path.coefs[best]) <= SMALL_FIT * share * rows
+        is_past = is_small and criterion[-1] > (1 + problem.hump) * criterion[best]
+        if is_past or len(path) == len(lambdas):
             break
-    best = _first_least(criterion, TIE * criterion[0])
     return Tuning(lambdas[: len(path)], path, folds, criterion, best)
 
 

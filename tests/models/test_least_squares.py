@@ -125,6 +125,8 @@ def test_ols_matches_numpy_however_collinear_the_features(correlation):
 @pytest.mark.parametrize("drivers", [3, 130])
 def test_a_long_path_ends_early_only_when_its_best_is_behind_it(drivers):
     X, y = regression(300, 200)
-    model = SCAD(cv=5, n_lambdas=40).fit(X, y + X[:, 8 : 5 + drivers].sum(axis=1))
-    assert (len(model.lambdas_) < 25) == (drivers == 3)
+    y += X[:, 8 : 5 + drivers].sum(axis=1)
+    model = SCAD(cv=5, n_lambdas=40).fit(X, y)
+    largest = np.count_nonzero(model.path(X, y, model.lambdas_)[0][-1])
+    assert (largest <= 100) == (drivers == 3)
     assert model.sigma_ < 1.8
