@@ -24,7 +24,7 @@ import yaml
 from shiftwatch.flows.server import running_server
 from shiftwatch.storage.workspace import Workspace
 
-SCALING_SECONDS = 130  # of work, so that even two workers need over a minute
+SCALING_SECONDS = 180  # of work, so that even two workers need over a minute
 CIUPERCA_RUNS, MEMORY_RUNS = 500, 1500
 PUBLISHED = {"detector": "cusum", "calibration": "published", "gamma": [0, 0.25, 0.45]}
 GRID = {
@@ -79,15 +79,22 @@ def show(what: str, figure: str, target: str = "", is_met: bool = True) -> None:
 
 
 def scaling(scale: float) -> None:
+    sweep(1, 1, "--direct", spec=GRID)  # compiles, if this is a new installation
     few, more = (sweep(runs, 1, "--direct", spec=GRID) for runs in (2, 42))
     pace = max(more.working - few.working, more.working / 4) / 40  # without loading the code
     runs = scale * SCALING_SECONDS / pace
     one, two = (sweep(runs, workers, spec=GRID) for workers in (1, 2))
-    speed_up, overhead = one.seconds / two.seconds, 1 - two.working / 2 / two.seconds
+    speed_up, outside = one.seconds / two.seconds, two.seconds - two.working / 2
+    # Starting Python and drawing the report take as long with neither Prefect nor Dask.
+    overhead = (outside - (more.seconds - more.working)) / two.seconds
     show(f"{math.ceil(runs):,} runs on one worker", f"{one.seconds:.1f} s")
     show("On two", f"{two.seconds:.1f} s")
     show("Speed-up", f"{speed_up:.2f}", "1.7", speed_up >= 1.7)
-    show("Time that workers spend outside replicates", f"{overhead:.1%}", "15%", overhead < 0.15)
+    show("A replicate's time on two workers, against one", f"{two.working / one.working:.2f}")
+    show("Share of the time outside replicates", f"{outside / two.seconds:.1%}")
+    show(
+        "Orchestration: that, less what --direct spends", f"{overhead:.1%}", "15%", overhead < 0.15
+    )
     show("Cells are identical", str(one.cells == two.cells), "True", one.cells == two.cells)
 
 

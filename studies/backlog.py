@@ -9,9 +9,9 @@ from statistics import fmean
 from shiftwatch.studies.batches import Batch, Computed, run_batches
 from shiftwatch.studies.trial import Source, Trial
 
-TASK_SECONDS = 4.0
-SHORTEST_SECONDS = 0.5
-LONGEST_SECONDS = 8.0  # a task that turns out slower than was thought hands back the rest
+TASK_SECONDS = 8.0  # Prefect and Dask spend about a third of a second on each task
+SHORTEST_SECONDS = 2.0
+LONGEST_SECONDS = 12.0  # a task that turns out slower than was thought hands back the rest
 UNTIMED_REPLICATES = 10
 MOST_OUTCOMES = 100_000  # in one batch
 SAMPLED_GROUPS, SAMPLE_SECONDS = 10, 0.3
@@ -83,10 +83,11 @@ class Backlog:
     def take(self) -> tuple[Batch, ...]:
         """The batches of the next task: none, if all that is left is running."""
         # Tasks shrink toward the end, so that the workers finish together.
-        share = self.seconds_left() / (self._tasks + 2)
-        seconds, typical = min(TASK_SECONDS, max(SHORTEST_SECONDS, share)), self._typical_pace()
+        typical = self._typical_pace()
+        waiting = sum(sum(map(len, g.waiting)) * (g.pace or typical) for g in self._turns)
+        seconds = min(TASK_SECONDS, max(SHORTEST_SECONDS, 2 * waiting / (self._tasks + 1)))
         batches = []
-        while self._turns and seconds > SHORTEST_SECONDS / 2:
+        while self._turns and seconds > SHORTEST_SECONDS / 4:
             group = self._turns.popleft()
             pace = group.pace or typical
             count = max(1, int(seconds / pace)) if pace else UNTIMED_REPLICATES
