@@ -13,7 +13,7 @@ from shiftwatch.detectors.models.tuning import SATURATED, Problem
 
 TALL_RATIO, WIDE_RATIO = 0.001, 0.05  # the ends of ncvreg's grids
 LARGE_FITS = (100, 300, 1000)  # features; beyond these, a path goes on only if it may yet gain
-LASSO_HUMP = 0.05
+CONCAVE_HUMP = 0.25  # with many drivers, SCAD and MCP get worse before they get far better
 EXACT = 1e-12  # share of the target's variance that the solver's tolerance can leave
 
 
@@ -26,8 +26,8 @@ class SquaredLoss(Problem):
     weights: dict[int | None, Floats] | None = None  # by fold
 
     def __post_init__(self) -> None:
-        if self.penalty.name == "lasso":
-            self.hump = LASSO_HUMP
+        if self.penalty.name != "lasso":
+            self.hump = CONCAVE_HUMP
         shares = (size / len(self.design.y) for size in LARGE_FITS)
         self.size_limits = (*(share for share in shares if share < SATURATED / 2), SATURATED)
 

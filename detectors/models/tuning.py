@@ -14,7 +14,7 @@ from shiftwatch.detectors.models.path import NO_ROWS, Path, lambda_grid
 RULES = ("cv", "bic", "ebic")
 DEEPER, MOST_DEEPENINGS = 0.05, 4
 STILL_FALLING = 0.05  # share of the error that the grid's last tenth must gain to be lengthened
-SMALL_FIT = 0.25  # of the largest that was allowed
+SMALL_FIT = 1 / 3  # of the largest that was allowed
 WARM_UP_RATIO = 0.9  # between the lambdas that lead down to a fixed one
 SATURATED = 0.8  # features per row
 TIE = 1e-9
@@ -26,7 +26,7 @@ class Problem(ABC):
     design: Design
     folds: list[Ints]
     converged = True  # in every fit so far
-    hump = 0.25  # how far the held-out error may rise and yet fall again; SCAD's often does
+    hump = 0.05  # how far the held-out error may rise and yet fall again
     size_limits: tuple[float, ...]  # features per row that cross-validation tries in turn
 
     @abstractmethod
