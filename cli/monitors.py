@@ -18,10 +18,9 @@ from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.status import Status, statuses
 from shiftwatch.reports.wording import counted
-from shiftwatch.storage.catalog import stored_monitor
 from shiftwatch.storage.job_file import JobFile
 from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.records import ALARMED, COLLECTING
+from shiftwatch.storage.records import ALARMED, COLLECTING, MonitorRecord, SeriesRecord
 from shiftwatch.storage.workspace import Workspace
 from shiftwatch.tasks.step import Result
 
@@ -105,9 +104,17 @@ def exit_code(runs: Sequence[Run], *, fail_on_alarm: bool) -> ExitCode:
 
 
 def perform_on(
-    flow: str, work: Callable[[Runner, str, str], Result], name: str, group: str, *, direct: bool
+    flow: str,
+    work: Callable[[Runner, str, str], Result],
+    choose: Callable[[MonitorRecord, dict[str, SeriesRecord], str], object],
+    name: str,
+    group: str,
+    *,
+    direct: bool,
 ) -> Result:
-    stored_monitor(Workspace.locate(), name)  # a mistyped name should not wait for a server
+    """`choose` raises what `work` would, so that a refusal need not wait for a server."""
+    [status] = statuses(Workspace.locate(), [name])
+    choose(status.monitor, status.series, group)
     shown = {"monitor": name, "group": group}
     return perform(flow, lambda runner: work(runner, name, group), direct=direct, parameters=shown)
 

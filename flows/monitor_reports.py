@@ -1,7 +1,7 @@
 """A monitor's pages and Prefect artifacts, from what the workspace holds."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from shlex import quote
@@ -52,14 +52,24 @@ def rebuild_report(runner: Runner, name: str, group: str | None) -> Path:
     """A fleet's overview, or else the page on all of a series' rows, with a look back."""
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
         pages = _Pages(runner, catalog, monitor)
-        if monitor.settings.by is not None and not group:
+        series = series_to_report(monitor, pages.status.series, group)
+        if series is None:
             return pages.write_fleet(pages.status.alarms)
-        series = named_series(monitor, pages.status.series, group)
-        if not series.rows_stored:
-            raise still_collecting(monitor, series, "nothing to report")
         analysis = pages.analysis(series.group, None)
     # The look back can take a while, and must not hold up a scheduled run.
     return pages.write_series(_with_look_back(runner, analysis), series.group)
+
+
+def series_to_report(
+    monitor: MonitorRecord, series: Mapping[str, SeriesRecord], group: str | None
+) -> SeriesRecord | None:
+    """None stands for a fleet's overview."""
+    if monitor.settings.by is not None and not group:
+        return None
+    chosen = named_series(monitor, series, group)
+    if not chosen.rows_stored:
+        raise still_collecting(monitor, chosen, "nothing to report")
+    return chosen
 
 
 class _Pages:

@@ -1,6 +1,7 @@
 """Accepts a monitor's new normal."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
 from shiftwatch.detectors.errors import InputError
@@ -27,7 +28,7 @@ from shiftwatch.tasks.intake import with_state
 def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str]:
     """Acts on `group`, or on all series that wait, and says how each stands afterwards."""
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
-        chosen = _chosen(catalog, monitor, group)
+        chosen = series_to_rebaseline(monitor, catalog.series(monitor), group)
         due = [one for one in chosen if one.stopped or one.state != REBASELINING]
         watches = {one.group: _loaded(catalog, monitor, one) for one in due}
         findings = {group: watch.rebaseline() for group, watch in watches.items() if watch}
@@ -46,8 +47,9 @@ def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str
     return outcomes
 
 
-def _chosen(catalog: Catalog, monitor: MonitorRecord, group: str | None) -> list[SeriesRecord]:
-    series = catalog.series(monitor)
+def series_to_rebaseline(
+    monitor: MonitorRecord, series: Mapping[str, SeriesRecord], group: str | None
+) -> list[SeriesRecord]:
     if group or monitor.settings.by is None:
         one = named_series(monitor, series, group)
         if one.state == COLLECTING and not one.stopped:

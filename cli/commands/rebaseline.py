@@ -17,11 +17,13 @@ def rebaseline(
         For a monitor with by: one series. Default: all that wait after an alarm.
     """
     from shiftwatch.cli.monitors import perform_on
-    from shiftwatch.flows.rebaselining import rebaseline_monitor
+    from shiftwatch.flows.rebaselining import rebaseline_monitor, series_to_rebaseline
     from shiftwatch.flows.status import statuses
     from shiftwatch.storage.workspace import Workspace
 
-    outcomes = perform_on("rebaseline-monitor", rebaseline_monitor, name, group, direct=direct)
+    outcomes = perform_on(
+        "rebaseline-monitor", rebaseline_monitor, series_to_rebaseline, name, group, direct=direct
+    )
     if json:
         print_json({"monitors": [one.to_dict() for one in statuses(Workspace.locate(), [name])]})
     else:

@@ -4,6 +4,7 @@ import os
 import shutil
 import sqlite3
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
@@ -32,7 +33,8 @@ class Trial:
         self.root, self.start = Workspace.locate().root, site.folder / "start"
         if self.root.exists():
             shutil.copytree(self.root, self.start)
-        self.run(copies=0)
+        with mock.patch.dict(os.environ, PLANT_WEBHOOK="unknown://"):  # a send would start threads
+            self.run(copies=0)
         [undisturbed] = self.run()
         assert undisturbed["code"] == 0, undisturbed
         self.writes, self.expected = undisturbed["writes"], site.status()
