@@ -39,6 +39,7 @@ NOISES = {
     "MA(0.8)": lambda rng, n: arma(rng, n, ma=[0.8]),
     "ARMA(0.8, -0.5)": lambda rng, n: arma(rng, n, [0.8], [-0.5]),
     "AR(0.6), t3": lambda rng, n: arma(rng, n, [0.6], shocks=rng.standard_t(3, n + 300)),
+    "AR(0.9), t3": lambda rng, n: arma(rng, n, [0.9], shocks=rng.standard_t(3, n + 300)),
     "AR(0.6) at lag 7": lambda rng, n: arma(rng, n, [0] * 6 + [0.6]),
     "AR(0.6) at lag 12": lambda rng, n: arma(rng, n, [0] * 11 + [0.6]),
     "weekly pattern": lambda rng, n: rng.standard_normal(n) + 3 * (np.arange(n) % 7 > 4),

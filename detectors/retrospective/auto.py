@@ -1,6 +1,7 @@
 """How `family="auto"` chooses among constant, trending and regression segments."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from shiftwatch.detectors.retrospective.robust import (
     RobustTrend,
 )
 from shiftwatch.detectors.retrospective.search import Search
+from shiftwatch.detectors.retrospective.steps import misfit
 
 LOCATION_PRICE = 2.0
 
@@ -46,17 +48,28 @@ def _chosen(search: Search, reason: str) -> tuple[Search, str]:
 
 def _prefers_trend(constant: Search, trend: Search) -> bool:
     """Lines are searched only if flat segments fall short, so a stable series is tested once."""
+    if _is_plainly_sloping(constant.series, trend.series) and not trend.cuts:
+        return True
     to_beat = _criterion(constant.series, constant.segments())
     if not constant.cuts and _criterion(trend.series, constant.segments()) >= to_beat:
         return False
     return _criterion(trend.series, trend.segments()) < to_beat
 
 
+def _is_plainly_sloping(constant: Family, trend: Family) -> bool:
+    """Whether one line far outdoes flat segments. That spares the search for a long staircase."""
+    assert isinstance(constant, Robust)
+    n = len(trend)
+    to_beat = _criterion(trend, [(0, n)]) + 2 * np.log(n)
+    return all(
+        _criterion(constant, list(pairwise([0, *cuts, n]))) > to_beat
+        for cuts in ([], constant.steps, constant.likeliest_step())
+    )
+
+
 def _criterion(series: Family, segments: list[tuple[int, int]]) -> float:
     """Schwarz's criterion for the segments' means, with errors that depend on the row before."""
     n = len(series)
     residuals = np.concatenate([series.part(*segment).residuals for segment in segments])
-    variance = max(np.mean(residuals**2), 1e-18 * series.y.var(), 1e-300)
-    carry = residuals[1:] @ residuals[:-1] / (n * variance)
     price = (series.dimension - 1) * np.log(n) + LOCATION_PRICE
-    return float(n * np.log(variance * (1 - carry**2)) + len(segments) * price)
+    return float(misfit(residuals / (series.y.std() or 1.0)) + len(segments) * price)

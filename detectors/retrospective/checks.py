@@ -7,11 +7,13 @@ import numpy as np
 
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import Observations, row_text
+from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.retrospective.search import Search
 
 DEPENDENCE_LEVEL = 0.01
+CURVED = 0.05  # the share of the unexplained variance that a feature's square must explain
 SQUARABLE = 1e140  # sums of squares of larger numbers overflow, and of their inverses vanish
 
 
@@ -74,8 +76,23 @@ def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterat
             "false. Use the family auto, which allows for dependence, or for prices the "
             "transform returns."
         )
+    if result.changes and result.selected and (name := _curved_feature(search.series)):
+        yield (
+            f"The effect of {name!r} may be curved. If so, its moves between low and high values "
+            "pass for changes. Add its square as a feature, and see whether they remain."
+        )
     if search.hides_small_change():
         yield (
             "A significant change is left out because it explains too little of the variance. "
             "Set min_effect (--min-effect) to 0 to see it."
         )
+
+
+def _curved_feature(series: Family) -> str | None:
+    """The feature whose square would add the most to the regression, if that is much."""
+    n, shares = len(series), []
+    for column in series.X.T:
+        square = ((column - column.mean()) / column.std()) ** 2
+        fresh = series.residuals_of(square)
+        shares.append((fresh @ series.standardised) ** 2 / (n * (fresh @ fresh + 1e-9 * n)))
+    return series.names[np.argmax(shares)] if max(shares) > max(CURVED, 16 / n) else None

@@ -29,7 +29,8 @@ class Profile:
         """Every split of a short stretch. A long one gets a grid that grows finer near the top."""
         n, count = len(stretch), GRID_FACTOR * stretch.grid
         splits, gains = np.empty(0, np.int64), np.empty(0)
-        fresh = spaced(least, n - least, count)
+        steps = stretch.steps[(stretch.steps >= least) & (stretch.steps <= n - least)]
+        fresh = np.union1d(spaced(least, n - least, count), steps)
         while len(fresh):
             splits = np.append(splits, fresh)
             gains = np.append(gains, stretch.gains(Contrasts.splits(n, fresh)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -20,11 +21,13 @@ from shiftwatch.detectors.retrospective.families.trend import Trend
 from shiftwatch.detectors.retrospective.moments import IN_ORDER, residual_moments
 from shiftwatch.detectors.retrospective.noise import (
     Autoregression,
+    clustering,
     partial_correlations,
     redraw,
     spikes,
 )
 from shiftwatch.detectors.retrospective.profile import first_best
+from shiftwatch.detectors.retrospective.steps import plain_steps
 
 MEMORIES = 5  # the series must be this many times as long as the memory of its noise
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
@@ -65,30 +68,39 @@ class Robust(Linear):
         return y
 
     @cached_property
+    def steps(self) -> Ints:
+        return plain_steps(self.standardised)
+
+    @cached_property
     def dependence(self) -> Autoregression:
-        """Fitted as if there were no change. A step looks like dependence at many lags, so those
-        beyond the first must also show once the likeliest step is taken out."""
-        n, partials = len(self), partial_correlations(self.standardised)
-        if len(partials) > 1:
-            lasting = partial_correlations(self._split_residuals(), range(2, len(partials) + 1))
-            partials = partial_correlations(self.standardised, 1 + np.flatnonzero(lasting))
+        """Fitted as if there were no change but the plain steps. A fainter one looks like
+        dependence at many lags, so those beyond the first must also show once it is out."""
+        n, residuals = len(self), self._residuals_between(self.steps)
+        partials = partial_correlations(residuals)
+        if len(partials) > 1 and not len(self.steps):
+            split = self._residuals_between(self.likeliest_step())
+            lasting = partial_correlations(split, range(2, len(partials) + 1))
+            partials = partial_correlations(residuals, 1 + np.flatnonzero(lasting))
         # A fitted mean absorbs some dependence (Kendall's bias); put it back.
-        fitted = 1 + (self.name == "trend")
+        fitted = (1 + (self.name == "trend")) * (1 + len(self.steps))
         carry = partials[0] + (fitted + (fitted + 2) * partials[0]) / n
         partials[0] = np.clip(carry, -1 + 1 / n, min(self.most_carry, 1 - 1 / n))
         return Autoregression.of(partials)
 
-    def _split_residuals(self) -> Floats:
-        """The standardised residuals that are left when the mean changes at the best split."""
+    def likeliest_step(self) -> Ints:
         n = len(self)
         splits = spaced(2, n - 2, self.grid)
         gains = self._mean_gains(self.standardised[None], Contrasts.splits(n, splits), IN_ORDER)
-        split = int(splits[first_best(gains[0])])
-        sides = [
-            self.part(start, stop).residuals_of(self.standardised[start:stop])
-            for start, stop in ((0, split), (split, n))
-        ]
-        return np.concatenate(sides)
+        return splits[first_best(gains)]
+
+    def _residuals_between(self, cuts: Ints) -> Floats:
+        """What is left of the standardised rows when each run between `cuts` has its own fit."""
+        return np.concatenate(
+            [
+                self.part(start, stop).residuals_of(self.standardised[start:stop])
+                for start, stop in pairwise([0, *cuts, len(self)])
+            ]
+        )
 
     @cached_property
     def shocks(self) -> Floats:
@@ -100,7 +112,14 @@ class Robust(Linear):
         return max(1e-3 * float(np.mean(np.diff(self.standardised) ** 2)), 1e-10)
 
     def gains_of(self, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER) -> Floats:
-        return self._mean_gains(samples, contrasts, order) + _spread_gains(samples, contrasts)
+        spread = _spread_gains(_shock_sizes(samples), contrasts)
+        return self._mean_gains(samples, contrasts, order) + spread
+
+    def gains(self, contrasts: Contrasts) -> Floats:
+        """Resamples lose the calm and wild spells of the series, so its own gains pay for them."""
+        sizes = _shock_sizes(self.standardised[None])
+        spread = _spread_gains(sizes, contrasts, clustering(sizes[0]))
+        return (self._mean_gains(self.standardised[None], contrasts, IN_ORDER) + spread)[0]
 
     def _mean_gains(self, samples: Floats, contrasts: Contrasts, order: Ints) -> Floats:
         moments = residual_moments(self.design, samples, contrasts, order, lag=True)
@@ -129,18 +148,22 @@ class Robust(Linear):
         return self.tamed - self.residuals + self.scale * noise
 
 
-def _spread_gains(samples: Floats, contrasts: Contrasts) -> Floats:
-    """A likelihood ratio for the mean size of the shocks, scaled to how much those sizes vary."""
+def _shock_sizes(samples: Floats) -> Floats:
+    """How far each row is from what the row before foretold, as a bounded share of the usual."""
     now, before = samples[:, 1:], samples[:, :-1]
     carry = _dot(now, before) / (_dot(before, before) + 1e-300)
     sizes = np.empty_like(samples)
     np.abs(now - carry * before, out=sizes[:, 1:])
     sizes[:, 0] = sizes[:, 1:].mean(axis=1)
     sizes /= sizes[:, :1] + 1e-300
-    np.clip(sizes, 0.1, 4, out=sizes)
+    return np.clip(sizes, 0.1, 4, out=sizes)
+
+
+def _spread_gains(sizes: Floats, contrasts: Contrasts, inflation: float = 1.0) -> Floats:
+    """A likelihood ratio for the mean size of the shocks, scaled to how much those sizes vary."""
     steps = np.diff(sizes)
     precision = sizes.mean(axis=1, keepdims=True) ** 2 * 2 * steps.shape[1]
-    precision = np.minimum(precision / (_dot(steps, steps) + 1e-9), NORMAL_PRECISION)
+    precision = np.minimum(precision / (_dot(steps, steps) + 1e-9), NORMAL_PRECISION) / inflation
     inside, outside = contrasts.sums(sizes)
     costs = [
         rows * np.log(total / rows)

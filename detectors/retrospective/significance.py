@@ -43,7 +43,7 @@ def weigh(
     n = len(stretch)
     if n < 2 * least or stretch.is_exact:
         return NO_EVIDENCE
-    contrasts = scan(n, least, stretch.grid, stretch.scans_pieces)
+    contrasts = scan(n, least, stretch.grid, stretch.scans_pieces, stretch.steps)
     prices = contrasts.prices(n, options.criterion)
     scores = stretch.gains(contrasts) - prices
     counted = np.where(stretch.is_material(contrasts), scores, LOSING_SCORE)

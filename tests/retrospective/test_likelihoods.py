@@ -95,7 +95,11 @@ def test_statistics_follow_their_definitions():
 def test_running_sums_equal_separate_least_squares_fits(lag):
     rng, n = np.random.default_rng(4), 150
     design = np.column_stack([np.ones(n), rng.normal(size=(n, 2)), np.arange(n) > 100])
-    y, order, contrasts = rng.normal(size=n), rng.permutation(n), scan(n, 8, 64, pieces=True)
+    y, order, contrasts = (
+        rng.normal(size=n),
+        rng.permutation(n),
+        scan(n, 8, 64, True, np.array([70])),
+    )
     moments = residual_moments(design, y[None], contrasts, order[None], lag)
     both = np.column_stack([y, np.r_[y[1], y[:-1]]])
     for number, (a, s, e, b) in enumerate(contrasts.edges):

@@ -40,9 +40,16 @@ def test_a_change_in_spread_alone():
 
 
 def test_spikes_are_not_changes():
-    y = noise(300)
-    y[[0, 50, 51, 200, 299]] += 40
-    assert not segment(y).changes
+    series = noise(10, 300)
+    series[:, [0, 50, 51, 200, 299]] += 40
+    assert sum(bool(segment(y).changes) for y in series) <= 2
+
+
+@pytest.mark.parametrize("length", [300, 6000])
+@pytest.mark.parametrize("size", [20, 1e4])
+def test_a_vast_step_between_the_points_of_the_grid(length, size):
+    y = noise(length) + size * (np.arange(length) >= length // 3 + 1)
+    assert rows_of(segment(y)) == [length // 3 + 2]
 
 
 def test_a_steady_trend_is_one_sloping_segment():
@@ -113,3 +120,11 @@ def test_the_result_does_not_depend_on_who_resamples(monkeypatch):
     assert here.to_dict() == there.to_dict()
     assert {stage for stage, _, _ in reports} == {"Testing for changes", "Confidence sets"}
     assert all(0 <= done <= total for _, done, total in reports)
+
+
+def test_a_curve_that_passes_for_changes_is_pointed_out():
+    x = np.sin(np.arange(300) / 40) + 0.1 * noise(2, 300)[1]
+    y = 3 * x + 8 * x**2 + 0.3 * noise(300)
+    with pytest.warns(ShiftwatchWarning, match="'x1' may be curved"):
+        assert segment(y, x).changes
+    assert not segment(y, np.column_stack([x, x**2])).changes

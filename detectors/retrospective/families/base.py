@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Bools, Floats
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.moments import residual_moments
@@ -111,6 +111,11 @@ class Family(ABC):
         apart = np.sqrt(squares[0] / inside) - np.sqrt(squares[1] / outside)
         explained = squares[2] - squares[0] - squares[1] + inside * outside / whole * apart**2
         return explained * self.scale**2
+
+    @cached_property
+    def steps(self) -> Ints:
+        """Splits at which the gain may peak too sharply for a grid to notice."""
+        return np.empty(0, np.int64)
 
     @property
     def reference_variance(self) -> float:
