@@ -14,6 +14,7 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective import seasons
 from shiftwatch.detectors.retrospective.clock import ticks
 from shiftwatch.detectors.retrospective.contrasts import Contrasts, spaced
+from shiftwatch.detectors.retrospective.families.base import varies
 from shiftwatch.detectors.retrospective.families.linear import Linear, normal_cost
 from shiftwatch.detectors.retrospective.families.normal import Normal
 from shiftwatch.detectors.retrospective.families.regression import Regression
@@ -30,6 +31,7 @@ from shiftwatch.detectors.retrospective.profile import first_best
 from shiftwatch.detectors.retrospective.steps import plain_steps
 
 MEMORIES = 5  # the series must be this many times as long as the memory of its noise
+PERSISTENT = 0.4  # a feature's correlation with its row before
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
 NORMAL_PRECISION = 2 / (np.pi - 2)  # squared mean over variance, of a normal error's size
 
@@ -82,7 +84,7 @@ class Robust(Linear):
             lasting = partial_correlations(split, range(2, len(partials) + 1))
             partials = partial_correlations(residuals, 1 + np.flatnonzero(lasting))
         # A fitted mean absorbs some dependence (Kendall's bias); put it back.
-        fitted = (1 + (self.name == "trend")) * (1 + len(self.steps))
+        fitted = (1 + self._persistence.sum()) * (1 + len(self.steps))
         carry = partials[0] + (fitted + (fitted + 2) * partials[0]) / n
         partials[0] = np.clip(carry, -1 + 1 / n, min(self.most_carry, 1 - 1 / n))
         return Autoregression.of(partials)
@@ -136,12 +138,30 @@ class Robust(Linear):
 
     def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
         order = self.shuffles(count, rng)
+        if self.exchangeable_columns and (self._persistence > PERSISTENT).any():
+            return self._null_gains_in_place(contrasts, order, rng) / self.unfitted
         samples = self.dependence.colour(self.shocks[order])
         if self.exchangeable_columns:
             samples -= samples.mean(axis=1, keepdims=True)
         else:
             samples, order = self.residuals_of(samples), IN_ORDER
         return self.gains_of(samples, contrasts, order) / self.unfitted
+
+    @cached_property
+    def _persistence(self) -> Floats:
+        """Each column's correlation with its row before, if positive."""
+        X = self.X[:, varies(self.X)]
+        return np.maximum(1 - np.mean(np.diff(X, axis=0) ** 2, axis=0) / (2 * X.var(axis=0)), 0)
+
+    def _null_gains_in_place(
+        self, contrasts: Contrasts, order: Ints, rng: np.random.Generator
+    ) -> Floats:
+        """Slow features fit slow noise by chance, which shuffled ones would not. So rows stay
+        where they are, and their shocks get random signs. Only the spread's part is shuffled."""
+        signs = 2.0 * rng.integers(2, size=order.shape, dtype=np.int8) - 1
+        samples = self.residuals_of(self.dependence.colour(signs * self.shocks))
+        spread = _spread_gains(_shock_sizes(self.shocks[order]), contrasts)
+        return self._mean_gains(samples, contrasts, IN_ORDER) + spread
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         noise = self.dependence.colour(redraw(self.shocks, self.design.shape[1], count, rng))

@@ -20,8 +20,8 @@ def autoregressive(rng, n, carry):
     return signal.lfilter([1], [1, -carry], rng.normal(size=n + 50))[50:]
 
 
-def with_drivers(rng, noise):
-    X = rng.normal(size=(len(noise), 3))
+def with_drivers(rng, noise, carry=0):
+    X = np.column_stack([autoregressive(rng, len(noise), carry) for _ in range(3)])
     return X @ [2, -1, 1] + noise, X
 
 
@@ -39,6 +39,10 @@ STABLE = {
         lambda rng: (rng.normal(size=100) + 4 * (np.arange(100) % 7 > 4),),
     ),
     "auto with drivers": ("auto", lambda rng: with_drivers(rng, autoregressive(rng, 100, 0.5))),
+    "auto with slow drivers": (
+        "auto",
+        lambda rng: with_drivers(rng, autoregressive(rng, 100, 0.5), 0.95),
+    ),
 }
 
 

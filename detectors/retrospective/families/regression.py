@@ -1,6 +1,7 @@
 """Linear regression segments with normal errors, on a sparse choice of many features."""
 
 import numpy as np
+from scipy import special
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.models.stepwise import Projection, select_columns
@@ -11,6 +12,7 @@ from shiftwatch.detectors.retrospective.families.linear import Linear
 FEW_FEATURES = 4  # so few are all used
 MOST_FEATURES = 20
 ROWS_PER_FEATURE = 10
+STRAY_CHANCE = 0.005  # that half of the series brings in a feature with no effect
 
 
 class Regression(Linear):
@@ -51,10 +53,25 @@ def choose_features(X: Floats, y: Floats) -> Ints:
     whole = select_columns(X, y)
     chosen = whole
     for half in (slice(len(y) // 2), slice(len(y) // 2, None)):
-        chosen = np.union1d(chosen, select_columns(X[half], y[half], start=whole))
+        chosen = np.union1d(chosen, _newcomers(X[half], y[half], whole))
     if len(chosen) > most:
         chosen = chosen[_strongest(X[:, chosen], y, most)]
     return usable[chosen]
+
+
+def _newcomers(X: Floats, y: Floats, known: Ints) -> Ints:
+    """The further features that matter in these rows. One picked by chance would all but make a
+    false change, so each must pass a test that allows for all the columns."""
+    picked = select_columns(X, y, start=known)
+    least_t = -special.stdtrit(max(len(y) - len(picked) - 1, 1), STRAY_CHANCE / 2 / X.shape[1])
+
+    def stands_out(column: int) -> bool:
+        projection = Projection(X[:, picked], y)
+        for other in np.flatnonzero(picked != column):
+            projection.add(int(other))
+        return bool(abs(projection.t_values()[picked == column][0]) > least_t)
+
+    return np.array(list(filter(stands_out, np.setdiff1d(picked, known))), np.int64)
 
 
 def _strongest(X: Floats, y: Floats, count: int) -> Ints:
