@@ -44,7 +44,7 @@ def test_batches_on_dask_give_the_same_alarms(sites, monkeypatch):
     outcome = sites.attempt("--restart", "plant", "--workers", 2, "--json")
     assert "Dask" in outcome.err
     assert_same_alarms(outcome.json["monitors"][0]["alarms"], alone["alarms"])
-    assert outcome.json["monitors"][0]["groups"] == pytest.approx(alone["groups"])
+    assert states(outcome.json["monitors"][0]) == states(alone)
 
 
 def test_the_overview_puts_alarms_first(sites):

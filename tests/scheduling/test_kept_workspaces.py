@@ -21,22 +21,17 @@ from support.site import assert_holds, contents, plant
 VERSIONS = sorted({"0.1.0", *(path.name for path in KEPT.glob("*.*.*"))})
 
 
-def facts(alarms):
-    """Later versions may word a message better, and add keys."""
-    return [{key: value for key, value in one.items() if key != "message"} for one in alarms]
-
-
 def assert_kept(alarms, kept):
-    assert len(alarms) == len(kept)
-    for now, before in zip(alarms, facts(kept), strict=True):
-        assert before.items() <= now.items()
+    """Later versions may word a message better, and add keys."""
+    for now, before in zip(alarms, kept, strict=True):
+        assert (before | {"message": now["message"]}).items() <= now.items()
 
 
 def assert_rows_whole(workspace, names, table):
-    north = table[table["site"] == "north"].reset_index()
     for name in names:
+        alone = table[table["site"] == ("south" if name == "young" else "north")].reset_index()
         for series in stored_dataset(workspace, name, None, Window(), None).series:
-            own = north if series.group is None else table[table["site"] == series.group]
+            own = alone if series.group is None else table[table["site"] == series.group]
             assert_holds(series.rows, own)
 
 
@@ -68,7 +63,7 @@ def test_a_kept_workspace_opens_and_goes_on(version, site, webhook, workspace, m
         old = kept[monitor["name"]]["alarms"]
         assert_kept(monitor["alarms"][: len(old)], old)
         first_new_row = NEXT_CHANGE if monitor["name"] != "sites" else 2 * NEXT_CHANGE - 1
-        assert monitor["alarms"][-1]["row"] >= first_new_row, monitor["name"]
+        assert any(one["row"] >= first_new_row for one in monitor["alarms"]), monitor["name"]
         assert not any("Old rows" in warning for warning in monitor["warnings"])
     assert_rows_whole(workspace, kept, table)
 

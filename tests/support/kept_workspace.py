@@ -28,7 +28,7 @@ monitors:
   - {name: plant, season: weekday, notify: "${OWED_WEBHOOK}"}
   - {name: waiting, after_alarm: wait}
   - {name: refilling, history: 110}
-  - {name: young, history: 240}
+  - {name: young, source: south.csv, history: 240}
   - {name: cusum, model: lasso, detector: cusum}
   - {name: score, model: quantile, detector: score-cusum}
   - {name: sites, source: drops, by: site}
@@ -40,10 +40,11 @@ monitors:
 def lay_out(folder, table, days):
     """The jobs' sources, as they stand after so many days."""
     table = table[table["date"].rank(method="dense") <= days]
-    north = table[table["site"] == "north"].drop(columns="site")
-    north.to_csv(folder / "north.csv", index=False)
+    sites = {site: rows.drop(columns="site") for site, rows in table.groupby("site")}
+    for site, rows in sites.items():
+        rows.to_csv(folder / f"{site}.csv", index=False)
     with closing(sqlite3.connect(folder / "north.db")) as database:
-        north.to_sql("days", database, index=False, if_exists="replace")
+        sites["north"].to_sql("days", database, index=False, if_exists="replace")
     (folder / "drops").mkdir(exist_ok=True)
     for month, rows in table.groupby(table["date"].str[:7]):
         rows.to_csv(folder / "drops" / f"{month}.csv", index=False)
