@@ -32,15 +32,16 @@ def run_on_table(
 ) -> Outcome:
     """The flow `name`: ingest the table, then do `work`. The UI shows `settings` with the run."""
     table, columns, options, history = reading
+    read = ingest
     if not direct:  # nobody should wait for a server to hear of a misspelt column
         with waits_explained():
-            Runner(Workspace.locate()).vet(ingest, *reading)
+            read = Runner(Workspace.locate()).rehearse(ingest, *reading)
     parameters: dict[str, Any] = {"file": table.name} | ({"history": history} if history else {})
     for chosen in (columns, options, *settings):
         parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
     return perform(
         name,
-        lambda runner: work(runner, runner.run(ingest, *reading)),
+        lambda runner: work(runner, runner.run(read, *reading)),
         direct=direct,
         parameters=parameters,
     )

@@ -52,6 +52,7 @@ def build_app(command: str | None = None) -> App:
         version=lambda: import_module("shiftwatch").__version__,
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for place, (name, (summary, _)) in enumerate(COMMANDS.items()):
         app.command(

@@ -2,7 +2,8 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
@@ -10,7 +11,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.options import ClusterOptions
@@ -21,7 +22,16 @@ Submit = Callable[[Call], Future]
 
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 3
+_POLL_SECONDS = 0.005
+_ROLL_CALL_SECONDS = 30
+_WORKERS_DIED = (
+    "Several Dask workers died, perhaps for want of memory. Use fewer --workers, or larger machines"
+)
 _LOCAL_SETTINGS = {
+    # On a busy machine a slow worker is not a lost one, and Dask does not replace those it drops.
+    "distributed.comm.timeouts.connect": "5 minutes",
+    "distributed.comm.timeouts.tcp": "5 minutes",
+    "distributed.scheduler.worker-ttl": None,
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.large-graph-warning-threshold": "1GB",
@@ -30,7 +40,7 @@ _LOCAL_SETTINGS = {
 
 
 @contextmanager
-def dask_client(options: ClusterOptions, most_workers: int = CPU_COUNT) -> Iterator[Client]:
+def dask_client(options: ClusterOptions) -> Iterator[Client]:
     """A client of the user's scheduler, or of local processes that end with the block."""
     with ExitStack() as stack:
         if options.scheduler:
@@ -40,8 +50,7 @@ def dask_client(options: ClusterOptions, most_workers: int = CPU_COUNT) -> Itera
                 client.wait_for_workers(1)
             _require_same_version(client)
         else:
-            workers = min(options.workers or CPU_COUNT, most_workers)
-            cluster = stack.enter_context(_local_cluster(workers))
+            cluster = stack.enter_context(_local_cluster(options.workers or CPU_COUNT))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
 
@@ -51,14 +60,10 @@ class Queue:
 
     def __init__(self, client: Client, submit: Submit) -> None:
         self._client, self._submit = client, submit
-        self._finished = as_completed(loop=client.loop)
         self._positions: dict[Future, int] = {}
 
     def add(self, position: int, call: Call) -> None:
-        future = self._submit(call)
-        self._positions[future] = position
-        self._finished.loop = future.client.loop  # Prefect submits through a client of its own
-        self._finished.add(future)
+        self._positions[self._submit(call)] = position
 
     def is_full(self) -> bool:
         threads = max(1, sum(self._client.nthreads().values()))
@@ -66,16 +71,36 @@ class Queue:
 
     def take(self) -> tuple[int, Any]:
         """The position and outcome of the next call to finish."""
-        future = next(self._finished)
-        try:
-            return self._positions.pop(future), future.result()
-        except KilledWorker:
-            raise OSError(
-                "Several Dask workers died on the same task, perhaps for want of memory. "
-                "Use fewer --workers, or larger machines"
-            ) from None
-        except CancelledError:
-            raise OSError("The Dask scheduler has gone. Finished steps are kept") from None
+        future = _first_finished(self._client, self._positions)
+        return self._positions.pop(future), _outcome_of(future)
+
+
+def gathered(client: Client, futures: Iterable[Future]) -> list[Any]:
+    return [_outcome_of(_first_finished(client, [future])) for future in futures]
+
+
+def _first_finished(client: Client, futures: Collection[Future]) -> Future:
+    """Dask would wait in silence, and for ever, on a cluster that has lost all its workers."""
+    checked, was_deserted = time.monotonic(), False
+    while not (finished := [future for future in futures if future.done()]):
+        time.sleep(_POLL_SECONDS)
+        if time.monotonic() - checked > _ROLL_CALL_SECONDS:
+            checked, is_deserted = time.monotonic(), not client.nthreads()
+            if is_deserted and was_deserted and client.cluster is not None:
+                raise OSError(_WORKERS_DIED)
+            if is_deserted and not was_deserted:
+                note("The Dask scheduler has no workers left. Waiting for one to join.")
+            was_deserted = is_deserted
+    return finished[0]
+
+
+def _outcome_of(future: Future) -> Any:
+    try:
+        return future.result()
+    except KilledWorker:
+        raise OSError(_WORKERS_DIED) from None
+    except CancelledError:
+        raise OSError("The Dask scheduler has gone. Finished steps are kept") from None
 
 
 def _connect(address: str) -> Client:

@@ -62,7 +62,7 @@ class PrefectRunner(Runner):
             yield lambda call: dask.submit(_task(call.step), {"call": call}).wrapped_future
 
     def _unwrap(self, outcome: Any) -> Any:
-        return outcome.result().value if isinstance(outcome, State) else outcome  # type: ignore[union-attr]
+        return outcome.result().value if isinstance(outcome, State) else outcome
 
 
 def run_as_flow(
@@ -70,8 +70,10 @@ def run_as_flow(
 ) -> Result:
     """Do `work` as a run of the flow `name`. The UI shows `parameters` with it."""
 
+    kept_here = _KeptHere(work)
+
     def run(**shown: Any) -> _Sealed:
-        return _Sealed(work(PrefectRunner(workspace)))
+        return _Sealed(kept_here.value(PrefectRunner(workspace)))
 
     # Prefect would file **shown under one name.
     each = [Parameter(label, Parameter.KEYWORD_ONLY) for label in parameters]
@@ -85,6 +87,13 @@ class _Sealed:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+
+class _KeptHere(_Sealed):
+    """Prefect sends a flow's function along with each task on Dask. This may hold a whole table."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Sealed, (None,)
 
 
 @cache

@@ -50,12 +50,18 @@ class Runner:
             self._remember(step, key, result)
         return result
 
-    def vet(self, step: Step[Inputs, Any], *args: Inputs.args, **kwargs: Inputs.kwargs) -> None:
-        """Raise what the step would raise, and write nothing. A cached step has passed before."""
+    def rehearse(
+        self, step: Step[Inputs, Result], *args: Inputs.args, **kwargs: Inputs.kwargs
+    ) -> Step[Inputs, Result]:
+        """Raise what the step would raise, and write nothing.
+
+        Returns the step to run later with the same arguments, which will not repeat the work.
+        """
         call = Call(step, args, kwargs)
         key = call.key()
-        if key is None or not self._cache.holds(key):
-            call.retried()
+        if key is not None and self._cache.holds(key):
+            return step
+        return step.answering(call.retried())
 
     def map(
         self,

@@ -46,13 +46,15 @@ class _OnDask(Resampling):
             results = _Share(function, chunks).compute()
             self._patience -= time.monotonic() - started
             return results
+        from shiftwatch.flows.cluster import gathered
+
         client = self._client()
         size = -(-len(chunks) // max(1, sum(client.nthreads().values())))
         shares = [
             client.submit(_Share(function, chunks[start : start + size]).compute, pure=False)
             for start in range(0, len(chunks), size)
         ]
-        return [result for share in client.gather(shares) for result in share]
+        return [result for share in gathered(client, shares) for result in share]
 
 
 class _Share:

@@ -103,7 +103,8 @@ class _InFull(Formatter):
 def stacked(*heights: float) -> tuple[Stack, list[Axes]]:
     """A figure whose plots, of these heights in inches, share one horizontal axis."""
     size = (WIDE_INCHES, sum(heights) + _LABEL_INCHES * (len(heights) + 1) + _EDGE_INCHES)
-    figure = Stack(figsize=size, layout="none")
+    figure = Stack(figsize=size)
+    figure.set_layout_engine("none")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     for axes in grid[:, 0]:
         axes.yaxis.set_major_formatter(_InFull())

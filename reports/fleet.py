@@ -115,9 +115,7 @@ def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
 
 
 def fleet_table(summaries: Sequence[SeriesSummary], most: int = MOST_ROWS) -> Table:
-    rows: list[tuple[str, ...]] = [
-        (series.name, series.finding()) for series in by_urgency(summaries)[:most]
-    ]
+    rows = [(series.name, series.finding()) for series in by_urgency(summaries)[:most]]
     return Table(("Series", "Finding"), rows, len(summaries) - len(rows))
 
 

@@ -13,6 +13,7 @@ def plot(result: Any) -> Stack:
     if isinstance(result, Segmentation):
         figure = SegmentPlots(result).segments()
     else:
-        figure = MonitorPlots(*result._recent(), [result.alarm_] if result.alarm_ else []).both()
+        rows, trace = result._recent()
+        figure = MonitorPlots(rows, trace, [result.alarm_] if result.alarm_ else []).both()
     figure.fit_margins()
     return figure

@@ -14,7 +14,7 @@ _MOST_PARAMETERS = 8
 @dataclass(frozen=True)
 class Table:
     headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     left_out: int = 0
 
     def records(self) -> list[dict[str, str]]:
@@ -26,7 +26,7 @@ def alarm_table(alarms: Sequence[Alarm], most: int = MOST_ROWS) -> Table:
     shown = alarms
     if len(alarms) > most:
         shown = [*alarms[: most // 2], *alarms[-most // 2 :]]
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (moment(a.change_row, a.change_time), _what(a), _range(a), moment(a.row, a.time))
         for a in shown
     ]
@@ -34,7 +34,7 @@ def alarm_table(alarms: Sequence[Alarm], most: int = MOST_ROWS) -> Table:
 
 
 def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (moment(change.row, change.time), change.what(), _range(change), p_value(change.p_value))
         for change in result.changes[:most]
     ]
@@ -43,7 +43,7 @@ def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:
 
 
 def segment_table(result: Segmentation) -> Table:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (
             moment(part.first_row, part.first_time),
             moment(part.last_row, part.last_time),

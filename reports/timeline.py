@@ -79,7 +79,7 @@ class Timeline:
 def runs(mask: Any) -> Ints:
     """The first and last position of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges.reshape(-1, 2) - [0, 1]
+    return np.column_stack([edges[::2], edges[1::2] - 1])
 
 
 def _at_most(marks: Ints) -> Ints:

@@ -26,13 +26,13 @@ class Input:
         return cls(name, hashlib.sha256(content).hexdigest(), content)
 
     @classmethod
-    def at(cls, where: str | Path) -> Self:
+    def at(cls, where: str | Path) -> "Input":
         """A file, a folder, a glob, a URL, or "-" for standard input."""
         if where == "-":
             return cls.of("standard input", read_stdin())
         location = Location(where)
 
-        def fetch() -> Self:
+        def fetch() -> "Input":
             if location.drops() is not None:
                 return cls(location.name, content_digest(where), str(where))
             # Read once: a pipe has no second helping, and a file may be growing.

@@ -4,6 +4,7 @@ import errno
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from shiftwatch.tasks.keys import code_version, content_key
@@ -26,6 +27,11 @@ class Step(Generic[Inputs, Result]):
     def __call__(self, *args: Inputs.args, **kwargs: Inputs.kwargs) -> Result:
         """Just the function, for use inside another step."""
         return self.function(*args, **kwargs)
+
+    def answering(self, result: Result) -> "Step[Inputs, Result]":
+        """The same step, for a call whose result is known already."""
+        declare = step(self.name, cached=self.cached, still_valid=self.still_valid)
+        return declare(wraps(self.function)(lambda *args, **kwargs: result))
 
     def __reduce__(self) -> str:
         # Travels to Dask workers by name, as the function that it replaced would have.

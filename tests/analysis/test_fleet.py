@@ -3,13 +3,15 @@
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
+from shiftwatch.flows.cluster import gathered
 from support.cli import cli
 from support.plant import OPTIONS, readings, saved, sites
 from support.prefect_api import eventually, latest_run, of_run
 
 FLEET = (*OPTIONS, "--by", "site", "--pages", 1)
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture
@@ -79,8 +81,7 @@ def test_a_fleet_with_no_usable_group_is_bad_input(fleet):
 
 @pytest.fixture(scope="module")
 def scheduler():
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(processes=False, n_workers=2, threads_per_worker=1, **loopback) as cluster:
+    with LocalCluster(processes=False, n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         yield cluster
 
 
@@ -111,3 +112,13 @@ def test_resampling_on_a_scheduler_gives_the_same_segments(scheduler, tmp_path, 
     assert "Connecting to the Dask scheduler" in done.err
     monkeypatch.setenv("SHIFTWATCH_HOME", str(tmp_path / "other"))
     assert done.json["changes"] == cli(*command).json["changes"] != []
+
+
+def test_a_local_cluster_that_loses_every_worker_fails_and_does_not_hang(monkeypatch):
+    monkeypatch.setattr("shiftwatch.flows.cluster._ROLL_CALL_SECONDS", 0.05)
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as empty,
+        Client(empty) as client,
+        pytest.raises(OSError, match="workers died"),
+    ):
+        gathered(client, [client.submit(abs, -1)])

@@ -3,8 +3,10 @@
 import signal
 import subprocess
 
+import cloudpickle
 import psutil
 import pytest
+from prefect.context import serialize_context
 
 from shiftwatch import InputError
 from shiftwatch.flows.prefect_runner import run_as_flow
@@ -92,5 +94,16 @@ def test_a_terminated_run_takes_its_temporary_server_along(plant):
         errors = process.communicate(timeout=120)[1]
     assert process.returncode == 130
     assert "Starting a temporary Prefect server" in errors
+    assert "Interrupted" in errors
     assert "Traceback" not in errors
     assert not server.is_running()
+
+
+def test_the_table_is_not_sent_to_dask_with_each_task(workspace, in_prefect):
+    table = bytes(1_000_000)
+
+    def work(runner):
+        return len(table), len(cloudpickle.dumps(serialize_context()))
+
+    held, sent = run_as_flow("context", work, workspace, {})
+    assert sent < held / 10
