@@ -4,6 +4,7 @@ import hashlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from shiftwatch.storage.reading.series import Preparer
 from shiftwatch.storage.reading.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.table import Empty, Table
 
-Data = str | Path | bytes | pd.DataFrame
+Data: TypeAlias = str | Path | bytes | pd.DataFrame
 
 
 def read_dataset(

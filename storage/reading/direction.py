@@ -17,7 +17,7 @@ from shiftwatch.storage.reading.times import read_times
 TIME_NAME = re.compile(r"(.*[\W_])?(year|date|day|time|timestamp|datetime|epoch|ts)", re.I)
 _EXAMINED_COLUMNS = 20
 _EXAMINED_ROWS = 20_000
-_FEWEST_STEPS = 2
+_FEWEST_STEPS = 10
 
 
 def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str | None:
@@ -32,7 +32,7 @@ def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str 
         if j in spared or not (is_dates or TIME_NAME.fullmatch(name)):
             continue
         if (steps := _steps(table, j, options)) is not None:
-            back, forth = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+            back, forth = int((steps < 0).sum()), int((steps > 0).sum())
             return name if back >= max(_FEWEST_STEPS, 10 * forth) else None
     return None
 
@@ -45,5 +45,7 @@ def _steps(table: Table, column: int, options: ReadOptions) -> np.ndarray | None
             times = read_times(cells, name, table.place, options, known, Remarks())
         except InputError:
             continue
+        if times.format == "number" and name.lower() != "year":
+            return None  # such as a cycle time, which may well fall
         return np.diff(ticks(times.values.dropna()))
     return None

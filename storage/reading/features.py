@@ -53,7 +53,7 @@ def complete(
             gaps[k] &= ~_is_text(cells, j)
         else:
             _refuse_words(cells, j, gaps[k], place, remarks if lenient else None)
-    whole = ~gaps.any(axis=0)
+    whole = np.asarray(~gaps.any(axis=0))
     if whole.all():
         return cells
     counts = gaps.sum(axis=1)

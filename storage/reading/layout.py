@@ -58,7 +58,7 @@ def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     for _ in range(_lines_of_units(table)):
         units = _row(table, 0)
         notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, 0)}.")
-        again = _rows_equal(table, _odd_rows(table), units) if len(repeated) else []
+        again = _rows_equal(table, _odd_rows(table), units) if len(repeated) else odd[:0]
         table = _without(table, np.union1d([0], again).astype(int))
     end = _end_of_data(table)
     for position in range(end, len(table)):
@@ -211,6 +211,7 @@ def _shape(text: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", text.strip()))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _is_sum(column: pa.ChunkedArray, is_backed: bool) -> bool:
     """Whether the last cell is the sum of the others, as in a row of totals that has no label.
 

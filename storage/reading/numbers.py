@@ -117,7 +117,7 @@ def _spell(table: Table, positions: Sequence[int], rows: int | None = None) -> d
     """Short columns are spelled out together, because each call has a fixed cost."""
     length = min(len(table), rows or len(table))
     step = max(1, _BATCH_CELLS // max(1, length))
-    found = {}
+    found: dict[int, Spelled] = {}
     for start in range(0, len(positions), step):
         batch = positions[start : start + step]
         chunks = [chunk for j in batch for chunk in as_text(table.columns[j][:length]).chunks]

@@ -24,7 +24,7 @@ def runs_backward(cells: Cells) -> bool:
     if cells.times is None or cells.times.is_monotonic_increasing:
         return False
     steps = np.diff(ticks(cells.times.dropna()))
-    return np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
 
 
 def oldest_first(cells: Cells, remarks: Remarks) -> Cells:
@@ -77,7 +77,7 @@ def shares_times(sample: Cells) -> bool:
         return False
     target = sample.values[0]
     others = np.count_nonzero(~first[1:] & (target[1:] != target[:-1]))
-    return 3 * others >= np.count_nonzero(first)
+    return bool(3 * others >= np.count_nonzero(first))
 
 
 def on_time(cells: Cells, last: Tick | None, keeps_ties: bool, remarks: Remarks) -> Cells:

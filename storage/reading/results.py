@@ -1,6 +1,6 @@
 """What the reader returns."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 from shiftwatch.detectors.arrays import Bools, Ints
@@ -28,7 +28,7 @@ class Detected:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(**saved | {"other_decimal": tuple(saved["other_decimal"])})
+        return replace(cls(**saved), other_decimal=tuple(saved["other_decimal"]))
 
     def describe(self) -> str:
         """One line, such as "CSV, utf-8, semicolons, decimal commas, day-first times"."""

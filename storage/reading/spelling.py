@@ -131,8 +131,8 @@ def _with_one_mark(text: pa.Array, mark: str) -> Spelled | None:
     if like_thousands.any():
         doubtful = _in_any_spelling(text.filter(like_thousands))
         others[like_thousands] = doubtful.read(other_mark(mark))
-    readings = (values, others) if mark == "." else (others, values)
-    return Spelled(text, *readings, np.zeros(len(text), np.int64))
+    with_point, with_comma = (values, others) if mark == "." else (others, values)
+    return Spelled(text, with_point, with_comma, np.zeros(len(text), np.int64))
 
 
 def _in_any_spelling(text: pa.Array) -> Spelled:

@@ -39,6 +39,7 @@ def _unit_length(values: np.ndarray) -> np.ndarray:
     return centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
 
 
+@np.errstate(over="ignore")
 def warn_of_sentinels(rows: Observations, remarks: Remarks) -> None:
     """Loggers write -999 for a missing value. It is suspect when no real value comes near it."""
     if max(np.abs(rows.y).max(initial=0), rows.X.max(initial=0), -rows.X.min(initial=0)) < 999:

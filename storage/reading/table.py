@@ -100,7 +100,9 @@ class Table:
         return position
 
     def _no_column(self, name: str, option: str) -> str:
-        advice = f"Its columns are {listed(self.names, 12)}. Pass one of them"
+        advice = (
+            f"Its columns are {listed((found[:60] for found in self.names), 12)}. Pass one of them"
+        )
         if all(re.fullmatch(r"[-+\d.,:/ eT]+( \(\d+\))?", found) for found in self.names):
             advice = "Its first line looks like data. Add a line of column names"
         elif len(self.names) == 1 and name_key(name) in name_key(self.names[0]):

@@ -159,6 +159,7 @@ def _numbers(cells: pa.Array) -> Floats | None:
     return None
 
 
+@np.errstate(over="ignore")
 def _numeric_format(numbers: Floats, text: TextTimes) -> str:
     low, high = np.nanmin(numbers), np.nanmax(numbers)
     for pattern, scale in _PACKED.items():
@@ -196,6 +197,7 @@ def _are_packed_dates(numbers: Floats) -> bool:
     )
 
 
+@np.errstate(over="ignore")
 def _counted(numbers: Floats, unit: str, text: TextTimes, zone: str | None) -> Times:
     if unit == "number":
         return Times(pd.Index(numbers), unit)

@@ -98,7 +98,7 @@ def _take_in(news: News, visit: Visit, history: int | str) -> tuple[list[Series]
         return [], replace(before, position=news.position)
     remarks.add(table.remarks)
     names = visit.names(table)
-    if dated := backward_dates(table, columns, options):
+    if not before.started and (dated := backward_dates(table, columns, options)):
         raise InputError(f"By {dated!r} the newest rows of {table.name} come first. Pass --time.")
     parsed = parse(table, names, columns, options, before.detected, remarks)
     remarks.warnings += _changes(before.detected, parsed.detected, table.name)

@@ -84,7 +84,7 @@ def _progress_json(progress: Progress) -> dict[str, Any]:
 
 def _progress(saved: dict[str, Any]) -> Progress:
     design, spare = saved["design"], saved["redundancy"]
-    parts = {
+    parts: dict[str, Any] = {
         "design": Design(design["columns"], dict(design["flags"]), dict(design["levels"])),
         "redundancy": Redundancy(
             spare["left_out"], dict(spare["constants"]), dict(spare["originals"])

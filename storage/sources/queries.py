@@ -56,6 +56,7 @@ def query_news(source: Source, visit: Visit) -> News:
     with opened(source.url, source.query) as query:
         header = query.table()
         visit.names(header)
+        key: int | None
         if source.key is not None:
             key = header.require(source.key, "the source's key")
         else:

@@ -81,6 +81,13 @@ def test_shuffled_rows_are_sorted_with_a_warning_and_keep_their_numbers():
     assert "The times step back" in warnings_of(dataset)
 
 
+def test_only_dates_and_years_reverse_a_table_without_a_time_column():
+    falling = TABLE[["kwh"]].assign(year=range(2020, 1900, -1))
+    assert rows_of(csv(falling)).rows[0] == 120
+    assert rows_of(csv(falling), exclude="year").rows[0] == 1
+    assert rows_of(csv(falling.rename(columns={"year": "cycle_time"}))).rows[0] == 1
+
+
 def test_a_date_and_a_clock_in_two_columns():
     text = "day,hour,kwh\n13.01.2020,23:00,1\n14.01.2020,0:00,2\n"
     assert rows_of(text, time="day,hour").times.astype(str).tolist() == [
