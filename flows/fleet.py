@@ -16,7 +16,14 @@ from shiftwatch.reports.summaries import fleet_summary
 from shiftwatch.reports.verdicts import fleet_promise
 from shiftwatch.storage.reading.results import Dataset
 from shiftwatch.storage.workspace import safe_name
-from shiftwatch.tasks.fleet import Failure, draw_each, fit_each, monitor_each, segment_each
+from shiftwatch.tasks.fleet import (
+    INTERNAL,
+    Failure,
+    draw_each,
+    fit_each,
+    monitor_each,
+    segment_each,
+)
 from shiftwatch.tasks.progress import progress
 from shiftwatch.tasks.reporting import report_fleet
 from shiftwatch.tasks.step import Step
@@ -111,7 +118,8 @@ def _analyse(
     failed |= unfitted | unwatched
     if not findings:
         name, reason = next(iter((unfitted | unwatched).items()))
-        raise InputError(f"No group of {dataset.name} can be analysed. In {name!r}: {reason}")
+        fault = RuntimeError if reason.startswith(INTERNAL) else InputError
+        raise fault(f"No group of {dataset.name} can be analysed. In {name!r}: {reason}")
     rows = {name: pairs[name][1].with_terms(series[name].rows) for name in findings}
     looks, unsegmented = batches.run("Looking back", segment_each, rows, segmenting)
 

@@ -18,6 +18,8 @@ from shiftwatch.tasks.step import step
 
 Result = TypeVar("Result")
 
+INTERNAL = "Internal failure"
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -69,4 +71,4 @@ def _attempt(work: Callable[..., Result], *args: Any) -> Result | Failure:
     except (OSError, MemoryError):  # the machine's fault: it must not be cached as the series'
         raise
     except Exception as error:
-        return Failure(f"Internal failure ({type(error).__name__}: {error}).")
+        return Failure(f"{INTERNAL} ({type(error).__name__}: {error}).")

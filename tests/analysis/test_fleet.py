@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from shiftwatch.flows.cluster import gathered
+from shiftwatch.tasks import analysis
 from support.cli import cli
 from support.plant import OPTIONS, readings, saved, sites
 from support.prefect_api import eventually, latest_run, of_run
@@ -59,8 +60,6 @@ def test_a_fleet_alpha_is_shared_equally_among_the_groups(fleet):
 
 
 def test_a_group_that_breaks_a_method_does_not_stop_the_others(fleet, monkeypatch):
-    from shiftwatch.tasks import analysis
-
     fit_baseline = analysis.fit_baseline
     doomed = readings(changes=(), seed=1)["kwh"][0]
     monkeypatch.setattr(
@@ -71,6 +70,11 @@ def test_a_group_that_breaks_a_method_does_not_stop_the_others(fleet, monkeypatc
     found = cli("analyze", fleet, *OPTIONS, "--by=site", "--pages=0", "--json", "--direct").json
     assert "ZeroDivisionError" in found["failed"]["calm"]
     assert [alarm["group"] for alarm in found["alarms"]] == ["risen"]
+
+
+def test_a_method_that_breaks_on_every_group_is_not_blamed_on_the_input(fleet, monkeypatch):
+    monkeypatch.setattr(analysis, "fit_baseline", lambda rows, how: 1 / 0)
+    assert cli("analyze", fleet, *FLEET, "--direct").code == 1
 
 
 def test_a_fleet_with_no_usable_group_is_bad_input(fleet):
