@@ -76,16 +76,16 @@ def cell_table(result: SweepResult, most: int, *, is_brief: bool = False) -> Tab
     return Table(tuple(map(heading, headings)), lines[:most], max(0, len(lines) - most))
 
 
+def decides(first: str, second: str, settings: Sequence[Settings]) -> bool:
+    """Whether one setting fixes another, as the history fixes the default horizon."""
+    pairs = {(one.get(first), one.get(second)) for one in settings}
+    return len(pairs) == len({value for value, _ in pairs})
+
+
 def _independent(settings: Sequence[Settings], names: list[str]) -> list[str]:
-    """Without those that an earlier one decides, as the history decides the default horizon."""
     kept: list[str] = []
     for name in names:
-        is_decided = any(
-            len({(one.get(other), one.get(name)) for one in settings})
-            == len({one.get(other) for one in settings})
-            for other in kept
-        )
-        if not is_decided:
+        if not any(decides(other, name, settings) for other in kept):
             kept.append(name)
     return kept
 

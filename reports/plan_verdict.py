@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from shiftwatch.reports.estimates import percent, shown, with_error
-from shiftwatch.reports.sweep_verdict import is_too_high
+from shiftwatch.reports.sweep_verdict import is_too_high, looks_high
 from shiftwatch.reports.tables import Table
 from shiftwatch.reports.verdicts import Verdict
 from shiftwatch.reports.wording import chance, counted, number, series_of
@@ -34,7 +34,7 @@ class Answers:
                 f"With the method {own}, {percent(rate)} of stable futures raise one within "
                 f"{counted(plan.horizon, 'row')}. {asked}.",
             ),
-            ("Delay", " ".join(self._delay(own, size) for size in plan.options.shift[:3])),
+            ("Delay", " ".join(self._delay(own, size) for size in plan.options.shift[:4])),
             ("Smallest shift", self._smallest_in_words(own)),
         ]
         if len(plan.methods) > 1:
@@ -45,10 +45,12 @@ class Answers:
         )
         if own in eager:
             return Verdict("alarm", f"{headline}: more than you asked for", tuple(facts))
+        if plan.alpha and looks_high(self._cell(own, "false_alarm_rate"), plan.alpha):
+            return Verdict("unsure", f"{headline}: raise --runs to be sure", tuple(facts))
         return Verdict("calm", headline, tuple(facts))
 
     def method_table(self) -> Table:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (
                 method,
                 percent(self._cell(method, "false_alarm_rate").estimate)
@@ -62,7 +64,7 @@ class Answers:
         return Table(("Method", "False alarms", smallest, "Futures"), rows)
 
     def delay_table(self) -> Table:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (
                 shown(size),
                 method,

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
-from shiftwatch.reports.estimates import described, heading, telling
+from shiftwatch.reports.estimates import decides, described, heading, telling
 from shiftwatch.reports.figures import AMBER, BLUE, GREEN, GREY, INK, RED, label, styled
 from shiftwatch.studies.design import READING
 from shiftwatch.studies.measures import RATES
@@ -135,7 +135,8 @@ def _between_bounds(cells: Sequence[CellResult]) -> Gallery:
 def _gallery(
     title: str, explanation: str, items: Sequence[Item], draw: Callable[..., None], across: str = ""
 ) -> Gallery:
-    names = [name for name in telling([item.settings for item in items]) if name != across]
+    settings = [item.settings for item in items]
+    names = [name for name in telling(settings) if not decides(across, name, settings)]
     of_panel = partial(described, names=[name for name in names if name in _OF_THE_SCENARIO])
     of_line = partial(described, names=[name for name in names if name not in _OF_THE_SCENARIO])
     groups: dict[str, dict[str, list[Item]]] = defaultdict(lambda: defaultdict(list))

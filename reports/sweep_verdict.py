@@ -13,6 +13,7 @@ from shiftwatch.studies.results import AGREEMENT_ERRORS, CellResult, SweepResult
 from shiftwatch.studies.spec import Scenario
 
 _EXPLAINED = 0.9  # the share of cells that a conjecture must get right to be mentioned
+_SUSPECT = 1.6
 _DOUBT = 0.01  # the chance of calling any rate too high when none is
 
 
@@ -34,6 +35,11 @@ def is_too_high(cell: CellResult, alpha: float, among: int = 1) -> bool:
     se = math.sqrt(alpha * (1 - alpha) / cell.estimate.count)
     margin = NormalDist().inv_cdf(1 - _DOUBT / among) * se + 0.5 / cell.estimate.count
     return cell.estimate.value > alpha + margin
+
+
+def looks_high(cell: CellResult, alpha: float) -> bool:
+    """Whether a rate is too far above alpha to reassure anyone, even if chance could explain it."""
+    return cell.estimate.value > _SUSPECT * alpha
 
 
 def _runs(result: SweepResult) -> Fact:
@@ -109,6 +115,9 @@ def _of_a_grid(result: SweepResult) -> Verdict:
             f"False alarms exceed alpha in {len(high)} of {counted(len(rates), 'stable case')}"
         )
         return Verdict("alarm", headline, tuple(facts))
+    if looks_high(worst, _alpha(worst)):
+        headline = "There are too few runs to tell whether false alarms stay within alpha"
+        return Verdict("unsure", headline, tuple(facts))
     return Verdict("calm", "False alarms stay within alpha, up to Monte Carlo error", tuple(facts))
 
 

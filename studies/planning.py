@@ -28,7 +28,7 @@ from shiftwatch.studies.resampled import Resampled, resampled
 from shiftwatch.studies.scenarios import Shift
 from shiftwatch.studies.trial import MOST_NUMBERS, Method, Outcome, Replicate, Trial
 
-USUAL_SHIFTS = (0.5, 1.0, 2.0)  # times the noise
+USUAL_SHIFTS = (0.5, 1.0, 2.0, 4.0)  # times the noise
 SEARCHED_OCTAVES, SEARCH_STEPS = 7, 8  # either side of the noise; the result is within 2%
 FEWEST_SEARCHES = 5  # that false alarms must leave, for a smallest shift to be named
 _DELAY_MEASURES = ("power", "median_delay", "delay_q90")

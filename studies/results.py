@@ -50,7 +50,7 @@ class CellResult:
         return excess <= 0 or excess <= AGREEMENT_ERRORS * se
 
     def to_dict(self) -> dict[str, Any]:
-        values = {
+        values: dict[str, Any] = {
             **self.settings,
             "measure": self.measure,
             "estimate": self.estimate.value,
@@ -167,7 +167,8 @@ def varying(settings: Sequence[Settings]) -> list[str]:
 def summarise(design: Design, load: Callable[[Trial], Sample]) -> SweepResult:
     """Holds only a few trials' replicates at a time."""
     recent = lru_cache(maxsize=4)(load)
-    cells, densities, failures = [], {}, {}
+    cells, densities = [], {}
+    failures: dict[Trial, tuple[str, int]] = {}
     for cell in design.cells:
         samples = [recent(trial) for trial in (cell.trial, *cell.other_trials)]
         cells.append(_estimate(cell, samples))
@@ -205,7 +206,7 @@ def _estimate(cell: Cell, samples: list[Sample]) -> CellResult:
 
 def _density(settings: Settings, sample: Sample) -> Density | None:
     stops = sample.known("stop")
-    if sample.trial.change is None or not len(stops):
+    if sample.trial.change is None or not len(stops) or sample.early.all():
         return None
     low, high = np.quantile(stops, [0.02, 0.99], method="nearest")
     width = math.ceil((high - low + 1) / min(_DENSITY_BINS, 2 * math.sqrt(len(stops))))
@@ -213,5 +214,5 @@ def _density(settings: Settings, sample: Sample) -> Density | None:
     heights = np.histogram(stops, edges)[0] / (width * len(sample["stop"]))
     after, ordered = sample.trial.after, np.sort(sample.delays)
     delays = np.unique(np.geomspace(1, sample.trial.rows - after, _DENSITY_BINS).round())
-    caught = np.searchsorted(ordered, delays, side="right") / max(len(ordered), 1)
+    caught = np.searchsorted(ordered, delays, side="right") / len(ordered)
     return Density(settings, after, *(tuple(v.tolist()) for v in (edges, heights, delays, caught)))

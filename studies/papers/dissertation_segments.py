@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.retrospective.profile import Profile
 from shiftwatch.detectors.retrospective.single import single_change
 from shiftwatch.studies.design import READING, Cell, Printed
@@ -110,7 +110,7 @@ def _adjusted_power(changed: Sample, stable: Sample) -> Estimate:
     if not len(found):
         return Estimate()
 
-    def power(picks: Floats) -> Estimate:
+    def power(picks: Ints) -> Estimate:
         threshold = np.quantile(statistics[picks], 1 - found[picks].mean())
         return rate(changed["statistic"] > threshold)
 

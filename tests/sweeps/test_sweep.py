@@ -159,6 +159,13 @@ def test_a_rate_that_is_too_high_is_the_headline(tmp_path):
     assert document["verdict"] == "False alarms exceed alpha in 1 of 2 stable cases"
 
 
+def test_a_high_rate_from_few_runs_is_not_called_safe(tmp_path):
+    scenarios = {"history": 60, "features": 0, "change": "none", "autocorrelation": 0.99}
+    document = swept(tmp_path, runs=1, scenarios=scenarios, methods=QUICK | {"alpha": 0.3})
+    assert cell(document, "false_alarm_rate")["estimate"] == 1
+    assert "too few runs" in document["verdict"]
+
+
 def test_damaged_replicates_name_the_file_to_delete(tmp_path, workspace):
     swept(tmp_path)
     (store,) = (workspace.root / "replicates").glob("*.sqlite")
