@@ -150,3 +150,19 @@ CHANGED = [
     Case("skew-normal", 100, "skew-normal", changes=(40,), size=0.8),
     Case("Weibull", 100, "weibull", changes=(40,), size=1),
 ]
+
+SAMPLE = [
+    *(Case(noise) for noise in ("normal", "t3", "lognormal", "Poisson(0.3)", "weekly pattern")),
+    *(Case(noise) for noise in ("steady trend", "AR(0.6)", "AR(0.9)", "ARMA(0.8, -0.5)", "GARCH")),
+    Case(features=10),
+    Case(features=10, drivers="spread-setting"),
+    Case(rows=100, features=500),
+    *(Case(noise, features=10, drivers="persistent") for noise in ("AR(0.6)", "AR(0.9)")),
+    Case("t3", 100, "normal"),
+    Case(changes=(80,), size=1),
+    Case("t3", changes=(80,)),
+    Case("AR(0.6)", changes=(80,), size=3),
+    Case(changes=(80,), kind="spread", size=1.5),
+    Case(rows=500, changes=(240, 252), size=3),
+    Case(features=10, changes=(80,), kind="slope", size=1),
+]

@@ -1,6 +1,6 @@
 """How often `segment` finds a false change, finds a real one, and has it in its 95% set.
 
-python benchmarks/segmentation_rates.py [--runs 100] [--seed 0] [--only REGEX]
+python benchmarks/segmentation_rates.py [--runs 200] [--seed 0] [--all] [--only REGEX]
 """
 
 import argparse
@@ -9,7 +9,7 @@ import time
 import warnings
 
 import numpy as np
-from segmentation_cases import CHANGED, STABLE
+from segmentation_cases import CHANGED, SAMPLE, STABLE
 
 from shiftwatch import segment
 
@@ -37,14 +37,15 @@ def measure(case, runs, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--all", action="store_true", help="about 100 cases, not a sample of them")
     parser.add_argument("--only", default="", help="cases whose description matches this")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     error = np.sqrt(0.05 * 0.95 / arguments.runs)
     print(f"Targets: false change 0.05 or less, in set 0.95; standard error {error:.3f}")
-    for number, case in enumerate(STABLE + CHANGED):
+    for number, case in enumerate(STABLE + CHANGED if arguments.all else SAMPLE):
         if re.search(arguments.only, str(case)):
             start = time.process_time()
             figures = measure(case, arguments.runs, (arguments.seed, number))

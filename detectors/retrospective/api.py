@@ -45,10 +45,10 @@ def segment_observations(
 ) -> Segmentation:
     """`segment` for checked rows. The result is the same wherever `spread` computes resamples."""
     rows = prepare(rows, options)
-    start_search = partial(_start_search, options, Resampler(options.seed, spread, progress))
+    start_search = partial(_start_search, rows, options, Resampler(options.seed, spread, progress))
     if options.family == "auto":
         search, choice = auto.choose(rows, start_search)
-        model = replace(_as_published(search.series), y=rows.y)
+        model = _as_published(search.series, rows)
     else:
         model = load(FAMILIES, options.family).of(rows)
         search, choice = start_search(model), ""
@@ -56,14 +56,19 @@ def segment_observations(
     return replace(result, warnings=tuple(cautions(result, rows, search)))
 
 
-def _start_search(options: SegmentOptions, resampler: Resampler, series: Family) -> Search:
+def _start_search(
+    rows: Observations, options: SegmentOptions, resampler: Resampler, series: Family
+) -> Search:
     is_auto = options.family == "auto"
     min_effect = float(is_auto) if options.min_effect is None else options.min_effect
     least_effect = min_effect * np.log(len(series)) * series.reference_variance
     is_published = options.calibration == "published"
-    series = replace(_as_published(series) if is_published else series, least_effect=least_effect)
+    series = replace(
+        _as_published(series, rows) if is_published else series, least_effect=least_effect
+    )
     return (PublishedSearch if is_published else Search)(series, options, resampler)
 
 
-def _as_published(series: Family) -> Family:
-    return load(FAMILIES, series.name)(series.y, series.X, series.names, series.resolution)
+def _as_published(series: Family, rows: Observations) -> Family:
+    """The plain family on the same columns, with any season put back."""
+    return load(FAMILIES, series.name)(rows.y, series.X, series.names, series.resolution)

@@ -58,7 +58,8 @@ def _prefers_trend(constant: Search, trend: Search) -> bool:
 
 def _is_plainly_sloping(constant: Family, trend: Family) -> bool:
     """Whether one line far outdoes flat segments. That spares the search for a long staircase."""
-    assert isinstance(constant, Robust)
+    if not isinstance(constant, Robust):  # the published search is quick anyway
+        return False
     n = len(trend)
     to_beat = _criterion(trend, [(0, n)]) + 2 * np.log(n)
     return all(

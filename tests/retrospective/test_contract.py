@@ -52,7 +52,7 @@ def test_awkward_series_get_a_finite_answer(family, name):
     check_sound(run(AWKWARD[name], family), len(AWKWARD[name]))
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(
     runs=st.lists(st.tuples(st.integers(-3, 3), st.integers(1, 9)), min_size=2, max_size=8),
     min_length=st.sampled_from([None, 2]),

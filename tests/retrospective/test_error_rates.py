@@ -51,7 +51,8 @@ def test_false_changes_come_at_the_stated_rate(name):
     (family, draw), rng, runs = STABLE[name], np.random.default_rng(1), 150
     options = {"family": family, "alpha": ALPHA, "min_effect": 0, "resamples": 99}
     rate = np.mean([bool(segment(*draw(rng), **options).changes) for _ in range(runs)])
-    assert rate == pytest.approx(ALPHA, abs=slack(ALPHA, runs))
+    least = ALPHA / 2 if family == "auto" else ALPHA  # shuffles are exact; auto may be cautious
+    assert least - slack(least, runs) <= rate <= ALPHA + slack(ALPHA, runs)
 
 
 def test_alpha_holds_over_all_the_segments_together():

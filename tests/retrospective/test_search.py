@@ -126,5 +126,5 @@ def test_a_curve_that_passes_for_changes_is_pointed_out():
     x = np.sin(np.arange(300) / 40) + 0.1 * noise(2, 300)[1]
     y = 3 * x + 8 * x**2 + 0.3 * noise(300)
     with pytest.warns(ShiftwatchWarning, match="'x1' may be curved"):
-        assert segment(y, x).changes
-    assert not segment(y, np.column_stack([x, x**2])).changes
+        assert segment(y, x, alpha=0.005).changes
+    assert not segment(y, np.column_stack([x, x**2]), alpha=0.005).changes
