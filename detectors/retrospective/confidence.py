@@ -17,6 +17,9 @@ from shiftwatch.detectors.retrospective.profile import PLAUSIBLE, Profile, first
 from shiftwatch.detectors.retrospective.resampling import Resampler
 
 SIMULATIONS = 200
+# Simulations take the fitted segments and the neighbouring changes for the truth, and so are a
+# little too tidy. Without this factor on the observed deviance, 95% sets cover about 93.5%.
+CAUTION = 0.9
 LIKELY = 12.0  # a deviance that sets of the usual levels stay below
 CONTEXT = 200  # rows on each side of a change that a simulation keeps at least
 
@@ -68,7 +71,7 @@ def _simulated(
         draw, rows = _simulation(stretch, anchor, splits, reach, criterion)
         law = np.sort(resampler.run(draw, count, rows, (1, len(stretch), anchor)))
         # Counting the series itself among the simulations keeps the coverage from falling short.
-        below = np.searchsorted(law, deviance - 1e-6) / (count + 1)
+        below = np.searchsorted(law, CAUTION * deviance - 1e-6) / (count + 1)
         curve += np.interp(splits, sorted(anchors), is_here) * below
     curve[deviance > max(PLAUSIBLE, law[-1])] = 1.0
     return curve

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,18 +105,13 @@ def _colour(series: Floats, weights: Floats, spreads: Floats) -> None:
             series[t, sample] = value
 
 
-def partial_correlations(
-    residuals: Floats, lags: Iterable[int] = range(2, MOST_LAGS + 1)
-) -> Floats:
-    """Burg's estimates. The first is always kept; one of the later `lags` must stand out."""
+def partial_correlations(residuals: Floats) -> Floats:
+    """Burg's estimates. The first is always kept; a later one must stand out."""
     n = len(residuals)
-    tried = {1, *(lag for lag in lags if lag <= n // 4)}
-    partials = np.zeros(max(tried))
+    partials = np.zeros(max(1, min(n // 4, MOST_LAGS)))
     forward = backward = residuals
     for lag in range(1, len(partials) + 1):
         forward, backward = forward[1:], backward[:-1]
-        if lag not in tried:
-            continue
         partial = 2 * (forward @ backward) / (forward @ forward + backward @ backward + 1e-12 * n)
         if lag == 1 or (n - lag) * partial**2 > 4 * math.log(lag):
             partials[lag - 1] = partial = min(max(partial, -1 + 1e-6), 1 - 1e-6)

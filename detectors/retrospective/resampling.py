@@ -13,7 +13,7 @@ Progress = Callable[[str, int, int], None]  # stage, work done, most work in the
 Spread = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]  # like the built-in map
 Draw = Callable[[int, np.random.Generator], Floats]
 
-CHUNK_CELLS = 100_000  # resamples times rows; small chunks stay in the processor's cache
+CHUNK_CELLS = 20_000  # resamples times rows; small chunks stay in the processor's cache
 
 
 @dataclass(frozen=True)

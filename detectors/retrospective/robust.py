@@ -75,14 +75,8 @@ class Robust(Linear):
 
     @cached_property
     def dependence(self) -> Autoregression:
-        """Fitted as if there were no change but the plain steps. A fainter one looks like
-        dependence at many lags, so those beyond the first must also show once it is out."""
-        n, residuals = len(self), self._residuals_between(self.steps)
-        partials = partial_correlations(residuals)
-        if len(partials) > 1 and not len(self.steps):
-            split = self._residuals_between(self.likeliest_step())
-            lasting = partial_correlations(split, range(2, len(partials) + 1))
-            partials = partial_correlations(residuals, 1 + np.flatnonzero(lasting))
+        """Fitted as if there were no change but the plain steps."""
+        n, partials = len(self), partial_correlations(self._residuals_between(self.steps))
         # A fitted mean absorbs some dependence (Kendall's bias); put it back.
         fitted = (1 + self._persistence.sum()) * (1 + len(self.steps))
         carry = partials[0] + (fitted + (fitted + 2) * partials[0]) / n

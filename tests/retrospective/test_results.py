@@ -7,6 +7,7 @@ from scipy import signal
 
 from shiftwatch import segment
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
+from shiftwatch.detectors.retrospective.confidence import CAUTION
 from shiftwatch.detectors.retrospective.single import single_change
 
 NOISE = np.random.default_rng(1).normal(size=120)
@@ -58,7 +59,7 @@ def test_the_curve_matches_a_simulation_at_every_location():
     for i in np.flatnonzero(observed < 12):
         sides = (before, k[i]), (after, n - k[i])
         series = np.hstack([rng.normal(s.mean(), s.std(), (400, rows)) for s, rows in sides])
-        expected = np.mean(deviances(series)[:, i] < observed[i])
+        expected = np.mean(deviances(series)[:, i] < CAUTION * observed[i])
         error = np.sqrt((expected * (1 - expected) + 0.005) * (1 / 400 + 1 / 200))
         assert curve[i] == pytest.approx(expected, abs=4 * error)
 
