@@ -75,4 +75,7 @@ def time_text(time: Any) -> str | int | float | None:
 
 def row_text(row: int, time: Any) -> str:
     """A row as people read it: "2013-03-01 (row 366)", or "row 366"."""
-    return f"row {row}" if time is None else f"{time_text(time)} (row {row})"
+    if time is None:
+        return f"row {row}"
+    text = str(time_text(time))
+    return f"{text.replace('T', ' ') if isinstance(time, pd.Timestamp) else text} (row {row})"

@@ -21,11 +21,11 @@ MOST_ROWS = 20_000
 LIKELY_POSITIVE = 2.0
 LIKELY_NEGATIVE = 2.7
 UNLIKELY = 3.1
-HINT_OF_WANDERING = 1.5
-WARY_RUN = 10
+HINT_OF_PERSISTENCE = 1.5
+HINT_OF_WANDERING = 0.4
 
 
-def choose_terms(errors: Floats, wary: bool = False) -> Ints:
+def choose_terms(errors: Floats, wary: bool = False, seasonal: bool = True) -> Ints:
     """The terms that predict `errors`, one per row. Lag 1 always leads.
 
     In few rows a slow wander under noise passes for a weak lag 1, so at any hint of persistence
@@ -35,6 +35,7 @@ def choose_terms(errors: Floats, wary: bool = False) -> Ints:
     errors = errors - errors.mean()
     longest = max(len(errors) // 3, 1)
     lags = {*range(1, EVERY_LAG_UP_TO + 1), *CALENDAR_LAGS, *(lag + 1 for lag in CALENDAR_LAGS)}
+    lags = lags if seasonal else {1, 2, 3}
     pairs = [(lag, lag) for lag in sorted(lags)] + [(1, run) for run in RUNS]
     terms = np.array([pair for pair in pairs if pair[1] <= longest], dtype=np.int64)
     single = terms[:, 0] == terms[:, 1]
@@ -53,8 +54,9 @@ def choose_terms(errors: Floats, wary: bool = False) -> Ints:
         if single[best] and abs(t[best]) > UNLIKELY:  # a season echoes at its multiples
             lag = terms[best, 0]
             likely |= single & ((terms[:, 0] % lag == 0) | (terms[:, 0] == lag + 1))
-    if wary and persistence > HINT_OF_WANDERING and single[chosen].all():
-        return np.vstack([terms[chosen], [1, min(WARY_RUN, longest)]])
+    if wary and persistence > HINT_OF_PERSISTENCE and single[chosen].all():
+        run = np.flatnonzero(~single)[:2][-1:]
+        chosen += [int(k) for k in run if projection.t_values()[k] > HINT_OF_WANDERING]
     return terms[chosen]
 
 
@@ -75,8 +77,8 @@ def lag_weights(terms: Ints, coef: Floats) -> Floats:
     return weights
 
 
-def fit_lag_weights(errors: Floats) -> Floats:
-    terms = choose_terms(errors)
+def fit_lag_weights(errors: Floats, seasonal: bool = True) -> Floats:
+    terms = choose_terms(errors, seasonal=seasonal)
     tame = winsorise(errors, 3)
     tame = tame - tame.mean()
     values = term_values(tame, terms)

@@ -31,7 +31,8 @@ def find_drivers(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> Driv
     plain = _fit(X, y, select_robustly(X, y, start), X, y)
     if not X.shape[1]:
         return plain
-    weights = fit_lag_weights(plain.errors)
+    # Whitening at a seasonal lag would erase drivers such as the day of the week.
+    weights = fit_lag_weights(plain.errors, seasonal=False)
     if np.abs(weights).max() < NOTABLE_DEPENDENCE and weights.sum() < NOTABLE_DEPENDENCE:
         return plain
     # Dependent errors make any slow feature look like a driver; whitened ones do not.

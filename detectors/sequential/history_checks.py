@@ -95,7 +95,7 @@ class _Probe:
     def __init__(self, drivers: Floats, errors: Floats) -> None:
         self.errors = winsorise(errors, 3)
         self.drivers = with_constant(drivers)
-        self.weights = fit_lag_weights(errors)
+        self.weights = fit_lag_weights(errors, seasonal=False)
         # Lag 1 alone: whitening at a seasonal lag would remove the very season being sought.
         rho = np.corrcoef(self.errors[1:], self.errors[:-1])[0, 1]
         self.filter = np.array([np.clip(np.nan_to_num(rho), 0, 0.95)])
@@ -128,8 +128,8 @@ def _seasons(history: Observations, probe: _Probe, options: FitOptions) -> list[
     found.sort(key=p_values.__getitem__)
     periods = [season for season in found if season.isdecimal()]
     return [
-        f"The history's errors repeat in a {season}{'-row' * season.isdecimal()} pattern that "
-        f"the baseline lacks, which slows alarms and can cause false ones. Add --season {season}."
+        f"The baseline lacks the {season}{'-row' * season.isdecimal()} pattern that its errors "
+        f"show, which slows alarms and can cause false ones. Add --season {season}."
         for season in found
         if season not in periods[1:]
     ]

@@ -16,7 +16,7 @@ from shiftwatch.detectors.sequential.baseline import fit_baseline
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.state import pack, unpack
-from shiftwatch.detectors.sequential.tracker import Tracker, check_options
+from shiftwatch.detectors.sequential.tracker import Tracker, cautions, check_options
 
 
 class NotFittedError(InputError, AttributeError):
@@ -58,7 +58,7 @@ class Monitor:
         baseline = fit_baseline(history, self._options.fitting())
         self._tracker = Tracker.start(history, baseline, self._options)
         self._rows_seen, self._warnings = len(history), ()
-        self._warn(baseline.warnings)
+        self._warn(cautions(history, baseline, self._options))
         return self
 
     def update(self, X: Any, y: Any = None) -> Alarm | None:

@@ -78,11 +78,11 @@ def _calendar(times: pd.Index | None, season: str) -> Iterator[Column]:
         )
     day = (times.hour + times.minute / 60).to_numpy() / 24
     if season == "weekday":
-        yield from ((name, 1.0 * (times.dayofweek == k)) for k, name in enumerate(WEEKDAYS))
+        yield from ((name, 1.0 * (times.day_of_week == k)) for k, name in enumerate(WEEKDAYS))
     elif season == "daily":
         yield from _waves("daily", day)
     else:
-        year = (times.dayofyear.to_numpy() - 1 + day) / (365 + np.asarray(times.is_leap_year))
+        year = (times.day_of_year.to_numpy() - 1 + day) / (365 + np.asarray(times.is_leap_year))
         yield from _waves("annual", year)
 
 

@@ -13,6 +13,7 @@ from shiftwatch.detectors.sequential.base import Detector, rows_to_keep
 from shiftwatch.detectors.sequential.baseline import Baseline
 from shiftwatch.detectors.sequential.diagnosis import Diagnosis, diagnose
 from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.pairing import dependence_warnings
 from shiftwatch.detectors.sequential.ranges import Ranges
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.state import rebuild
@@ -26,6 +27,12 @@ def check_options(options: MonitorOptions) -> None:
     """Raise InputError for a pairing that makes no sense. Needs no data."""
     make_model(options.fitting())
     load(DETECTORS, options.detector).check(options)
+
+
+def cautions(history: Observations, baseline: Baseline, options: MonitorOptions) -> list[str]:
+    """The warnings about a history, and about watching it with this detector."""
+    errors = history.y - baseline.expected(history)
+    return [*baseline.warnings, *dependence_warnings(errors, options)]
 
 
 def start_detector(history: Observations, baseline: Baseline, options: MonitorOptions) -> Detector:

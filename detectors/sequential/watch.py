@@ -12,7 +12,7 @@ from shiftwatch.detectors.sequential.history import MIN_HISTORY, is_constant
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Alarm, BaselineSummary, Findings, Trace
 from shiftwatch.detectors.sequential.state import pack, rebuild, unpack
-from shiftwatch.detectors.sequential.tracker import Tracker, check_options
+from shiftwatch.detectors.sequential.tracker import Tracker, cautions, check_options
 
 State = Literal["collecting history", "monitoring", "alarmed", "re-baselining"]
 AfterAlarm = Literal["rebaseline", "wait"]
@@ -134,7 +134,7 @@ class Watch:
         baseline = baseline or fit_baseline(history, self.options.fitting())
         since = row_text(history.rows[0], history.time_at(0))
         prefix = "" if self._tracker is None else f"New baseline from {since}: "
-        log.warnings += [prefix + note for note in baseline.warnings]
+        log.warnings += [prefix + note for note in cautions(history, baseline, self.options)]
         log.baselines.append(summarise(baseline, history))
         self._tracker = Tracker.start(history, baseline, self.options)
         self.state, self._pending, self._position = "monitoring", None, len(history)

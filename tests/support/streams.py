@@ -128,6 +128,10 @@ STABLE = {
     "AR(0.9)": Stream(errors=dependent(lag1=0.9)),
     "AR(0.9), no features": Stream(errors=dependent(lag1=0.9), width=0),
     "AR(0.7), persistent features": Stream(errors=dependent(lag1=0.7), features=persistent),
+    "random walk, no features": Stream(errors=lambda rng, x: normal(rng, x).cumsum(), width=0),
+    "AR(0.6) of t3 shocks": Stream(
+        errors=lambda rng, x: lagged(rng.standard_t(3, len(x)), lag1=0.6)
+    ),
     "AR(-0.6)": Stream(errors=dependent(lag1=-0.6)),
     "AR(0.4, 0.3)": Stream(errors=dependent(lag1=0.4, lag2=0.3)),
     "lag 7 at 0.6": Stream(errors=dependent(lag7=0.6)),

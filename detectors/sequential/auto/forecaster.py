@@ -16,6 +16,7 @@ class Forecaster:
 
     columns: Ints  # the features in the regression
     squared: Ints  # positions among those whose square is in it too
+    delayed: Ints  # and those whose previous value is
     terms: Ints  # runs of lags, as in models.dependence
     noise: NoiseModel
     coef: Floats  # of the design, then of the terms
@@ -23,6 +24,9 @@ class Forecaster:
     past_design: Floats
     past_y: Floats
     error_limit: float  # a past error counts as at most this, so that a spike does not echo
+    # A row is remembered as at most this many spreads from its prediction. Otherwise a persistent
+    # series' prediction would follow a jump at once, and make it look like one spike.
+    step_limit: float
     gain: float  # makes up for the errors that are clipped
     level: float  # running centre of the innovations given out so far
     count: int
@@ -34,19 +38,23 @@ class Forecaster:
         level back to each error keeps the two from correcting for the same thing twice.
         """
         features = X[:, self.columns]
-        design = np.concatenate([self.past_design, design_matrix(features, self.squared)])
+        previous = self.past_design[-1, 1 : 1 + len(self.columns)]
+        fresh = design_matrix(features, self.squared, self.delayed, previous)
+        design = np.concatenate([self.past_design, fresh])
         target = np.concatenate([self.past_y, y])
         errors, learnt, self.level = _filter(
             design, target, self.noise.at(features), self.terms, self.coef, self.covariance,
-            self.error_limit, self.gain, self.level, self.count,
+            self.error_limit, self.step_limit, self.gain, self.level, self.count,
         )  # fmt: skip
         self.past_design, self.past_y = design[len(y) :].copy(), target[len(y) :].copy()
         self.count += len(y)
         return errors, learnt
 
 
-def design_matrix(features: Floats, squared: Ints) -> Floats:
-    parts = [np.ones(len(features)), features, features[:, squared] ** 2 - 1]
+def design_matrix(features: Floats, squared: Ints, delayed: Ints, previous: Floats) -> Floats:
+    """`previous` holds the features of the row before the first."""
+    steps = np.diff(features[:, delayed], axis=0, prepend=previous[None, delayed])
+    parts = [np.ones(len(features)), features, features[:, squared] ** 2 - 1, steps]
     return np.ascontiguousarray(np.column_stack(parts))
 
 
@@ -59,15 +67,18 @@ def _filter(
     coef: Floats,
     covariance: Floats,
     error_limit: float,
+    step_limit: float,
     gain: float,
     level: float,
     count: int,
 ) -> tuple[Floats, Floats, float]:
-    n, size = len(noise), len(coef)
+    n, size, lags = len(noise), len(coef), design.shape[1]
     errors, learnt = np.empty(n), np.empty(n)
     slope, pull = np.empty(size), np.empty(size)
     for i in range(n):
         error = _predict(design, y, len(y) - n + i, terms, coef, error_limit, slope)
+        if abs(error) > step_limit * noise[i]:  # or the lags would learn to follow jumps
+            slope[lags:] = 0.0
         variance = noise[i] ** 2
         for j in range(size):
             pull[j] = 0.0
@@ -76,6 +87,7 @@ def _filter(
             variance += pull[j] * slope[j]
         width = np.sqrt(max(variance, noise[i] ** 2))
         errors[i] = level + error / width
+        y[len(y) - n + i] -= error - min(max(error, -step_limit * width), step_limit * width)
         learnt[i] = gain * min(max(error / width, -HUBER), HUBER)
         level += learnt[i] / (count + i + 1)
         for j in range(size):

@@ -14,6 +14,7 @@ from shiftwatch.detectors.sequential.auto.noise import NoiseModel, fit_noise
 
 MOST_BYSTANDERS = 20
 MOST_SQUARES = 6
+MOST_DELAYS = 4
 
 # Prior standard deviations. An effect too weak to be selected still looks like a change once its
 # feature drifts, and so does a slight curve, so both stay in the model, shrunk towards zero.
@@ -21,9 +22,11 @@ BYSTANDER_PRIOR = 0.2
 SQUARE_PRIOR = 0.15
 IDLE_SHARE = 0.35  # of those, for a feature that neither drifts nor shows any effect
 DRIFTING = 0.25  # correlation of a feature with its previous row
+DELAY_PRIOR = 0.5  # part of a slow driver's effect often comes a row late
 LAG_PRIOR = 0.5
 VAGUE_PRIOR = 10.0
 SHORT_OF_A_WALK = 0.75  # a correction goes at most this share of the way to a random walk
+FEW_RETURNS = 15.0  # a random walk seldom seems to make more
 RESTRICTION = 2.0  # steps towards the restricted likelihood; one leaves half the bias in short runs
 
 
@@ -45,7 +48,10 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
     columns = np.concatenate([drivers.columns, _bystanders(X, drivers.columns, distinct)])
     features = X[:, columns]
     squared = _curved(features, drivers)
-    design = design_matrix(features, squared)
+    steady = _persistence(features) < DRIFTING
+    strongest = np.argsort(-np.abs(drivers.slopes))
+    delayed = strongest[~steady[strongest]][: min(MOST_DELAYS, len(y) // 30)]
+    design = design_matrix(features, squared, delayed, features[0])
     coef = np.zeros(design.shape[1])
     coef[1 : 1 + len(drivers.columns)] = drivers.slopes
     coef[0] = middle(y - design @ coef)
@@ -54,13 +60,13 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
             np.full(1 + len(drivers.columns), np.inf),
             np.full(len(columns) - len(drivers.columns), BYSTANDER_PRIOR),
             np.full(len(squared), SQUARE_PRIOR),
+            np.full(len(delayed), DELAY_PRIOR),
         ]
     )
     fit = _JointFit(design, y, choose_terms(drivers.errors, wary=True), coef, prior)
     for _ in range(2):
         fit.improve(np.full(len(fit.errors), spread(fit.errors)))
-    steady = _persistence(features) < DRIFTING
-    fit.shrink_idle(np.concatenate([[False], steady, steady[squared]]))
+    fit.shrink_idle(np.concatenate([[False], steady, steady[squared], steady[delayed]]))
     lead = len(y) - len(fit.errors)
     noise = fit_noise(features[lead:], fit.errors)
     for _ in range(2):
@@ -70,18 +76,29 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
     forecaster = Forecaster(
         columns=columns,
         squared=squared,
+        delayed=delayed,
         terms=fit.terms,
         noise=noise,
         coef=fit.coef,
         covariance=fit.covariance,
         past_design=design[-lead:].copy(),
         past_y=y[-lead:].copy(),
-        error_limit=fit.error_limit,
+        error_limit=max(fit.error_limit, 1.5 * np.abs(fit.raw_errors()[:trusted]).max()),
+        step_limit=max(5.0, 2.5 * np.abs(errors[: trusted - lead]).max()),
         gain=1 / max(float(np.mean(np.abs(errors) < HUBER)), 0.5),
         level=0.0,
         count=len(errors),
     )
     return Lesson(forecaster, drivers.columns, fit.lag_weights(), errors)
+
+
+def _reach(persistence: float, rows: int) -> float:
+    """How many spreads from the baseline the errors may stray without a change.
+
+    The fewer times that they came back within the rows seen, the less those tell of their range.
+    """
+    returns = rows * (1 - persistence)
+    return 3 + 20 / returns if returns > FEW_RETURNS else 1000.0
 
 
 def _bystanders(X: Floats, drivers: Ints, distinct: Ints) -> Ints:
@@ -119,11 +136,13 @@ class _JointFit:
     def lag_weights(self) -> Floats:
         return lag_weights(self.terms, self.coef[self.design.shape[1] :])
 
+    def raw_errors(self) -> Floats:
+        return self.y - self.design @ self.coef[: self.design.shape[1]]
+
     def _linearise(self) -> None:
         width, weights = self.design.shape[1], self.lag_weights()
-        raw = self.y - self.design @ self.coef[:width]
-        # A series that wanders has no fixed range, and must be followed wherever it goes.
-        self.error_limit = self.scale * (4.0 if weights.sum() < 0.85 else 40.0)
+        raw = self.raw_errors()
+        self.error_limit = self.scale * _reach(weights.sum(), len(raw))
         lagged = term_values(np.clip(raw, -self.error_limit, self.error_limit), self.terms)
         self.errors = (raw - lagged @ self.coef[width:])[len(weights) :]
         self.slopes = np.column_stack([whiten(self.design, weights), lagged])[len(weights) :]
