@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support.prefect_api import of_run
-from support.serving import PATIENCE, serving
+from support.serving import serving
 from support.site import contents, plant
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -34,7 +34,7 @@ def page(tmp_path):
             tmp_path / "browser", executable_path=program, args=_FLAGS
         ) as browser,
     ):
-        browser.set_default_timeout(300 * PATIENCE)
+        browser.set_default_timeout(120_000)
         browser.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
         yield browser.new_page()
 

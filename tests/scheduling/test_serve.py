@@ -37,6 +37,7 @@ def test_a_schedule_fires_and_an_alarm_reaches_the_webhook(site, webhook, worksp
         assert (site.status()["rows_seen"], webhook.received) == (50, [])
         site.append(TABLE[50:])
         [message] = served.until(lambda: webhook.received)
+        assert message["kind"] == "alarm", message
 
         site.configure(schedule=NEW_YEAR)
         served.until(lambda: "has changed. Its schedules" in served.output())

@@ -10,7 +10,7 @@ import httpx
 from support.cli import COMMAND
 from support.prefect_api import ask, eventually
 
-PATIENCE = 900  # seconds; only a fault, or a very busy machine, uses them up
+PATIENCE = 300  # seconds; only a fault, or a very busy machine, uses them up
 
 
 class Served:
