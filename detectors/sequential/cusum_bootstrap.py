@@ -36,11 +36,23 @@ def residual_factor(X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> 
     of the history's mean, can be drawn again for every path, so a few refits are enough.
     """
     drawn = resample(X, y, fit, options, RESIDUAL_REFITS, Scoring())
-    pooled = np.concatenate([_residual_maxima(drawn.world, r, options) for r in drawn.replicates])
+    power = _sigma_power(drawn.replicates)
+    pooled = np.concatenate(
+        [_residual_maxima(drawn.world, replicate, power, options) for replicate in drawn.replicates]
+    )
     return upper_quantile(pooled, options.alpha, len(pooled) // 5) / _limit(options, len(y), 1)
 
 
-def _residual_maxima(world: World, replicate: Replicate, options: MonitorOptions) -> Floats:
+def _sigma_power(replicates: tuple[Replicate, ...]) -> float:
+    """How sigma follows the size of the errors: 1 in proportion, less if it is mostly misfit."""
+    pairs = np.array([(replicate.error_size, replicate.scores.scale) for replicate in replicates])
+    (variance, covariance), _ = np.cov(pairs / (pairs.mean(axis=0) + 1e-300), rowvar=False)
+    return float(np.clip(covariance / (variance or 1.0), 0, 1))
+
+
+def _residual_maxima(
+    world: World, replicate: Replicate, power: float, options: MonitorOptions
+) -> Floats:
     history, rng = len(world.features), world.rng
     misses = replicate.misses - replicate.misses.mean()
     redrawn = world.draw_errors(RESIDUAL_PATHS, min(history, LONGEST_REDRAW))
@@ -49,7 +61,8 @@ def _residual_maxima(world: World, replicate: Replicate, options: MonitorOptions
     drifts += rng.normal(0, misses.std() / math.sqrt(history), RESIDUAL_PATHS)
     spreads = world.errors.std() + (redrawn.std(axis=1) - world.errors.std()) * damping
     least = 0.1 * world.errors.std()  # a resample of tied residuals may not vary at all
-    scales = replicate.scores.scale * np.maximum(spreads, least) / max(replicate.error_size, least)
+    growth = np.maximum(spreads, least) / max(replicate.error_size, least)
+    scales = replicate.scores.scale * growth**power
 
     first = world.draw_errors(RESIDUAL_PATHS, EXACT_STEPS)
     first += misses[rng.integers(len(misses), size=first.shape)] + drifts[:, None]
