@@ -22,7 +22,7 @@ Submit = Callable[[Call], Future]
 
 _CONNECT_SECONDS = 10
 _QUEUED_PER_THREAD = 3
-_POLL_SECONDS = 0.005
+_POLL_SECONDS = 0.02
 _ROLL_CALL_SECONDS = 30
 _WORKERS_DIED = (
     "Several Dask workers died, perhaps for want of memory. Use fewer --workers, or larger machines"
