@@ -64,7 +64,7 @@ def _is_plainly_sloping(constant: Family, trend: Family) -> bool:
     to_beat = _criterion(trend, [(0, n)]) + 2 * np.log(n)
     return all(
         _criterion(constant, list(pairwise([0, *cuts, n]))) > to_beat
-        for cuts in ([], constant.steps, constant.likeliest_step())
+        for cuts in (np.empty(0, np.int64), constant.steps, constant.likeliest_step())
     )
 
 

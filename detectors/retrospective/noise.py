@@ -112,7 +112,8 @@ def partial_correlations(residuals: Floats) -> Floats:
     forward = backward = residuals
     for lag in range(1, len(partials) + 1):
         forward, backward = forward[1:], backward[:-1]
-        partial = 2 * (forward @ backward) / (forward @ forward + backward @ backward + 1e-12 * n)
+        squares = forward @ forward + backward @ backward + 1e-12 * n
+        partial = float(2 * (forward @ backward) / squares)
         if lag == 1 or (n - lag) * partial**2 > 4 * math.log(lag):
             partials[lag - 1] = partial = min(max(partial, -1 + 1e-6), 1 - 1e-6)
             forward, backward = forward - partial * backward, backward - partial * forward

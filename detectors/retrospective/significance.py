@@ -47,7 +47,7 @@ def weigh(
     prices = contrasts.prices(n, options.criterion)
     scores = stretch.gains(contrasts) - prices
     counted = np.where(stretch.is_material(contrasts), scores, LOSING_SCORE)
-    best = first_best(counted)
+    best = int(first_best(counted))
     draw, null = partial(_null_scores, stretch, contrasts, prices), np.empty(0)
     while len(null) < options.resamples and not _is_clear(counted[best], null, level):
         resampler.report("Testing for changes", len(null), options.resamples)

@@ -19,13 +19,14 @@ def plain_steps(residuals: Floats) -> Ints:
     n = len(residuals)
     if n < 2 * MARGIN:
         return np.empty(0, np.int64)
-    price = STEP_PRICE * np.log(n)
+    price = STEP_PRICE * float(np.log(n))
     ranked = _ranked_steps(residuals, price * np.mean(np.diff(residuals) ** 2) / 2)
     if not len(ranked):
         return ranked
-    counts = np.unique([0, *np.geomspace(1, len(ranked), 12).round().astype(np.int64)])
-    choices = [np.sort(ranked[:count]) for count in counts]
-    return min(choices, key=lambda at: misfit(_levelled(residuals, at)) + price * len(at))
+    counts = sorted({0, *(round(float(count)) for count in np.geomspace(1, len(ranked), 12))})
+    choices: list[Ints] = [np.sort(ranked[:count]) for count in counts]
+    costs = [misfit(_levelled(residuals, at)) + price * len(at) for at in choices]
+    return choices[int(np.argmin(costs))]
 
 
 def misfit(residuals: Floats) -> float:
