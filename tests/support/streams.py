@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from shiftwatch import Monitor
+
 BURN_IN = 200
 
 
@@ -76,7 +78,7 @@ class Stream:
     features: Callable = independent
     errors: Callable = normal
     target: Callable = linear
-    change: str | None = None  # level, slope, new, pivot or scale
+    change: str | None = None  # level, slope, new or scale
     size: float = 1.0
     after: int = 100  # monitored rows before the change
 
@@ -184,9 +186,17 @@ CHANGED = {
     "level -3": Stream(change="level", size=-3),
     "level +1, no features": Stream(change="level", width=0),
     "level +1.5, AR(0.5)": Stream(change="level", size=1.5, errors=dependent(lag1=0.5)),
+    "level +4, AR(0.7)": Stream(change="level", size=4, errors=dependent(lag1=0.7)),
     "slope +1": Stream(change="slope"),
     "slope +1, persistent features": Stream(change="slope", features=persistent),
     "new driver among 500": Stream(change="new", width=500),
     "noise doubles": Stream(change="scale"),
     "noise falls to a third": Stream(change="scale", size=-2 / 3),
 }
+
+
+def first_alarm(stream, rng, **options):
+    x, y = stream.draw(rng)
+    monitor = Monitor(**{"horizon": stream.watched, **options})
+    monitor.fit(x[: stream.history], y[: stream.history])
+    return monitor.update(x[stream.history :], y[stream.history :])
