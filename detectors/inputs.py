@@ -8,7 +8,7 @@ import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.observations import LARGEST, Observations
 
 
 def observe(
@@ -118,9 +118,11 @@ def _times(*sources: Any) -> pd.Index | None:
 
 def _check_finite(found: Observations) -> None:
     for names, values in (((found.target,), found.y[:, None]), (found.names, found.X)):
-        if not np.isfinite(values).all():
-            i, j = np.argwhere(~np.isfinite(values))[0]
-            what = "NaN (a missing value)" if np.isnan(values[i, j]) else "infinity"
+        if not (is_usable := np.abs(values) <= LARGEST).all():
+            i, j = np.argwhere(~is_usable)[0]
+            what = {"nan": "NaN (a missing value)", "inf": "infinity"}.get(
+                str(abs(values[i, j])), f"{values[i, j]:g}, too large to compute with,"
+            )
             raise InputError(
                 f"{names[j]!r} holds {what} in row {found.rows[i]}. "
                 "Drop that row or correct it: shiftwatch fills nothing in."

@@ -12,6 +12,8 @@ import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats, Ints
 
+LARGEST = 1e100  # anything beyond is a code for "no reading", and would overflow a sum of squares
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:

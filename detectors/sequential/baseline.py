@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.models import make_model
+from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.base import Fit
 from shiftwatch.detectors.sequential.history import require_usable
@@ -39,6 +40,8 @@ def fit_baseline(history: Observations, options: FitOptions, check: bool = True)
     require_usable(history)
     terms = Terms.plan(history, options)
     design, names = terms.design(history, 0), terms.names(history)
+    if options.model == "auto":
+        design = without_glitches(design, history.y)
     fit, notes = _fit(design, history.y, options)
     if check:
         notes += check_history(history, design, names, fit, options)

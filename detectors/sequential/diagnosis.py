@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.robust import spread, winsorise
 from shiftwatch.detectors.sequential.base import Fit, Kind, Suspicion
 from shiftwatch.detectors.sequential.explanations import Explanation, explanations
@@ -43,7 +44,9 @@ class Diagnosis:
 
 def diagnose(X: Floats, y: Floats, first: int, fit: Fit, suspicion: Suspicion) -> Diagnosis:
     """The alarm came at the last row, and the change began at position `first` or later."""
-    start, drivers = rough_start(X, y, first, fit)
+    mended = without_glitches(X, y)
+    start, drivers = rough_start(mended, y, first, fit)
+    X = np.concatenate([mended[:start], X[start:]])  # a later far-out value may show the change
     for _ in range(3):
         old = OldRegime.fit(X, y, start, drivers)
         rivals = explanations(old, first, start, suspicion)

@@ -97,8 +97,9 @@ class _Probe:
         self.drivers = with_constant(drivers)
         self.weights = fit_lag_weights(errors, seasonal=False)
         # Lag 1 alone: whitening at a seasonal lag would remove the very season being sought.
-        rho = np.corrcoef(self.errors[1:], self.errors[:-1])[0, 1]
-        self.filter = np.array([np.clip(np.nan_to_num(rho), 0, 0.95)])
+        centred = self.errors - self.errors.mean()
+        rho = centred[1:] @ centred[:-1] / (centred @ centred or 1.0)
+        self.filter = np.array([np.clip(rho, 0, 0.95)])
 
     def p_value(self, columns: Floats, *given: Floats) -> float:
         """1 if the columns explain too little to matter."""

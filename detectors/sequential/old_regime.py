@@ -43,9 +43,10 @@ class OldRegime:
         errors -= huber_fit(np.ones((start, 1)), errors[:start])[0]
         weights = fit_lag_weights(errors[:start])
         innovations = whiten(errors, weights)
-        stable = innovations[len(weights) : start]
-        least = max(0.6 * spread(stable), float(np.abs(errors).max()) / FARTHEST, 1e-150)
-        width, freedom = _student(stable, least)
+        least = 0.6 * spread(innovations[len(weights) : start])
+        least = max(least or float(np.abs(errors).max()) / FARTHEST, 1e-150)
+        innovations = innovations.clip(-FARTHEST * least, FARTHEST * least)
+        width, freedom = _student(innovations[len(weights) : start], least)
         width *= np.sqrt(1 + 2 * len(found.columns) / start)
         return cls(standard, scale, slopes, errors, weights, width, freedom, innovations / width)
 

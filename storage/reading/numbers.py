@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import LARGEST
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.spelling import MISSING, Spelled, is_number, other_mark, spell_out
 from shiftwatch.storage.reading.table import Table, as_text
@@ -71,7 +72,7 @@ def _cast_all(table: Table, values: Floats) -> list[bool]:
     else:
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
             done = list(pool.map(_cast, table.columns, values))
-    values[np.isinf(values)] = np.nan
+    values[(values > LARGEST) | (values < -LARGEST)] = np.nan
     return done
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.detectors.observations import LARGEST
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "nan", "-nan", "nat", "null", "(null)"}
@@ -121,7 +122,7 @@ def _with_one_mark(text: pa.Array, mark: str) -> Spelled | None:
         values = convert(text)
     except pa.ArrowInvalid:
         return None
-    if np.isfinite(values).sum() < len(text) - text.null_count:
+    if (np.abs(values) <= LARGEST).sum() < len(text) - text.null_count:
         return None
     if mark == "," and pc.any(pc.match_substring(text, ".")).as_py():
         return None
@@ -174,7 +175,7 @@ def _convert(digits: pa.Array, mark: str) -> Floats:
         plain = pc.replace_substring(plain, old, new)
     values = np.full(len(digits), np.nan)
     values[_flags(valid)] = plain.cast(pa.float64()).to_numpy()
-    values[np.isinf(values)] = np.nan
+    values[np.abs(values) > LARGEST] = np.nan
     return values
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch import InputError, Monitor
+from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.sequential.results import Alarm
 from support.shared import shared_table
 from support.streams import Stream, dependent, first_alarm
@@ -71,10 +72,25 @@ def test_a_jump_is_found_in_a_persistent_series():
     assert all(first_alarm(stream, rng) for _ in range(10))
 
 
-def test_one_huge_spike_is_no_change():
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("column", ["kwh", "heat"])
+@pytest.mark.parametrize("glitch", [-999, 3.4e38])
+@pytest.mark.parametrize("position", [100, 250, 2300])  # the last comes after every lesson
+def test_one_wild_reading_is_no_change_and_hides_none(column, glitch, position):
+    X, y, _ = plant(2600)
+    table = X.assign(kwh=y + 4 * (X.heat - 60) * after(2501, 2600))
+    table.loc[table.index[position], column] = glitch
+    alarm = alarm_of(table[["heat", "wind"]], table.kwh, alpha=0.01, horizon=2400)
+    assert 2501 <= alarm.row < 2550
+    assert alarm.variables[0] == "heat"
+    assert alarm.before == pytest.approx(8, abs=0.2)
+
+
+def test_a_far_out_feature_that_the_target_follows_is_believed():
     X, y, _ = plant()
-    y.iloc[300] = 1e300
-    assert alarm_of(X, y) is None
+    X.iloc[100, 0] += 1000
+    y.iloc[100] += 8000
+    assert np.array_equal(without_glitches(X.to_numpy(), y.to_numpy()), X)
 
 
 def test_a_change_just_before_a_horizon_ends_is_found_in_the_next():

@@ -85,7 +85,7 @@ def test_units_offsets_and_column_order_change_nothing(detector, powers, offset,
     assert_same_course(rescaled, finished(detector, X, y), tolerance=1e-5)
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1e300])
 @pytest.mark.parametrize("column", ["c", "y"])
 def test_a_refused_batch_leaves_the_state_as_it_was(detector, bad, column):
     X, y = table()

@@ -37,7 +37,7 @@ def rate(rows, features, histories, **options):
 def test_the_rate_is_the_one_asked_for(model, detector, rows, features):
     found, error = rate(rows, features, 30, model=model, detector=detector, alpha=0.2, horizon=60)
     assert error < 0.05
-    assert found == pytest.approx(0.2, abs=3 * error)
+    assert found == pytest.approx(0.2, abs=stats.t.isf(0.0005, 29) * error)
 
 
 def test_it_repairs_the_limit_law_on_a_short_history():

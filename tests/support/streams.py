@@ -66,6 +66,10 @@ def rare(rng, shape):
     return 1.0 * (rng.random(shape) < 0.04)
 
 
+def glitchy(rng, shape):
+    return np.where(rng.random(shape) < 0.003, -99.0, rng.standard_normal(shape))
+
+
 def linear(x, errors):
     return x[:, :3] @ np.array([1.5, -1.0, 0.7])[: x.shape[1]] + errors
 
@@ -110,6 +114,10 @@ class Stream:
 
 def _counts(mean):
     return lambda rng, x: rng.poisson(mean * np.exp(0.3 * x[:, :1].sum(axis=1))).astype(float)
+
+
+def _blind_to_glitches(x, errors):
+    return linear(np.where(x == -99, 0, x), errors)
 
 
 def _only_errors(x, errors):
@@ -167,6 +175,7 @@ STABLE = {
     "random-walk features": Stream(features=walking),
     "collinear features": Stream(features=collinear),
     "skewed features": Stream(features=skewed),
+    "glitches in the features": Stream(features=glitchy, target=_blind_to_glitches),
     "rare features": Stream(features=rare, width=40),
     "curve": Stream(target=lambda x, errors: linear(x, errors) + 0.4 * x[:, 0] ** 2),
     "curve in skewed features": Stream(

@@ -21,6 +21,7 @@ NOISE_FACTORS = np.array([1.4, 1.8, 0.6, 0.35])
 NOISE_SHARES = np.array([0.1, 0.7, 0.05, 0.15])
 ANCHOR_PRIOR = 0.85
 FEATURE_REACH = 3.0
+WILD = 12.0  # one reading widens a feature's spread no more than this, or it would go unwatched
 # Among many features most have no effect. One that shows none is believed as after so many rows.
 IDLE_ROWS = 200.0
 IDLE_T = 1.8
@@ -178,11 +179,11 @@ def _follow_feature(
     The score is cleared of its running regression on the feature, or a weak steady effect would
     look like a change. What the forecaster has `learnt` from the row is not taken out again.
     """
-    gap = value - tallies[j, MEAN]
-    u = gap / math.sqrt(tallies[j, SQUARES] / rows + 1e-12)
-    u = min(max(u, -FEATURE_REACH), FEATURE_REACH)
+    spread = math.sqrt(tallies[j, SQUARES] / rows + 1e-12)
+    gap = min(max(value - tallies[j, MEAN], -WILD * spread), WILD * spread)
+    u = min(max(gap / spread, -FEATURE_REACH), FEATURE_REACH)
     tallies[j, MEAN] += gap / (rows + 1)
-    tallies[j, SQUARES] += gap * (value - tallies[j, MEAN])
+    tallies[j, SQUARES] += gap**2 * rows / (rows + 1)
 
     weight = tallies[j, WEIGHT] + 1e-3
     precision = weight + tallies[j, PRIOR]

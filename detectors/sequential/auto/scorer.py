@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.models.dependence import whiten
+from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.robust import HUBER, first_twins, middle, rescale, standardise
 from shiftwatch.detectors.sequential.auto.bets import tally
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
@@ -14,7 +15,8 @@ from shiftwatch.detectors.sequential.auto.learning import learn
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, dither, dither_size, normal_scores
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
-FARTHEST = 1e12  # in standard deviations; keeps absurd values from overflowing
+# In standard deviations. Beyond these, rounding would wreck the forecaster's covariance.
+FARTHEST_FEATURE, FARTHEST_TARGET = 1e3, 1e12
 
 
 @dataclass(eq=False)
@@ -39,7 +41,7 @@ class Scorer:
         cls, X: Floats, y: Floats, start: Ints, trusted: int, seed: int
     ) -> tuple[Self, Floats, Floats]:
         """A scorer for the rows after `X`, `y`, their own scores, and the features' tallies."""
-        standard, centre, scale = standardise(X)
+        standard, centre, scale = standardise(without_glitches(X, y))
         y_centre, y_scale, noise = middle(y), float(y.std()), dither_size(y)
         target = (y - y_centre + noise * dither(0, len(y), seed)) / y_scale
         twins = first_twins(standard)
@@ -69,9 +71,10 @@ class Scorer:
 
     def score(self, X: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's normal score, what the forecaster learnt from it, and its features."""
-        standard = np.clip(rescale(X, self.centre, self.scale), -FARTHEST, FARTHEST)
+        standard = rescale(X, self.centre, self.scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
         noise = self.dither_size * dither(self.count, len(y), self.seed)
-        target = np.clip((y - self.y_centre + noise) / self.y_scale, -FARTHEST, FARTHEST)
+        target = (y - self.y_centre + noise) / self.y_scale
+        target = target.clip(-FARTHEST_TARGET, FARTHEST_TARGET)
         errors, learnt = self.forecaster.innovations(standard, target)
         features = np.concatenate([self.past_features, standard])
         self.past_features = features[len(y) :].copy()
