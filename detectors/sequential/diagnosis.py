@@ -14,6 +14,9 @@ from shiftwatch.detectors.sequential.old_regime import OldRegime, rough_start
 
 # Siegmund's bound: the true start's log-likelihood is within this of the best with chance 95%.
 PLAUSIBLE_DROP = -np.log(1 - np.sqrt(0.95))
+# But a monitor tends to stop just after a chance run, which draws the estimate to it. In
+# simulations the bound alone covered 90% to 94% of starts, and this much more restores 95%.
+STOPPING_ALLOWANCE = 1.2
 MOST_VARIABLES = 10
 
 
@@ -56,7 +59,8 @@ def diagnose(X: Floats, y: Floats, first: int, fit: Fit, suspicion: Suspicion) -
             break
     best = _likeliest(rivals)
     start = first + int(best.evidence.argmax())
-    plausible = evidence >= min(evidence.max() - PLAUSIBLE_DROP, evidence[start - first])
+    least = evidence.max() - PLAUSIBLE_DROP - STOPPING_ALLOWANCE
+    plausible = evidence >= min(least, evidence[start - first])
     columns = suspicion.columns if suspicion.kind == "coefficient" else ()
     return Diagnosis(
         best.kind,

@@ -15,6 +15,7 @@ from shiftwatch.detectors.sequential.old_regime import OldRegime
 SHORTLIST = 4
 EXACT_LAGS = 16  # later lags of the errors are taken to feel a change from its first row
 SECOND_CHANGE = 3.0  # log odds against the noise having changed as well
+NOISE_ALONE = 1.0  # log odds for that: a few wild rows can be fitted by a shift or any slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def explanations(old: OldRegime, first: int, start: int, suspicion: Suspicion) -
     level = _shift_evidence(old, np.ones(len(old.errors)), first, start)
     return [
         Explanation("level", (), level),
-        Explanation("scale", (), _noise_evidence(old, first, start)),
+        Explanation("scale", (), _noise_evidence(old, first, start) + NOISE_ALONE),
         *rivals,
     ]
 

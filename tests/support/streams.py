@@ -142,6 +142,9 @@ STABLE = {
     "AR(0.6) of t3 shocks": Stream(
         errors=lambda rng, x: lagged(rng.standard_t(3, len(x)), lag1=0.6)
     ),
+    "AR(0.6) with 3% spikes": Stream(
+        errors=lambda rng, x: lagged(normal(rng, x), lag1=0.6) + 12 * (rng.random(len(x)) < 0.03)
+    ),
     "AR(-0.6)": Stream(errors=dependent(lag1=-0.6)),
     "AR(0.4, 0.3)": Stream(errors=dependent(lag1=0.4, lag2=0.3)),
     "lag 7 at 0.6": Stream(errors=dependent(lag7=0.6)),

@@ -27,6 +27,8 @@ LAG_PRIOR = 0.5
 VAGUE_PRIOR = 10.0
 SHORT_OF_A_WALK = 0.75  # a correction goes at most this share of the way to a random walk
 FEW_RETURNS = 15.0  # a random walk seldom seems to make more
+TRACELESS = 1.0  # the log-likelihood by which spikes must be shown to leave no trace
+LARGEST_NORMAL = 3.5
 RESTRICTION = 2.0  # steps towards the restricted likelihood; one leaves half the bias in short runs
 
 
@@ -73,6 +75,8 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
         fit.improve(noise.at(features[lead:]))
     errors, noise = fit.studentised(noise, features[lead:])
     errors *= unseen_error_ratio(X[:trusted], y[:trusted], drivers.columns)
+    largest = float(np.abs(errors[: trusted - lead]).max())
+    headroom = max(largest / LARGEST_NORMAL, 1.0)  # heavy tails break their records by far
     forecaster = Forecaster(
         columns=columns,
         squared=squared,
@@ -83,8 +87,8 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
         covariance=fit.covariance,
         past_design=design[-lead:].copy(),
         past_y=y[-lead:].copy(),
-        error_limit=max(fit.error_limit, 1.5 * np.abs(fit.raw_errors()[:trusted]).max()),
-        step_limit=max(5.0, 2.5 * np.abs(errors[: trusted - lead]).max()),
+        error_limit=fit.limit_for_new_rows(trusted, headroom),
+        step_limit=max(5.0, 2.5 * headroom * largest),
         gain=1 / max(float(np.mean(np.abs(errors) < HUBER)), 0.5),
         level=0.0,
         count=len(errors),
@@ -138,6 +142,21 @@ class _JointFit:
 
     def raw_errors(self) -> Floats:
         return self.y - self.design @ self.coef[: self.design.shape[1]]
+
+    def limit_for_new_rows(self, trusted: int, headroom: float) -> float:
+        """Large errors may linger as small ones do, or be spikes that leave no trace.
+
+        The limit covers all those seen, unless the rows after them fit clearly better without.
+        """
+        raw, weights = self.raw_errors()[:trusted], self.lag_weights()
+        wide = max(self.error_limit, 1.5 * headroom * float(np.abs(raw).max()))
+
+        def misfit(limit: float) -> float:
+            past = np.clip(raw, -limit, limit)
+            errors = (raw - past + whiten(past, weights)) / spread(self.errors)
+            return float(2 * np.log1p(errors[len(weights) :] ** 2 / 3).sum())  # Student's t3
+
+        return self.error_limit if misfit(wide) > misfit(self.error_limit) + TRACELESS else wide
 
     def _linearise(self) -> None:
         width, weights = self.design.shape[1], self.lag_weights()
