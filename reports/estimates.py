@@ -23,7 +23,8 @@ def with_error(estimate: Estimate, factor: float = 1) -> str:
         return "> horizon"
     if not se > 0:
         return "n/a" if math.isnan(value) else f"{value:,.6g}"
-    decimals = max(0, -math.floor(math.log10(se / 3)))
+    finest = max(se, 1e-3 * abs(value))  # a quantile of tied delays has next to no error
+    decimals = max(0, -math.floor(math.log10(finest / 3)))
     return f"{value:,.{decimals}f} ± {se:,.{decimals}f}"
 
 

@@ -120,7 +120,10 @@ class Answers:
         fair = [name for name in sizes if name not in eager and math.isfinite(sizes[name].value)]
         warning = f" Avoid {series_of(eager)}: too many false alarms here." if eager else ""
         if not fair:
-            return f"No method both keeps alpha and catches a shift in time.{warning}"
+            return (
+                "No method both keeps alpha and catches a shift in time. Act on any warnings "
+                "about the history, or try a smaller --alpha or a larger --within."
+            )
         own, best = self.plan.methods[0], min(fair, key=lambda name: sizes[name].value)
         lead = sizes[own].value - sizes[best].value
         if own in fair and not lead > 2 * math.hypot(sizes[own].se, sizes[best].se):

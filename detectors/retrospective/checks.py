@@ -79,7 +79,8 @@ def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterat
     if result.changes and result.selected and (name := _curved_feature(search.series)):
         yield (
             f"The effect of {name!r} may be curved. If so, its moves between low and high values "
-            "pass for changes. Add its square as a feature, and see whether they remain."
+            "pass for changes. Add its square as a feature (in analyze, name it with --curve), and "
+            "see whether they remain."
         )
     if search.hides_small_change():
         yield (
