@@ -22,7 +22,7 @@ STORY = (
 )
 
 
-def bakery(seed: int = 0) -> pd.DataFrame:
+def bakery(seed: int = 1) -> pd.DataFrame:
     """Daily electricity use, which follows output and the cold. Wind and humidity are decoys."""
     rng = np.random.default_rng(seed)
     season = -np.cos(2 * np.pi * (_DAYS.day_of_year.to_numpy() - 20) / 365.25)
