@@ -127,6 +127,7 @@ def _only_errors(x, errors):
 STABLE = {
     "normal errors": Stream(),
     "30 rows of history": Stream(history=30, watched=120),
+    "30 rows of history, 50 features": Stream(history=30, watched=120, width=50),
     "365 rows of history": Stream(history=365, watched=1460),
     "no features": Stream(width=0),
     "500 features": Stream(width=500),

@@ -25,6 +25,7 @@ WILD = 12.0  # one reading widens a feature's spread no more than this, or it wo
 # Among many features most have no effect. One that shows none is believed as after so many rows.
 IDLE_ROWS = 200.0
 IDLE_T = 1.8
+AMPLE_ROWS = 60  # fewer can hide a large effect, so that belief is weakened
 # A change looks at first like a wild spell, or like scatter that depends on a feature. So neither
 # is learnt while the bets on that change are worth more than this many rows' stakes.
 CALM = 200.0
@@ -59,7 +60,8 @@ def tally(features: Floats, scores: Floats, learnt: Floats, modelled: Floats) ->
     pull = np.einsum("ij,ij->j", u, scores[:, None] - learnt[:, None] * modelled)
     left = scores[:, None] - u * pull / (weight + 1e-9)
     scatter = ((u * left) ** 2).sum(axis=0)
-    prior = IDLE_ROWS * (1 - modelled) * (np.abs(pull) < IDLE_T * np.sqrt(weight))
+    idle_rows = IDLE_ROWS * min(len(u) / AMPLE_ROWS, 1.0) ** 3
+    prior = idle_rows * (1 - modelled) * (np.abs(pull) < IDLE_T * np.sqrt(weight))
     fourth = (u**4).sum(axis=0)
     return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
 

@@ -8,7 +8,7 @@ from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.models.dependence import choose_terms, lag_weights, term_values, whiten
 from shiftwatch.detectors.models.drivers import Drivers, find_drivers, unseen_error_ratio
 from shiftwatch.detectors.models.robust import HUBER, huber_weights, middle, solve, spread
-from shiftwatch.detectors.sequential.auto.bets import IDLE_T
+from shiftwatch.detectors.sequential.auto.bets import AMPLE_ROWS, IDLE_T
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster, design_matrix
 from shiftwatch.detectors.sequential.auto.noise import NoiseModel, fit_noise
 
@@ -57,10 +57,11 @@ def learn(X: Floats, y: Floats, start: Ints, distinct: Ints, trusted: int) -> Le
     coef = np.zeros(design.shape[1])
     coef[1 : 1 + len(drivers.columns)] = drivers.slopes
     coef[0] = middle(y - design @ coef)
+    overlooked = BYSTANDER_PRIOR * max(AMPLE_ROWS / trusted, 1.0)
     prior = np.concatenate(
         [
             np.full(1 + len(drivers.columns), np.inf),
-            np.full(len(columns) - len(drivers.columns), BYSTANDER_PRIOR),
+            np.full(len(columns) - len(drivers.columns), overlooked),
             np.full(len(squared), SQUARE_PRIOR),
             np.full(len(delayed), DELAY_PRIOR),
         ]
@@ -108,7 +109,7 @@ def _reach(persistence: float, rows: int) -> float:
 def _bystanders(X: Floats, drivers: Ints, distinct: Ints) -> Ints:
     """Unselected features to keep in the model: all if they are few, else the slow ones."""
     others = np.setdiff1d(distinct, drivers)
-    room = min(MOST_BYSTANDERS, len(X) // 4)
+    room = min(MOST_BYSTANDERS, len(X) // 2)
     if len(others) <= room:
         return others
     persistence = _persistence(X)[others]
