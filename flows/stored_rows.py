@@ -82,7 +82,7 @@ def _within(rows: Observations, limit: str, side: str) -> Bools:
         return np.ones(len(rows), bool)
     has_dates = isinstance(rows.times, pd.DatetimeIndex)
     try:
-        if has_dates and _ISO_DATE.fullmatch(limit):
+        if isinstance(rows.times, pd.DatetimeIndex) and _ISO_DATE.fullmatch(limit):
             period = pd.Period(limit)
             values, bound = (
                 rows.times.tz_localize(None),

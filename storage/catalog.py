@@ -180,4 +180,5 @@ def _baseline(values: dict[str, Any]) -> BaselineSummary:
     for name in ("first_time", "last_time"):
         if isinstance(values[name], str):
             values[name] = pd.Timestamp(values[name])
-    return BaselineSummary(**values | {"drivers": tuple(Driver(**d) for d in values["drivers"])})
+    values["drivers"] = tuple(Driver(**driver) for driver in values["drivers"])
+    return BaselineSummary(**values)

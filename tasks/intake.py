@@ -59,12 +59,11 @@ def watch_rows(works: Sequence[Work]) -> list[Advanced]:
 
 def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
     closeness = watch.closeness
-    is_known = closeness is not None and np.isfinite(closeness)
     return replace(
         series,
         state=watch.state,
         rows_needed=watch.rows_needed,
-        closeness=float(closeness) if is_known else None,
+        closeness=closeness if closeness is not None and np.isfinite(closeness) else None,
     )
 
 

@@ -56,5 +56,5 @@ class AdaptiveLasso(PenalisedModel):
         lasso = SquaredLoss(design, folds, problem.penalty, self.max_steps)
         tuning = tune(lasso, "cv", None, self.n_lambdas)
         problem.converged &= lasso.converged
-        paths = {None: tuning.path, **dict(enumerate(tuning.fold_paths))}
-        return {fold: path.coef_at(tuning.best) for fold, path in paths.items()}
+        paths = [(None, tuning.path), *enumerate(tuning.fold_paths)]
+        return {fold: path.coef_at(tuning.best) for fold, path in paths}

@@ -36,4 +36,4 @@ def least_squares(columns: Floats, y: Floats) -> tuple[Floats, int]:
             correction = lapack.dpotrs(factor, columns @ (y - coef @ columns))[0]
             return coef + correction, len(columns)
     coef, _, rank, _ = np.linalg.lstsq(columns.T, y, rcond=COLLINEAR)
-    return coef, int(rank)
+    return np.asarray(coef, np.float64), int(rank)

@@ -71,7 +71,8 @@ class PenalisedModel(LinearModel):
             sigma = unseen_sigma(residuals, len(chosen) + 1)
         every_coef = np.zeros(len(design.kept))
         every_coef[chosen] = coef
-        return Solution(every_coef, intercept, sigma, np.count_nonzero(coef) + 1, problem.converged)
+        used = int(np.count_nonzero(coef)) + 1
+        return Solution(every_coef, intercept, sigma, used, problem.converged)
 
     def _fit_at(
         self, problem: Problem, path: Path, position: int, held: Ints

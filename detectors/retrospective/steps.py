@@ -32,7 +32,7 @@ def plain_steps(residuals: Floats) -> Ints:
 def misfit(residuals: Floats) -> float:
     """Minus twice the log-likelihood of errors that depend on the row before, less a constant."""
     n = len(residuals)
-    variance = max(residuals @ residuals / n, 1e-18)
+    variance = max(float(residuals @ residuals) / n, 1e-18)
     carry = residuals[1:] @ residuals[:-1] / (n * variance)
     return float(n * np.log(variance * (1 - carry**2)))
 

@@ -84,7 +84,7 @@ def _shift_evidence(old: OldRegime, stream: Floats, first: int, start: int) -> F
     """For the target gaining an unknown multiple of `stream`, perhaps with other noise."""
     signal, seen = old.signal(stream, start), old.innovations[start:]
     size = float(huber_fit(signal[:, None], seen)[0])
-    error = 1 / np.sqrt(signal @ signal + 1e-9)
+    error = float(signal @ signal + 1e-9) ** -0.5
     sizes, log_prior = _grid(size, error)
     evidence = _integrate(old, stream, first, sizes, log_prior, 1.0)
     factor = old.noise_factor(seen - size * signal)

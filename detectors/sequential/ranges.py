@@ -32,7 +32,7 @@ class Ranges:
         """One warning for each driver, the first time that it stays outside."""
         values, slack = rows.X[:, self.columns], SLACK * (self.high - self.low)
         outside = (values < self.low - slack) | (values > self.high + slack)
-        strayed = np.concatenate([self.strayed, outside])
+        strayed = np.concatenate([self.strayed, outside.astype(np.float64)])
         running = strayed.cumsum(axis=0)
         alarming = running[WINDOW:] - running[:-WINDOW] >= STRAYS
         left = alarming.any(axis=0)

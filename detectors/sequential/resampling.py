@@ -155,7 +155,7 @@ def resample(
     """
     digest = hashlib.sha256(repr((X.shape, fit.intercept, fit.sigma, fit.n_parameters)).encode())
     for values in (X, y, fit.coef):
-        digest.update(np.ascontiguousarray(values))
+        digest.update(np.ascontiguousarray(values).data)
     found = _resample(_Request(digest.digest(), options.fitting(), wanted, scoring, X, y, fit))
     rng = np.random.default_rng([history_seed(y, options.seed), 1])
     return replace(found, world=replace(found.world, rng=rng))

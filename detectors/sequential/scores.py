@@ -39,7 +39,8 @@ class Scores:
     def regressors(self, X: Floats) -> Floats:
         features = (X[:, self.columns] - self.means) / self.spreads
         if self.whitener.size:  # not a matrix product, whose rounding depends on the batch
-            features = sum(features[:, [j]] * row for j, row in enumerate(self.whitener))
+            terms = (features[:, [j]] * row for j, row in enumerate(self.whitener))
+            features = np.asarray(sum(terms))
         return np.column_stack([np.ones(len(X)), features])
 
     def psi(self, residuals: Floats) -> Floats:

@@ -59,7 +59,7 @@ def _noise(stream: Floats, errors: Floats, position: int) -> float:
     parts = zip(np.split(stream, [position]), np.split(errors, [position]), strict=True)
     pull = np.concatenate([u * (e - u * (u @ e) / (u @ u + 1e-300)) for u, e in parts])
     power = float(pull @ pull) + 1e-300
-    rho = pull[1:] @ pull[:-1] / power
+    rho = float(pull[1:] @ pull[:-1]) / power
     rho = float(np.clip(rho + (2 + 6 * max(rho, 0)) / len(pull), 0, 0.97))
     variance = power / (stream @ stream + 1e-300)
     return float(

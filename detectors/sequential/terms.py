@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import InputError, did_you_mean
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import FitOptions
@@ -63,7 +63,7 @@ def _knots(history: Observations, name: str) -> list[float]:
     return [float(knot) for knot in knots if values.min() < knot < values.max()]
 
 
-def _period(phase: Floats, period: int) -> Iterator[Column]:
+def _period(phase: Ints, period: int) -> Iterator[Column]:
     if period > MOST_PHASES:
         yield from _waves(f"{period}-row", phase / period)
     else:
