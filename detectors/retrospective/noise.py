@@ -106,7 +106,8 @@ def _colour(series: Floats, weights: Floats, spreads: Floats) -> None:
 
 
 def partial_correlations(residuals: Floats) -> Floats:
-    """Burg's estimates. The first is always kept; a later one must stand out."""
+    """Burg's estimates. The first is always kept; a later one must stand out, or continue a run
+    of positive ones. Weak but long dependence has such a tail, and it adds up."""
     n = len(residuals)
     partials = np.zeros(max(1, min(n // 4, MOST_LAGS)))
     forward = backward = residuals
@@ -114,7 +115,8 @@ def partial_correlations(residuals: Floats) -> Floats:
         forward, backward = forward[1:], backward[:-1]
         squares = forward @ forward + backward @ backward + 1e-12 * n
         partial = float(2 * (forward @ backward) / squares)
-        if lag == 1 or (n - lag) * partial**2 > 4 * math.log(lag):
+        is_tail = lag > 2 and partial > 0 and (partials[: lag - 1] > 0).all()
+        if lag == 1 or is_tail or (n - lag) * partial**2 > 4 * math.log(lag):
             partials[lag - 1] = partial = min(max(partial, -1 + 1e-6), 1 - 1e-6)
             forward, backward = forward - partial * backward, backward - partial * forward
     return partials[: 1 + max(np.flatnonzero(partials), default=0)]

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.models.robust import solve
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective import seasons
 from shiftwatch.detectors.retrospective.clock import ticks
@@ -80,6 +81,9 @@ class Robust(Linear):
         # A fitted mean absorbs some dependence (Kendall's bias); put it back.
         fitted = (1 + self._persistence.sum()) * (1 + len(self.steps))
         carry = partials[0] + (fitted + (fitted + 2) * partials[0]) / n
+        if self._has_slow_features and not len(self.steps):
+            carry = max(carry, _carry_beside(self.design, self.standardised))
+        partials += min((fitted + 1) / n, 0.5) * (partials > 0) * (1 - partials)
         partials[0] = np.clip(carry, -1 + 1 / n, min(self.most_carry, 1 - 1 / n))
         return Autoregression.of(partials)
 
@@ -132,7 +136,7 @@ class Robust(Linear):
 
     def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
         order = self.shuffles(count, rng)
-        if self.exchangeable_columns and (self._persistence > PERSISTENT).any():
+        if self._has_slow_features:
             return self._null_gains_in_place(contrasts, order, rng) / self.unfitted
         samples = self.dependence.colour(self.shocks[order])
         if self.exchangeable_columns:
@@ -140,6 +144,10 @@ class Robust(Linear):
         else:
             samples, order = self.residuals_of(samples), IN_ORDER
         return self.gains_of(samples, contrasts, order) / self.unfitted
+
+    @property
+    def _has_slow_features(self) -> bool:
+        return self.exchangeable_columns and bool((self._persistence > PERSISTENT).any())
 
     @cached_property
     def _persistence(self) -> Floats:
@@ -160,6 +168,20 @@ class Robust(Linear):
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         noise = self.dependence.colour(redraw(self.shocks, self.design.shape[1], count, rng))
         return self.tamed - self.residuals + self.scale * noise
+
+
+def _carry_beside(design: Floats, y: Floats) -> float:
+    """The errors' correlation with the row before, by Cochrane and Orcutt's alternation.
+
+    Plain least squares lets slow features soak up slow errors, which hides their dependence.
+    """
+    carry = 0.0
+    for _ in range(4):
+        white = design[1:] - carry * design[:-1]
+        errors = y - design @ solve(white.T @ white, (y[1:] - carry * y[:-1]) @ white)
+        errors -= errors.mean()
+        carry = float(errors[1:] @ errors[:-1]) / (float(errors @ errors) + 1e-300)
+    return carry + (1 + 4 * carry) / len(y)
 
 
 def _shock_sizes(samples: Floats) -> Floats:
