@@ -1,6 +1,6 @@
 """The base of every set of options. Flags, job files and forms derive from such sets."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
@@ -37,9 +37,8 @@ class Options(BaseModel):
         return f"{name}={problem['input']!r} cannot be used. {reason}{ending}"
 
 
-def one_of(names: Iterable[str]) -> AfterValidator:
-    """Annotation for a text option that takes one of `names`."""
-    allowed = list(names)
+def one_of(allowed: Collection[str]) -> AfterValidator:
+    """Annotation for a text option that takes one of the `allowed` names."""
 
     def check(value: str) -> str:
         if value not in allowed:

@@ -1,31 +1,42 @@
-"""The tutorial's examples run, and the reference is complete."""
+"""The docs' examples run, their links work, and the reference is complete."""
 
 import re
 import shlex
+import sys
+from types import ModuleType
 
+import numpy as np
 import pytest
 
+from shiftwatch import Monitor
+from shiftwatch.detectors.registry import DETECTORS
 from support.cli import cli
 from support.plant import COLUMNS, OPTIONS
 from support.shared import ROOT
 
 REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    tutorial = (ROOT / "docs" / "tutorial.md").read_text()
-    names, headlines = {}, []
-    for language, code in re.findall(r"```(bash|python)\n(.*?)```", tutorial, re.DOTALL):
+def run_examples(page, names=None):
+    """Runs the bash and python blocks in order. Returns the commands' outputs and the variables."""
+    names, outputs = {} if names is None else names, []
+    for language, code in re.findall(r"```(bash|python)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":
             exec(code, names)
             continue
         for line in code.splitlines():
             done = cli(*shlex.split(line)[1:])
             assert done.code == 0, done.err
-            headlines += re.findall(r"^(?:kwh|\d+ of \d+ series) changed.*", done.out, re.MULTILINE)
-    *alone, fleet = headlines
-    assert len(alone) == tutorial.count("\nshiftwatch ") - 1
+            outputs.append(done.out)
+    return outputs, names
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs, _ = run_examples(ROOT / "docs" / "tutorial.md")
+    *alone, fleet = re.findall(r"^(?:kwh|\d+ of \d+ series) changed.*", "".join(outputs), re.M)
+    assert len(alone) == len(outputs) - 1
     assert all(headline.startswith("kwh changed around 2024-06-") for headline in alone)
     assert fleet == "1 of 2 series changed"
     assert (tmp_path / "monitor.png").is_file()
@@ -43,3 +54,32 @@ def test_the_reference_names_every_json_key(plant):
     parts = [analysis[name][0] for name in ("alarms", "changes", "segments", "baselines")]
     keys = {key for document in (analysis, look_back, *parts) for key in document}
     assert keys - set(re.findall(r"`(\w+)`", REFERENCE)) == set()
+
+
+def test_the_readme_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs, names = run_examples(ROOT / "README.md")
+    assert all("2024-06-" in output for output in (*outputs[:3], outputs[-1]))
+    assert names["alarm"].time.strftime("%Y-%m") == "2024-06"
+
+
+def test_the_example_of_a_new_detector_works(monkeypatch):
+    module = ModuleType("shiftwatch.detectors.sequential.shewhart")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(DETECTORS, "shewhart", "sequential.shewhart:Shewhart")
+    run_examples(ROOT / "docs" / "architecture.md", vars(module))
+    y = np.random.default_rng(0).standard_normal(300) + 9 * (np.arange(300) >= 200)
+    monitor = Monitor.from_bytes(Monitor(detector="shewhart").fit(y[:100]).to_bytes())
+    alarm = monitor.update(None, y[100:])
+    assert (alarm.row, alarm.change_row) == (201, 201)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
