@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.observations import Observations, row_text
+from shiftwatch.detectors.observations import LARGEST, Observations, row_text
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
@@ -14,7 +14,6 @@ from shiftwatch.detectors.retrospective.search import Search
 
 DEPENDENCE_LEVEL = 0.01
 CURVED = 0.05  # the share of the unexplained variance that a feature's square must explain
-SQUARABLE = 1e140  # sums of squares of larger numbers overflow, and of their inverses vanish
 
 
 def prepare(rows: Observations, options: SegmentOptions) -> Observations:
@@ -31,9 +30,9 @@ def prepare(rows: Observations, options: SegmentOptions) -> Observations:
         )
     rows = _returns(rows) if options.transform == "returns" else rows
     sizes = np.append(np.abs(rows.y).max(), np.maximum(rows.X.max(axis=0), -rows.X.min(axis=0)))
-    if (extreme := (sizes > SQUARABLE) | ((sizes > 0) & (sizes < 1 / SQUARABLE))).any():
+    if (extreme := (sizes > 0) & (sizes < 1 / LARGEST)).any():
         name = (rows.target, *rows.names)[np.argmax(extreme)]
-        raise InputError(f"{name!r} holds numbers too extreme to square. Change its units.")
+        raise InputError(f"{name!r} holds numbers too small to square. Change its units.")
     return rows
 
 

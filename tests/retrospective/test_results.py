@@ -106,7 +106,8 @@ def test_warnings(y, options, message):
         (NOISE, {"alpha": 5}, "alpha=5 cannot be used"),
         (NOISE, {"penalty": 3}, "no option 'penalty'"),
         ([3, 2, 0, 4], {"transform": "returns"}, "is 0 at row 3"),
-        (1e200 * NOISE, {}, "Change its units"),
+        (1e200 * NOISE, {}, "too large to compute with"),
+        (1e-200 * NOISE, {}, "Change its units"),
     ],
 )
 def test_unusable_input(y, options, message):
