@@ -33,6 +33,9 @@ _LOCAL_SETTINGS = {
     "distributed.comm.timeouts.tcp": "5 minutes",
     "distributed.scheduler.worker-ttl": None,
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
+    # By default workers return each freed array to the system, which halves resampling's speed.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "logging.distributed": "critical",
