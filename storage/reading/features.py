@@ -15,14 +15,15 @@ from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.design import NO, YES, Design, level_keys
 from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.spelling import is_number
+from shiftwatch.storage.reading.threads import shared
 
 RowPlace = Callable[[int], str]  # from a row's number to "a.csv, row 12"
-_ROWS_AT_ONCE = 4096  # so many are transposed within the processor's cache
+_ROWS_AT_ONCE = 16_384  # so many are transposed within the processor's cache
 
 
 def has_yes_no_target(cells: Cells) -> bool:
-    numbers = cells.values[0][~np.isnan(cells.values[0])]
-    return bool(np.isin(numbers[:100], (0, 1)).all() and np.isin(numbers, (0, 1)).all())
+    head_first = (cells.values[0][:100], cells.values[0])
+    return all(((part == 0) | (part == 1) | np.isnan(part)).all() for part in head_first)
 
 
 def with_numeric_target(
@@ -114,9 +115,12 @@ def observations(cells: Cells, design: Design, remarks: Remarks) -> Observations
         is_all = len(names) == len(cells.names) - 1
         blocks = [cells.values[1:] if is_all else cells.values[design.columns]]
     y, X = cells.values[0].copy(), np.empty((len(cells), len(names)))
-    for start in range(0, len(cells) if names else 0, _ROWS_AT_ONCE):
+
+    def fill(start: int) -> None:
         some = slice(start, start + _ROWS_AT_ONCE)
         X[some] = np.concatenate([block[:, some] for block in blocks]).T
+
+    shared(len(cells), fill, range(0, len(cells) if names else 0, _ROWS_AT_ONCE))
     return Observations(y, X, tuple(names), cells.rows, _whole(cells.times), cells.names[0])
 
 

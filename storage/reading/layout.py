@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shiftwatch.detectors.arrays import Ints
+from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.dates import is_date
 from shiftwatch.storage.reading.header import HEAD_ROWS, SAMPLE_CELLS, Row, is_value
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.reading.spelling import MISSING, SPACES, is_number, spell_out
 from shiftwatch.storage.reading.table import Table, as_text, cell_text, name_key
+from shiftwatch.storage.reading.threads import shared
 
 _FOOT_ROWS = 30
 _LABEL_COLUMNS = 3
@@ -85,14 +86,16 @@ def _not_plain(column: pa.ChunkedArray) -> Ints:
     """The cells that do not both begin and end as a number or a time does."""
     if not pa.types.is_string(column.type):
         return np.flatnonzero(column.is_null().to_numpy())
-    plain = [np.zeros(0, bool)]
-    for chunk in filter(len, column.chunks):
-        _, offsets, data = chunk.buffers()
-        edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-        text = np.frombuffer(data or b" ", np.uint8)
-        first, last = (text.take(at, mode="clip") for at in (edges[:-1], edges[1:] - 1))
-        plain.append(_PLAIN_EDGE[first] & _PLAIN_EDGE[last] & (edges[1:] > edges[:-1]))
-    return np.flatnonzero(~np.concatenate(plain))
+    plain = shared(len(column), _has_plain_edges, filter(len, column.chunks))
+    return np.flatnonzero(~np.concatenate([np.zeros(0, bool), *plain]))
+
+
+def _has_plain_edges(chunk: pa.Array) -> Bools:
+    _, offsets, data = chunk.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+    text = np.frombuffer(data or b" ", np.uint8)
+    first, last = (text.take(at, mode="clip") for at in (edges[:-1], edges[1:] - 1))
+    return _PLAIN_EDGE.take(first) & _PLAIN_EDGE.take(last) & (edges[1:] > edges[:-1])
 
 
 def _text_at(column: pa.ChunkedArray, positions: Ints) -> pa.ChunkedArray:

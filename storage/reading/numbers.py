@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,10 +15,10 @@ from shiftwatch.detectors.observations import LARGEST
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.spelling import MISSING, Spelled, is_number, other_mark, spell_out
 from shiftwatch.storage.reading.table import Table, as_text
+from shiftwatch.storage.reading.threads import LONG_ROWS, shared
 
 _BATCH_CELLS = 1_000_000
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 50
-_LONG_ROWS = 50_000  # from here on, threads and short cuts repay their cost
 _GAPS = pa.array([*MISSING, *(spelling.upper() for spelling in MISSING)])
 
 
@@ -34,7 +33,7 @@ def read_numbers(table: Table, chosen: str | None, pinned: Detected) -> Numbers:
     """All columns of `table`. A `chosen` decimal mark overrides the `pinned` ones."""
     known = Detected(decimal=chosen) if chosen else pinned
     values = np.empty((len(table.columns), len(table)))
-    plain = _cast_all(table, values)
+    plain = shared(len(table), _cast, table.columns, values)
     others = {j: _only_words(table.columns[j]) for j, done in enumerate(plain) if not done}
     words = {j: text for j, text in others.items() if text is not None}
     values[list(words)] = np.nan
@@ -65,18 +64,8 @@ def _has_point(column: pa.ChunkedArray) -> bool:
     return bool(pc.any(pc.match_substring(column, ".")).as_py())
 
 
-def _cast_all(table: Table, values: Floats) -> list[bool]:
-    """Fill in the columns that hold plain numbers, and say which those are."""
-    if len(table) < _LONG_ROWS:
-        done = list(map(_cast, table.columns, values))
-    else:
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            done = list(pool.map(_cast, table.columns, values))
-    values[(values > LARGEST) | (values < -LARGEST)] = np.nan
-    return done
-
-
 def _cast(column: pa.ChunkedArray, into: Floats) -> bool:
+    """Fill in a column that holds plain numbers, and say whether it does."""
     start = 0
     for chunk in column.chunks:
         try:
@@ -90,12 +79,13 @@ def _cast(column: pa.ChunkedArray, into: Floats) -> bool:
                 return False
         into[start : start + len(chunk)] = numbers.to_numpy(zero_copy_only=False)
         start += len(chunk)
+    into[(into > LARGEST) | (into < -LARGEST)] = np.nan
     return True
 
 
 def _only_words(column: pa.ChunkedArray) -> pa.Array | None:
     """A long column that is quickly seen to hold no number: dates, or a few distinct words."""
-    if len(column) < _LONG_ROWS or not _is_text(column):
+    if len(column) < LONG_ROWS or not _is_text(column):
         return None
     head = column[:_SAMPLE_ROWS].drop_null().unique().to_pylist()
     if any(map(is_number, head)):

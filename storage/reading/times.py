@@ -16,6 +16,7 @@ from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.spelling import without_missing
 from shiftwatch.storage.reading.table import as_text
 from shiftwatch.storage.reading.text_times import Place, TextTimes
+from shiftwatch.storage.reading.threads import cast
 
 ISO = "ISO 8601"
 _NO_TIME = ("none", "0000-00-00", "0000-00-00 00:00:00")
@@ -117,7 +118,7 @@ def _plain_iso(column: pa.ChunkedArray) -> pd.DatetimeIndex | None:
         return None
     try:
         column[:10].cast(pa.timestamp("us"))  # fails faster than the whole column would
-        times = pd.DatetimeIndex(column.cast(pa.timestamp("us")).to_numpy())
+        times = pd.DatetimeIndex(cast(column, pa.timestamp("us")).to_numpy())
     except pa.ArrowInvalid:
         return None
     return times if times.min().year > 0 else None
