@@ -3,7 +3,6 @@
 import gc
 import inspect
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from shiftwatch.cli.exit_codes import ExitCode
+from shiftwatch.cli.interrupts import stop_on_signals, was_interrupted
 from shiftwatch.cli.output import complain
 from shiftwatch.detectors.errors import InputError
 
@@ -91,13 +91,15 @@ def execute(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitCode.FAILURE
     except Exception as error:
+        if was_interrupted():
+            raise KeyboardInterrupt from error
         _explain_failure(error)
         return ExitCode.FAILURE
     return code or ExitCode.DONE
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, _interrupt)
+    stop_on_signals()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         sys.exit(execute(sys.argv[1:]))
@@ -106,11 +108,6 @@ def main() -> NoReturn:
         sys.exit(ExitCode.INTERRUPTED)
     finally:
         gc.freeze()  # spares the exit a search through every library's objects
-
-
-def _interrupt(number: int, frame: object) -> NoReturn:
-    """Unwind as Ctrl-C does, so that servers and workers are stopped."""
-    raise KeyboardInterrupt
 
 
 def _explain_failure(error: Exception) -> None:
