@@ -10,6 +10,10 @@ _RETRY_SECONDS = 0.05
 _received = threading.Event()
 
 
+class _Signalled(KeyboardInterrupt):
+    """A plain one that passes through exec(), even if caught, makes `python -m` die of SIGINT."""
+
+
 def stop_on_signals() -> None:
     """Both unwind as a KeyboardInterrupt, so that servers and workers are stopped."""
     signal.signal(signal.SIGTERM, _interrupt)
@@ -25,12 +29,12 @@ def was_interrupted() -> bool:
 
 def _interrupt(number: int, frame: object) -> NoReturn:
     _received.set()
-    raise KeyboardInterrupt
+    raise _Signalled
 
 
 def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
     """Python drops what is raised inside a finalizer, and would run on."""
-    if lost.exc_type is KeyboardInterrupt:
+    if lost.exc_type is _Signalled:
         retry = threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [signal.SIGTERM])
         retry.daemon = True
         retry.start()

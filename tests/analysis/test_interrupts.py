@@ -34,11 +34,11 @@ main.main()
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-@pytest.mark.parametrize("work", ["Serialized().model_dump()", "Finalized()"])
-def test_a_signal_that_other_code_hides_still_interrupts(name, work):
-    program = PROGRAM.format(name=name, work=work)
+@pytest.mark.parametrize("work", ["Serialized().model_dump()", "Finalized()", "exec('send()')"])
+def test_a_signal_that_other_code_hides_still_interrupts(name, work, tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM.format(name=name, work=work))
     ended = subprocess.run(
-        [sys.executable, "-P", "-c", program], capture_output=True, text=True, check=False
+        [sys.executable, "-m", "program"], cwd=tmp_path, capture_output=True, text=True, check=False
     )
     assert ended.returncode == 130
     assert "Interrupted" in ended.stderr
