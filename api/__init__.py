@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
     from shiftwatch.detectors.retrospective.api import segment
     from shiftwatch.detectors.retrospective.results import Change, Segmentation
-    from shiftwatch.detectors.sequential.critical_values import critical_value
     from shiftwatch.detectors.sequential.monitor import Monitor
+    from shiftwatch.detectors.sequential.published.critical_values import critical_value
     from shiftwatch.detectors.sequential.results import Alarm
 
 __all__ = [
@@ -30,7 +30,7 @@ _HOMES = {
     "Monitor": "sequential.monitor",
     "Segmentation": "retrospective.results",
     "ShiftwatchWarning": "errors",
-    "critical_value": "sequential.critical_values",
+    "critical_value": "sequential.published.critical_values",
     "segment": "retrospective.api",
 }
 

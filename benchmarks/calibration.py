@@ -16,13 +16,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.models import QUANTILE_MODELS
 from shiftwatch.detectors.registry import MODELS
 from shiftwatch.detectors.sequential.base import Detector
-from shiftwatch.detectors.sequential.baseline import fit_baseline
+from shiftwatch.detectors.sequential.baseline_watch import start_detector
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.tracker import start_detector
 from shiftwatch.studies.papers.geng import BOUNDS, CHANGE, VARIANCES
 
 SHAPES = ((100, 10), (100, 200), (200, 100))

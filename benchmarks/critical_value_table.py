@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri, roots_legendre
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.sequential.critical_values import OVERSHOOT, TABLE
+from shiftwatch.detectors.sequential.published.critical_values import OVERSHOOT, TABLE
 
 GRID = 10_000
 GAMMAS = np.r_[np.arange(0, 40, 4), 38, np.arange(40, 51)] / 100

@@ -13,7 +13,7 @@ import ruptures
 from scipy import stats
 
 from shiftwatch import segment
-from shiftwatch.detectors.retrospective.single import single_change
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 
 
 def seconds(work, repeats=1):

@@ -17,9 +17,9 @@ MODELS = {
 
 DETECTORS = {
     "auto": "sequential.auto.detector:AutoDetector",
-    "cusum": "sequential.cusum:Cusum",
-    "score-cusum": "sequential.score_cusum:ScoreCusum",
-    "parallel-sum": "sequential.parallel_sum:ParallelSum",
+    "cusum": "sequential.published.cusum:Cusum",
+    "score-cusum": "sequential.published.score_cusum:ScoreCusum",
+    "parallel-sum": "sequential.published.parallel_sum.detector:ParallelSum",
 }
 
 FAMILIES = {

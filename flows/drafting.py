@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, propose_history
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.sequential.history import MIN_HISTORY, propose_history
-from shiftwatch.detectors.sequential.options import FitOptions
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.storage import secrets
 from shiftwatch.storage.reading.api import read_dataset, survey
 from shiftwatch.storage.reading.options import Columns, ReadOptions

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.results import Alarm, Findings
-from shiftwatch.detectors.sequential.tracker import check_options
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.policies import settings_warnings, shared_alpha_warnings
 from shiftwatch.flows.runner import Runner

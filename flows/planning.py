@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from shiftwatch.detectors.baseline.history_choice import propose_history
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.history import propose_history
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.outcome import Outcome, notes_on

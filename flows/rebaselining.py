@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.flows.intake import save_findings
 from shiftwatch.flows.monitor_reports import show_run
 from shiftwatch.flows.runner import Runner
@@ -62,13 +62,13 @@ def series_to_rebaseline(
     )
 
 
-def _loaded(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> Watch | None:
+def _loaded(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> SeriesWatch | None:
     saved = catalog.watch(monitor, series.group)
-    return None if saved is None else Watch.from_bytes(saved)
+    return None if saved is None else SeriesWatch.from_bytes(saved)
 
 
 def _save(
-    catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord, watch: Watch | None
+    catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord, watch: SeriesWatch | None
 ) -> None:
     if watch is None:
         fresh = replace(series, stopped=None, state=COLLECTING, rows_needed=series.history)

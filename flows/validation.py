@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from shiftwatch.detectors.sequential.tracker import check_options
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.baseline_watch import check_options
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.flows.policies import settings_warnings
 from shiftwatch.reports.wording import counted, series_of
 from shiftwatch.storage.catalog import open_catalog
@@ -37,7 +37,7 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]
     for one in batch.series[:1]:
         history = one.rows[: one.history]
-        warnings += [*one.warnings, *Watch(options, len(history)).feed(history).warnings]
+        warnings += [*one.warnings, *SeriesWatch(options, len(history)).feed(history).warnings]
     facts = [*_contents(job, batch), _plans(job, send_test)]
     return Validation(*([job.redact(text) for text in texts] for texts in (facts, warnings)))
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.results import Alarm, BaselineSummary, Findings
+from shiftwatch.detectors.sequential.results import Alarm, Findings
 
 _BASELINE_PREFIX = re.compile(r"^New baseline from .*?: ")
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from shiftwatch.detectors.baseline.results import BaselineSummary, Driver
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.detectors.observations import time_text
-from shiftwatch.detectors.sequential.results import Alarm, BaselineSummary, Driver
+from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.storage.jobs import Settings
 from shiftwatch.storage.outbox import Outbox
 from shiftwatch.storage.records import MonitorRecord, Remark, RowFile, SeriesRecord

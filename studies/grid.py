@@ -10,8 +10,8 @@ from pydantic import Field
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.tracker import check_options
 from shiftwatch.studies.design import Cell, Design, Settings
 from shiftwatch.studies.measures import LOCATING
 from shiftwatch.studies.methods import Monitoring, Segmenting, monitor_name

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
+from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.baseline import fit_baseline
+from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.tracker import Tracker
 from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
 
 
@@ -25,7 +25,7 @@ def monitor_name(options: MonitorOptions) -> str:
 class Watcher:
     """A monitor part-way through a replicate. It can be continued in several ways."""
 
-    tracker: Tracker
+    watch: BaselineWatch
     seen: int = 0
     stop: float = inf
 
@@ -33,15 +33,15 @@ class Watcher:
         """A copy that has also seen `rows`."""
         if self.stop < inf or not len(rows):
             return self
-        unchanging = (self.tracker.baseline, self.tracker.recent)  # and large, with many features
-        tracker = deepcopy(self.tracker, {id(part): part for part in unchanging})
-        if diagnose or tracker.direction != "both" or tracker.min_size:
-            seen = len(tracker.advance(rows)[0].rows)
-            alarmed = tracker.alarm is not None
+        unchanging = (self.watch.baseline, self.watch.recent)  # and large, with many features
+        watch = deepcopy(self.watch, {id(part): part for part in unchanging})
+        if diagnose or watch.direction != "both" or watch.min_size:
+            seen = len(watch.advance(rows)[0].rows)
+            alarmed = watch.alarm is not None
         else:  # saying what changed takes longer than finding it
-            closeness = tracker.detector.scan(rows.X, rows.y)
+            closeness = watch.detector.scan(rows.X, rows.y)
             seen, alarmed = len(closeness), closeness[-1] >= 1
-        return Watcher(tracker, self.seen + seen, self.seen + seen if alarmed else inf)
+        return Watcher(watch, self.seen + seen, self.seen + seen if alarmed else inf)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Monitoring(Method):
     def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
         changed = replicate.monitored(trial.change)[trial.after : trial.rows]
         watcher = self.at_change(replicate, trial).fed(changed, diagnose=self.locates)
-        outcome, alarm = Outcome.of_alarm(watcher.stop, trial.rows), watcher.tracker.alarm
+        outcome, alarm = Outcome.of_alarm(watcher.stop, trial.rows), watcher.watch.alarm
         if alarm is None or watcher.stop <= trial.after:
             return outcome
         return outcome.located(alarm.change_row, alarm.confidence_set, trial.change_row)
@@ -67,7 +67,7 @@ class Monitoring(Method):
     def _start(self, replicate: Replicate) -> Watcher:
         history, fitting = replicate.history, self.options.fitting()
         baseline = replicate.once(fitting, partial(fit_baseline, history, fitting, check=False))
-        return Watcher(Tracker.start(history, baseline, self.options))
+        return Watcher(BaselineWatch.start(history, baseline, self.options))
 
 
 @dataclass(frozen=True)

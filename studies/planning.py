@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.registry import DETECTORS, MODELS
-from shiftwatch.detectors.sequential.baseline import Baseline, fit_baseline
-from shiftwatch.detectors.sequential.options import (
-    HORIZON_PER_HISTORY_ROW,
-    FitOptions,
-    MonitorOptions,
-)
-from shiftwatch.detectors.sequential.tracker import check_options
+from shiftwatch.detectors.sequential.baseline_watch import check_options
+from shiftwatch.detectors.sequential.options import HORIZON_PER_HISTORY_ROW, MonitorOptions
 from shiftwatch.studies.design import Cell, Design
 from shiftwatch.studies.estimates import Estimate, quantile
 from shiftwatch.studies.measures import Sample

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.models.dependence import fit_lag_weights, whiten
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.base import Fit
-from shiftwatch.detectors.sequential.resampling import World, imitate
+from shiftwatch.detectors.sequential.published.bootstrap import World, imitate
 from shiftwatch.studies.trial import Draw, Source, Streams, digest
 
 BURN_IN = 500  # rows that let the errors forget their start, beyond five of the longest lag

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY
 from shiftwatch.detectors.options import Options, one_of
-from shiftwatch.detectors.sequential.history import MIN_HISTORY
 from shiftwatch.detectors.sequential.options import HORIZON_PER_HISTORY_ROW
 from shiftwatch.studies.design import Settings
 from shiftwatch.studies.laws import Law

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline, summarise
+from shiftwatch.detectors.baseline.history_choice import propose_history
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.baseline import Baseline, fit_baseline, summarise
-from shiftwatch.detectors.sequential.history import propose_history
-from shiftwatch.detectors.sequential.options import FitOptions, MonitorOptions
+from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.reports.analysis import Selection
 from shiftwatch.storage.reading.results import Series
 from shiftwatch.tasks.progress import progress
@@ -47,4 +48,4 @@ def select(rows: Observations, fitted: Fitted) -> Selection:
 def monitor(rows: Observations, fitted: Fitted, options: MonitorOptions) -> Findings:
     """Watch the rows after the history. After an alarm, learn a fresh baseline and go on."""
     with progress("Monitoring"):
-        return Watch(options, fitted.history).feed(rows, fitted.baseline)
+        return SeriesWatch(options, fitted.history).feed(rows, fitted.baseline)

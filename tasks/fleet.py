@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
-from shiftwatch.detectors.sequential.options import FitOptions, MonitorOptions
+from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings
 from shiftwatch.reports.analysis import Analysis, Selection
 from shiftwatch.storage.reading.results import Series

@@ -12,7 +12,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.storage.jobs import Job, part_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.records import SeriesRecord
@@ -57,7 +57,7 @@ def watch_rows(works: Sequence[Work]) -> list[Advanced]:
     return [_advance(work) for work in works]
 
 
-def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
+def with_state(series: SeriesRecord, watch: SeriesWatch) -> SeriesRecord:
     closeness = watch.closeness
     return replace(
         series,
@@ -71,10 +71,10 @@ def _advance(work: Work) -> Advanced:
     series = _with_rows(work.series, work.rows)
     if series.stopped is None:
         if work.watch is None:
-            watch = Watch(work.options, series.history, work.after_alarm)
+            watch = SeriesWatch(work.options, series.history, work.after_alarm)
             series = replace(series, alpha=work.options.alpha)
         else:
-            watch = Watch.from_bytes(work.watch)
+            watch = SeriesWatch.from_bytes(work.watch)
         try:
             findings = watch.feed(work.rows)
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)

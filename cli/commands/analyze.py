@@ -48,7 +48,7 @@ def analyze(
         raise InputError("--fleet-alpha and --arl both set the false-alarm rate. Leave one out.")
 
     from shiftwatch.cli.analyses import open_input, run_on_table, show
-    from shiftwatch.detectors.sequential.tracker import check_options
+    from shiftwatch.detectors.sequential.baseline_watch import check_options
     from shiftwatch.flows import analysis
 
     check_options(monitoring)

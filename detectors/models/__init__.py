@@ -9,7 +9,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.registry import MODELS, load
 
 if TYPE_CHECKING:
-    from shiftwatch.detectors.sequential.options import FitOptions
+    from shiftwatch.detectors.models.options import FitOptions
 
 _BY_CLASS_NAME = {place.partition(":")[2]: name for name, place in MODELS.items()}
 _PENALISED = ("lasso", "adaptive-lasso", "scad", "mcp", "quantile-scad")

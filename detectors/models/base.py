@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
 from shiftwatch.detectors.models.design import Design, standardise
-from shiftwatch.detectors.sequential.options import FitOptions
+from shiftwatch.detectors.models.options import FitOptions
 
 MIN_ROWS = 4
 NOISE_FLOOR = 1e-9  # of the target's spread: below it, errors are rounding

@@ -11,14 +11,14 @@ from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.registry import FAMILIES, load
-from shiftwatch.detectors.retrospective import auto
+from shiftwatch.detectors.retrospective.auto.choice import choose
 from shiftwatch.detectors.retrospective.checks import cautions, prepare
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.retrospective.resampling import Progress, Resampler, Spread
 from shiftwatch.detectors.retrospective.results import Segmentation
-from shiftwatch.detectors.retrospective.search import PublishedSearch, Search
-from shiftwatch.detectors.retrospective.summary import Summary
+from shiftwatch.detectors.retrospective.search.binary_segmentation import PublishedSearch, Search
+from shiftwatch.detectors.retrospective.search.resampling import Progress, Resampler, Spread
+from shiftwatch.detectors.retrospective.summary import Summariser
 
 
 def segment(
@@ -47,12 +47,12 @@ def segment_observations(
     rows = prepare(rows, options)
     start_search = partial(_start_search, rows, options, Resampler(options.seed, spread, progress))
     if options.family == "auto":
-        search, choice = auto.choose(rows, start_search)
+        search, choice = choose(rows, start_search)
         model = _as_published(search.series, rows)
     else:
         model = load(FAMILIES, options.family).of(rows)
         search, choice = start_search(model), ""
-    result = Summary(rows, model, search).segmentation(choice)
+    result = Summariser(rows, model, search).segmentation(choice)
     return replace(result, warnings=tuple(cautions(result, rows, search)))
 
 

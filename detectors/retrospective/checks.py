@@ -10,7 +10,7 @@ from shiftwatch.detectors.observations import LARGEST, Observations, row_text
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
-from shiftwatch.detectors.retrospective.search import Search
+from shiftwatch.detectors.retrospective.search.binary_segmentation import Search
 
 DEPENDENCE_LEVEL = 0.01
 CURVED = 0.05  # the share of the unexplained variance that a feature's square must explain

@@ -9,10 +9,8 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.confidence import confidence_curve
 from shiftwatch.detectors.retrospective.families.base import Family, Fit
 from shiftwatch.detectors.retrospective.noise import portmanteau
-from shiftwatch.detectors.retrospective.profile import Profile
 from shiftwatch.detectors.retrospective.results import (
     SMALLEST_P_VALUE,
     Change,
@@ -21,12 +19,14 @@ from shiftwatch.detectors.retrospective.results import (
     Segment,
     Segmentation,
 )
-from shiftwatch.detectors.retrospective.search import Search
+from shiftwatch.detectors.retrospective.search.binary_segmentation import Search
+from shiftwatch.detectors.retrospective.search.confidence import confidence_curve
+from shiftwatch.detectors.retrospective.search.profile import Profile
 from shiftwatch.detectors.retrospective.wording import describe
 
 
 @dataclass(eq=False)
-class Summary:
+class Summariser:
     """`model` is the family as published. Under auto, `search` used a robust form of it."""
 
     rows: Observations

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.sequential.options import MonitorOptions
 
 Kind = Literal["level", "coefficient", "scale"]
@@ -13,21 +14,6 @@ Kind = Literal["level", "coefficient", "scale"]
 def rows_to_keep(features: int) -> int:
     """The bound on the raw rows that saved state may hold."""
     return max(200, min(2000, 2_000_000 // (1 + features)))
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A model's fit to the history, in the data's units. It does not depend on alpha."""
-
-    coef: Floats
-    intercept: float
-    sigma: float  # size of the errors on rows that the fit has not seen
-    n_parameters: int  # degrees of freedom used, with the intercept
-
-    def predict(self, X: Floats) -> Floats:
-        # Not a matrix product, whose rounding would depend on how rows are batched.
-        used = self.coef.nonzero()[0]
-        return self.intercept + (X[:, used].copy(order="C") * self.coef[used]).sum(axis=1)
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from shiftwatch.detectors import plotting
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.baseline import fit_baseline
+from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Alarm, Trace
-from shiftwatch.detectors.sequential.state import pack, unpack
-from shiftwatch.detectors.sequential.tracker import Tracker, cautions, check_options
+from shiftwatch.detectors.sequential.saved_state import pack, unpack
 
 
 class NotFittedError(InputError, AttributeError):
@@ -48,7 +48,7 @@ class Monitor:
             model=model, detector=detector, alpha=alpha, horizon=horizon, **options
         )
         check_options(self._options)
-        self._tracker: Tracker | None = None
+        self._watch: BaselineWatch | None = None
         self._rows_seen = 0
         self._warnings: tuple[str, ...] = ()
 
@@ -56,7 +56,7 @@ class Monitor:
         """Learn the baseline, and forget any earlier one. For a plain series, X is None."""
         history = observe(*_with_target(X, y))
         baseline = fit_baseline(history, self._options.fitting())
-        self._tracker = Tracker.start(history, baseline, self._options)
+        self._watch = BaselineWatch.start(history, baseline, self._options)
         self._rows_seen, self._warnings = len(history), ()
         self._warn(cautions(history, baseline, self._options))
         return self
@@ -66,14 +66,12 @@ class Monitor:
 
         Rows that are refused leave the monitor as it was. After an alarm, fit a new history.
         """
-        tracker = self._fitted
-        rows = observe(
-            *_with_target(X, y), first_row=self._rows_seen + 1, names=tracker.recent.names
-        )
-        _, notes = tracker.advance(replace(rows, target=tracker.recent.target))
+        watch = self._fitted
+        rows = observe(*_with_target(X, y), first_row=self._rows_seen + 1, names=watch.recent.names)
+        _, notes = watch.advance(replace(rows, target=watch.recent.target))
         self._rows_seen += len(rows)
         self._warn(notes)
-        return tracker.alarm
+        return watch.alarm
 
     @property
     def selected_(self) -> list[str]:
@@ -128,7 +126,7 @@ class Monitor:
     def from_bytes(cls, data: bytes) -> Self:
         saved = unpack(data)
         monitor = cls(**saved["options"])
-        monitor._tracker = Tracker.restore(saved["tracker"], monitor._options)
+        monitor._watch = BaselineWatch.restore(saved["tracker"], monitor._options)
         monitor._rows_seen, monitor._warnings = saved["rows_seen"], saved["warnings"]
         return monitor
 
@@ -137,10 +135,10 @@ class Monitor:
         return f"Monitor({', '.join(f'{name}={value!r}' for name, value in chosen.items())})"
 
     @property
-    def _fitted(self) -> Tracker:
-        if self._tracker is None:
+    def _fitted(self) -> BaselineWatch:
+        if self._watch is None:
             raise NotFittedError("This monitor has no baseline yet. Call fit(X, y) on a history.")
-        return self._tracker
+        return self._watch
 
     def _recent(self) -> tuple[Observations, Trace]:
         return self._fitted.recent, self._fitted.recent_trace()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import row_text, time_text
 from shiftwatch.detectors.sequential.base import Kind
 
@@ -98,30 +99,6 @@ def _number(value: float, resolution: float) -> str:
     if not -6 < magnitude < 12:
         return f"{value:.3g}"
     return f"{value:,.{max(0, 2 - magnitude)}f}" if value else "0"
-
-
-@dataclass(frozen=True)
-class Driver:
-    """A term of the baseline."""
-
-    name: str
-    coef: float  # target units per unit of the term
-    effect: float  # target units per standard deviation of the term
-
-
-@dataclass(frozen=True)
-class BaselineSummary:
-    """A baseline as reports show it."""
-
-    first_row: int
-    last_row: int
-    first_time: Any
-    last_time: Any
-    length: int
-    intercept: float
-    drivers: tuple[Driver, ...]  # largest effect first
-    sigma: float
-    explained: float  # share of the target's variance in the history
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, is_constant
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
-from shiftwatch.detectors.sequential.history import MIN_HISTORY, is_constant
 from shiftwatch.storage.reading.cells import Cells
 from shiftwatch.storage.reading.design import Design, decide
 from shiftwatch.storage.reading.features import (

@@ -11,12 +11,12 @@ from typing import Any, Literal
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.registry import MODELS, load
-from shiftwatch.detectors.sequential.base import Fit
-from shiftwatch.detectors.sequential.critical_values import boundary_shape, critical_value
-from shiftwatch.detectors.sequential.cusum import PUBLISHED_DIM
-from shiftwatch.detectors.sequential.scores import (
+from shiftwatch.detectors.sequential.published.critical_values import boundary_shape, critical_value
+from shiftwatch.detectors.sequential.published.cusum import PUBLISHED_DIM
+from shiftwatch.detectors.sequential.published.scores import (
     correlation_power,
     gradient_scores,
     residual_scores,

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from shiftwatch.detectors.arrays import Ints
-from shiftwatch.detectors.retrospective.profile import Profile
-from shiftwatch.detectors.retrospective.single import single_change
+from shiftwatch.detectors.retrospective.search.profile import Profile
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 from shiftwatch.studies.design import READING, Cell, Printed
 from shiftwatch.studies.estimates import Estimate, rate
 from shiftwatch.studies.laws import Law

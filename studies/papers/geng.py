@@ -45,10 +45,10 @@ class KnownModelSum(Method):
 
 
 def _peaks(replicate: Replicate, trial: Trial) -> Floats:
-    from shiftwatch.detectors.sequential.parallel_sum_statistic import Search
+    from shiftwatch.detectors.sequential.published.parallel_sum.statistic import Alternatives
 
     rows, ones = replicate.monitored(trial.change)[: trial.rows], np.ones(len(VARIANCES))
-    search = Search(BOUNDS[0] * ones, BOUNDS[1] * ones, ones, len(CHANGE), WINDOW)
+    search = Alternatives(BOUNDS[0] * ones, BOUNDS[1] * ones, ones, len(CHANGE), WINDOW)
     return np.maximum.accumulate(search.statistics(rows.X, rows.y, stop=max(THRESHOLDS)))
 
 

@@ -7,8 +7,8 @@ from functools import cache, partial
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.sequential.critical_values import critical_value
-from shiftwatch.detectors.sequential.cusum import PUBLISHED_DIM
+from shiftwatch.detectors.sequential.published.critical_values import critical_value
+from shiftwatch.detectors.sequential.published.cusum import PUBLISHED_DIM
 from shiftwatch.studies.design import Cell, Printed
 from shiftwatch.studies.estimates import quantile
 from shiftwatch.studies.papers.study import Place

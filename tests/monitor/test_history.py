@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from shiftwatch import InputError, Monitor
+from shiftwatch.detectors.baseline.history_choice import propose_history
 from shiftwatch.detectors.inputs import observe
-from shiftwatch.detectors.sequential.history import propose_history
-from shiftwatch.detectors.sequential.options import FitOptions
+from shiftwatch.detectors.models.options import FitOptions
 from support.streams import Stream, dependent, lagged
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")

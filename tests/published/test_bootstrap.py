@@ -9,7 +9,7 @@ from scipy import stats
 from shiftwatch import Monitor
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import dependence_warnings
-from shiftwatch.detectors.sequential.resampling import history_seed, upper_quantile
+from shiftwatch.detectors.sequential.published.bootstrap import history_seed, upper_quantile
 from support.regressions import regression
 from support.shared import ROOT
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from shiftwatch import InputError, Monitor
-from shiftwatch.detectors.sequential.parallel_sum_statistic import UNKNOWN, Search
-from shiftwatch.detectors.sequential.parallel_sum_threshold import (
+from shiftwatch.detectors.sequential.published.parallel_sum.statistic import UNKNOWN, Alternatives
+from shiftwatch.detectors.sequential.published.parallel_sum.threshold import (
     run_length_goal,
     simulated_threshold,
 )
@@ -36,14 +36,14 @@ def test_the_statistic_is_the_best_of_all_explanations(sparsity, sign, signs):
     rng, ones = np.random.default_rng(0), np.ones(5)
     X = rng.standard_normal((20, 5))
     errors = rng.standard_normal(20) + (np.arange(20) > 9) * (X @ [3, -1, 1, 0, 0])
-    found = Search(0.4 * ones, 2.5 * ones, sign * ones, sparsity, 7).statistics(X, errors)
+    found = Alternatives(0.4 * ones, 2.5 * ones, sign * ones, sparsity, 7).statistics(X, errors)
     expected = [by_exhaustion(X[:n], errors[:n], signs, sparsity, 7) for n in range(1, 21)]
     assert found == pytest.approx(expected, abs=1e-4)
 
 
 def test_in_the_papers_setting_the_delay_is_short_at_the_run_length_asked_for():
     rng, ones = np.random.default_rng(0), np.ones(len(VARIANCES))
-    search = Search(BOUNDS[0] * ones, BOUNDS[1] * ones, ones, len(CHANGE), 50)
+    search = Alternatives(BOUNDS[0] * ones, BOUNDS[1] * ones, ones, len(CHANGE), 50)
     pool = rng.standard_normal((20_000, len(ones))) * np.sqrt(VARIANCES)
 
     def draw(run, length):

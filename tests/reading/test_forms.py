@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from support.cli import cli, cli_process
 from support.tables import csv, grid, plant, read, warnings_of, workbook
 
@@ -183,7 +183,7 @@ FORMS = {
 def outcome(rows):
     """The alarms by their rows' places in time, which every form must share."""
     place = {row: k for k, row in enumerate(rows.rows.tolist(), 1)}
-    alarms = Watch(MonitorOptions(), HISTORY).feed(rows).alarms
+    alarms = SeriesWatch(MonitorOptions(), HISTORY).feed(rows).alarms
     return [(place[alarm.row], place[alarm.change_row], alarm.kind) for alarm in alarms]
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from shiftwatch import segment
-from shiftwatch.detectors.retrospective.significance import p_value
+from shiftwatch.detectors.retrospective.search.significance import p_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
 

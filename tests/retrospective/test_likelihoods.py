@@ -7,9 +7,9 @@ from scipy import optimize, stats
 from shiftwatch import segment
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.registry import FAMILIES, load
-from shiftwatch.detectors.retrospective.contrasts import scan
-from shiftwatch.detectors.retrospective.moments import residual_moments
-from shiftwatch.detectors.retrospective.single import single_change
+from shiftwatch.detectors.retrospective.families.moments import residual_moments
+from shiftwatch.detectors.retrospective.search.contrasts import scan
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 from support.shared import reference, shared_table
 
 

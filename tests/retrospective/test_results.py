@@ -7,8 +7,8 @@ from scipy import signal
 
 from shiftwatch import segment
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
-from shiftwatch.detectors.retrospective.confidence import CAUTION
-from shiftwatch.detectors.retrospective.single import single_change
+from shiftwatch.detectors.retrospective.search.confidence import CAUTION
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 
 NOISE = np.random.default_rng(1).normal(size=120)
 STEP = NOISE + np.repeat([10, 11.5], 60)

@@ -8,9 +8,9 @@ import pytest
 from shiftwatch import segment
 from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
-from shiftwatch.detectors.retrospective import resampling
 from shiftwatch.detectors.retrospective.api import segment_observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.detectors.retrospective.search import resampling
 
 
 def noise(*shape):

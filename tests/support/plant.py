@@ -7,7 +7,7 @@ from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.retrospective.api import segment_observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.watch import Watch
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.reports.analysis import Analysis
 
 COLUMNS = ("--target", "kwh", "--time", "date")
@@ -43,6 +43,6 @@ def observed(table):
 
 def analysed(table, history=100, **options):
     rows, monitoring = observed(table), MonitorOptions(**options)
-    findings = Watch(monitoring, history).feed(rows)
+    findings = SeriesWatch(monitoring, history).feed(rows)
     look = segment_observations(rows, SegmentOptions())
     return Analysis(f"{rows.target} in plant.csv", rows, findings, monitoring, look)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from shiftwatch.detectors.baseline.fitting import fit_baseline
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.baseline import fit_baseline
-from shiftwatch.detectors.sequential.options import FitOptions
 from shiftwatch.studies.resampled import resampled
 from shiftwatch.studies.trial import Replicate
 from support.cli import cli

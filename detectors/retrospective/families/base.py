@@ -11,9 +11,9 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.contrasts import Contrasts
-from shiftwatch.detectors.retrospective.moments import residual_moments
+from shiftwatch.detectors.retrospective.families.moments import residual_moments
 from shiftwatch.detectors.retrospective.results import Density
+from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 
 DENSITY_POINTS = 101
 LEAST_VARIANCE = 1e-10  # of a standardised stretch: running sums resolve no less

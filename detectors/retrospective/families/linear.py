@@ -5,11 +5,11 @@ from abc import abstractmethod
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.retrospective.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.families.base import DENSITY_POINTS, Family, Fit, varies
-from shiftwatch.detectors.retrospective.moments import IN_ORDER, residual_moments
+from shiftwatch.detectors.retrospective.families.moments import IN_ORDER, residual_moments
 from shiftwatch.detectors.retrospective.noise import redraw
 from shiftwatch.detectors.retrospective.results import Density
+from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 
 
 class Linear(Family):

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.retrospective.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.families.base import DENSITY_POINTS, Family, Fit
+from shiftwatch.detectors.retrospective.families.sides import Sides
 from shiftwatch.detectors.retrospective.results import Density
-from shiftwatch.detectors.retrospective.sides import Sides
+from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 
 NARROW = 8  # a window with under 1/8 of the rows hardly moves the fit to the others
 MOST_SIDES = 4_000  # fitted at once, so that they stay in the processor's cache

@@ -12,9 +12,9 @@ from scipy import special
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.compiled import vector_kernel
 from shiftwatch.detectors.retrospective.families.linear import normal_cost
+from shiftwatch.detectors.retrospective.families.newton import climb
 from shiftwatch.detectors.retrospective.families.shaped import Shaped
-from shiftwatch.detectors.retrospective.newton import climb
-from shiftwatch.detectors.retrospective.sides import Sides
+from shiftwatch.detectors.retrospective.families.sides import Sides
 
 C1, C2 = 0.87591, 0.85625
 ENDLESS_SHAPE = 1000.0

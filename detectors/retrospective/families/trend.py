@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.clock import ticks
+from shiftwatch.detectors.retrospective.families.clock import ticks
 from shiftwatch.detectors.retrospective.families.linear import Linear
 
 

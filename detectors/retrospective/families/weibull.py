@@ -11,9 +11,9 @@ from scipy import special
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.compiled import vector_kernel
+from shiftwatch.detectors.retrospective.families.newton import climb
 from shiftwatch.detectors.retrospective.families.shaped import Shaped
-from shiftwatch.detectors.retrospective.newton import climb
-from shiftwatch.detectors.retrospective.sides import Sides
+from shiftwatch.detectors.retrospective.families.sides import Sides
 
 WIDEST_GAP = 100.0  # between the location and the least row, in standard deviations
 STARTING_SHAPES = np.geomspace(30, 1.1, 40)

@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.auto import bets
 from shiftwatch.detectors.sequential.auto.scorer import Scorer
 from shiftwatch.detectors.sequential.auto.spells import MEMORIES, Spells
-from shiftwatch.detectors.sequential.base import Detector, Fit, rows_to_keep
+from shiftwatch.detectors.sequential.base import Detector, rows_to_keep
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 

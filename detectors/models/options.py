@@ -1,0 +1,46 @@
+"""The options that choose a model and its terms, declared once."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from shiftwatch.detectors.options import Options, choice, one_of
+from shiftwatch.detectors.registry import MODELS
+
+
+class FitOptions(Options):
+    """What decides the baseline. Other options can change without a new fit."""
+
+    model: Annotated[str, one_of(MODELS), choice(MODELS, "How the baseline is fitted.")] = "auto"
+    refit: bool = Field(False, description="Refit the selected features without a penalty.")
+    tau: float = Field(0.5, gt=0, lt=1, description="The quantile that quantile models follow.")
+    lam: Literal["cv", "bic", "ebic"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] = Field(
+        "cv", description="The penalty's lambda: cv, bic, ebic or a number."
+    )
+    season: tuple[str, ...] = Field(
+        (), description="Calendar terms to add: weekday, annual, daily, or a period in rows."
+    )
+    curve: tuple[str, ...] = Field((), description="Features whose effect may be curved.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Seed of every random step.")
+
+    @field_validator("season", "curve", mode="before")
+    @classmethod
+    def _accept_one_name(cls, value: Any) -> Any:
+        if value is None:
+            return ()
+        if isinstance(value, str | int):
+            value = [part for part in str(value).split(",") if part.strip()]
+        return (
+            tuple(str(part).strip() for part in value) if isinstance(value, list | tuple) else value
+        )
+
+    @field_validator("season")
+    @classmethod
+    def _known_seasons(cls, seasons: tuple[str, ...]) -> tuple[str, ...]:
+        for season in seasons:
+            is_period = season.isdecimal() and int(season) > 1
+            if not is_period and season not in ("weekday", "annual", "daily"):
+                raise ValueError(
+                    "Choose from weekday, annual, daily, or a period of 2 or more rows"
+                )
+        return tuple(dict.fromkeys(seasons))

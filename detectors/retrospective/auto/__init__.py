@@ -1,0 +1,1 @@
+"""The default look back, which chooses a family and makes it robust."""

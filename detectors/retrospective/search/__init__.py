@@ -1,0 +1,1 @@
+"""Where the changes are, and how sure that is, for any family."""

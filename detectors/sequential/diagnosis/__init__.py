@@ -1,0 +1,1 @@
+"""What an alarm means, whichever detector raised it."""

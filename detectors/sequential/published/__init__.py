@@ -1,0 +1,1 @@
+"""The detectors of the papers, and their thresholds."""
