@@ -19,8 +19,8 @@ from shiftwatch.flows.monitoring import run_monitor
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.status import locked_monitor
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.workspace.folder import Workspace
 
 SIZES = (10_000, 1_000_000)
 NEW_ROWS, ROWS_PER_FILE, FEATURES, HISTORY = 100, 5_000, 5, 1_000

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from shiftwatch.flows.server import running_server
 from shiftwatch.flows.settings import configure_prefect
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.studies.demo import bakery
 
 SHIFTWATCH = [sys.executable, "-P", "-m", "shiftwatch"]

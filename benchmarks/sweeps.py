@@ -22,7 +22,7 @@ import psutil
 import yaml
 
 from shiftwatch.flows.server import running_server
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 
 SCALING_SECONDS = 180  # of work, so that even two workers need over a minute
 CIUPERCA_RUNS, MEMORY_RUNS = 500, 1500

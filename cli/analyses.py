@@ -12,7 +12,7 @@ from shiftwatch.flows.outcome import Outcome
 from shiftwatch.flows.runner import Runner
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.ingesting import Input, ingest
 
 _MOST_REMARKS = 8

@@ -18,10 +18,10 @@ from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.status import Status, statuses
 from shiftwatch.reports.wording import counted
-from shiftwatch.storage.job_file import JobFile
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.records import ALARMED, COLLECTING, MonitorRecord, SeriesRecord
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.jobs.job_file import JobFile
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.records import ALARMED, COLLECTING, MonitorRecord, SeriesRecord
 from shiftwatch.tasks.step import Result
 
 _MOST_ALARMS_SHOWN = 10

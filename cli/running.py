@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from shiftwatch.flows.runner import Runner
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.step import Result
 
 
@@ -32,7 +32,7 @@ def session(*, direct: bool) -> Iterator[Workspace]:
     Import Prefect flows only inside the block: Prefect reads its settings on import.
     """
     from shiftwatch.cli.display import waits_explained
-    from shiftwatch.storage.pruning import prune
+    from shiftwatch.storage.workspace.pruning import prune
 
     workspace = Workspace.locate()
     with ExitStack() as stack:

@@ -23,11 +23,11 @@ from shiftwatch.flows.prefect_runner import PrefectRunner
 from shiftwatch.flows.rebaselining import rebaseline_monitor
 from shiftwatch.flows.segmentation import segment
 from shiftwatch.flows.stored_rows import Window, stored_dataset
-from shiftwatch.storage.catalog import stored_monitor
-from shiftwatch.storage.job_file import read_jobs
-from shiftwatch.storage.pruning import prune
+from shiftwatch.storage.jobs.job_file import read_jobs
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.catalog import stored_monitor
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.pruning import prune
 from shiftwatch.tasks.ingesting import Input, ingest
 
 MonitoringForm: Any = form_of(

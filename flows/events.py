@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 from prefect.client.orchestration import get_client
 
-from shiftwatch.storage.records import Notice
+from shiftwatch.storage.workspace.records import Notice
 
 _EVENTS_PER_REQUEST = 100
 

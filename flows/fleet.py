@@ -14,8 +14,8 @@ from shiftwatch.reports.analysis import Analysis, Selection
 from shiftwatch.reports.fleet import Overview, SeriesSummary, by_urgency
 from shiftwatch.reports.summaries import fleet_summary
 from shiftwatch.reports.verdicts import fleet_promise
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.storage.workspace import safe_name
 from shiftwatch.tasks.fleet import (
     INTERNAL,
     Failure,

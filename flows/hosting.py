@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.server import running_server, served_url, users_server, using_api
 from shiftwatch.flows.settings import configure_prefect, is_loopback
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 
 _SERVER_AUTH, _CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
 _DEFAULTS = {

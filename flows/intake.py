@@ -10,11 +10,11 @@ from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.policies import settings_warnings, shared_alpha_warnings
 from shiftwatch.flows.runner import Runner
-from shiftwatch.storage.archive import Archive, Stored
-from shiftwatch.storage.catalog import Catalog
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.records import WHOLE, MonitorRecord, Remark, SeriesRecord
-from shiftwatch.storage.sources.api import Batch
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.sources.api import NewRows
+from shiftwatch.storage.workspace.archive import Archive, Stored
+from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
 from shiftwatch.tasks.intake import Advanced, Work, fetch_rows, watch_rows
 from shiftwatch.tasks.notices import alarm_notice, groups_notice, recovery_notice
 from shiftwatch.tasks.progress import progress
@@ -96,7 +96,7 @@ def save_findings(
 
 
 def _after_reading(
-    job: Job, known: dict[str, SeriesRecord], batch: Batch, now: float
+    job: Job, known: dict[str, SeriesRecord], batch: NewRows, now: float
 ) -> dict[str, SeriesRecord]:
     """Each series as the source's news leaves it, before any row is watched."""
     series = dict(known)
@@ -117,7 +117,7 @@ def _after_reading(
 
 
 def _works(
-    catalog: Catalog, monitor: MonitorRecord, series: dict[str, SeriesRecord], batch: Batch
+    catalog: Catalog, monitor: MonitorRecord, series: dict[str, SeriesRecord], batch: NewRows
 ) -> list[Work]:
     settings = monitor.settings
     options = settings.series_options(max(1, len(series)))
@@ -159,7 +159,7 @@ def _save_series(
 
 
 def _remarks(
-    job: Job, batch: Batch, advanced: list[Advanced], warnings: list[str], now: float
+    job: Job, batch: NewRows, advanced: list[Advanced], warnings: list[str], now: float
 ) -> Iterator[Remark]:
     sources = [
         (WHOLE, batch.notes, (*warnings, *batch.warnings)),

@@ -16,10 +16,11 @@ from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.wording import chance, counted
-from shiftwatch.storage.archive import Archive
-from shiftwatch.storage.catalog import Catalog
+from shiftwatch.storage.files import write_atomically
 from shiftwatch.storage.reading.results import Series
-from shiftwatch.storage.records import (
+from shiftwatch.storage.workspace.archive import Archive
+from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.records import (
     ALARMED,
     MONITORING,
     WHOLE,
@@ -28,7 +29,6 @@ from shiftwatch.storage.records import (
     named_series,
     still_collecting,
 )
-from shiftwatch.storage.workspace import write_atomically
 
 # A run draws only the latest rows, so that its cost does not grow with the monitor's age.
 _ROWS_DRAWN = 5_000

@@ -12,12 +12,12 @@ from shiftwatch.flows.monitor_reports import show_run
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.policies import quiet_warnings
 from shiftwatch.flows.runner import Runner
-from shiftwatch.storage.archive import Archive
-from shiftwatch.storage.catalog import Catalog, open_catalog
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.locks import monitor_lock
-from shiftwatch.storage.records import WHOLE, MonitorRecord, Notice, Remark
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.workspace.archive import Archive
+from shiftwatch.storage.workspace.catalog import Catalog, open_catalog
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.locks import monitor_lock
+from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Notice, Remark
 from shiftwatch.tasks.notices import failure_notice, quiet_notice
 from shiftwatch.tasks.notifying import check_destinations, deliver, send
 from shiftwatch.tasks.progress import note

@@ -14,10 +14,10 @@ from shiftwatch.reports.plan_verdict import Answers
 from shiftwatch.reports.summaries import Summary
 from shiftwatch.reports.sweep_pages import plan_page, simulation_artifacts
 from shiftwatch.reports.sweep_plots import caught_in_time
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.storage.reading.series import ShortOfHistory
-from shiftwatch.storage.workspace import safe_name
+from shiftwatch.storage.reading.series.preparer import ShortOfHistory
 from shiftwatch.studies.planning import Plan
 from shiftwatch.studies.results import joined
 from shiftwatch.tasks.ingesting import Input, ingest

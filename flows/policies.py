@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.storage.jobs import Job, Method
+from shiftwatch.storage.jobs.job import Job, MethodSettings
+from shiftwatch.storage.jobs.schedule import duration_text
 from shiftwatch.storage.reading.options import ReadOptions
-from shiftwatch.storage.records import MonitorRecord, SeriesRecord, restart_command
-from shiftwatch.storage.schedule import duration_text
+from shiftwatch.storage.workspace.records import MonitorRecord, SeriesRecord, restart_command
 
 _DEFAULT_PATIENCE_SECONDS = 7 * 86_400
 _DEFAULT_PATIENCE_STEPS = 3
@@ -18,7 +18,7 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
     if not monitor.has_rows:
         return []
     before, after = monitor.settings, job.settings()
-    changes = before.differences(after, Method)
+    changes = before.differences(after, MethodSettings)
     changes += [
         f"the source's {key}"
         for key in ("url", "query", "key")

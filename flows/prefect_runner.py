@@ -16,7 +16,7 @@ from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.settings import is_loopback
 from shiftwatch.reports.markdown import Artifact
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.progress import note
 from shiftwatch.tasks.step import RETRY_DELAYS, Call, Result, Step, is_transient
 

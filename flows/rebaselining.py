@@ -11,8 +11,8 @@ from shiftwatch.flows.intake import save_findings
 from shiftwatch.flows.monitor_reports import show_run
 from shiftwatch.flows.runner import Runner
 from shiftwatch.flows.status import locked_monitor
-from shiftwatch.storage.catalog import Catalog
-from shiftwatch.storage.records import (
+from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.records import (
     ALARMED,
     COLLECTING,
     REBASELINING,

@@ -23,9 +23,9 @@ from prefect.types.entrypoint import EntrypointType
 from shiftwatch.flows import deployments as flows
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.sweep_flows import sweep_flow
-from shiftwatch.storage.job_file import JobFile
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.schedule import Schedule
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.jobs.job_file import JobFile
+from shiftwatch.storage.jobs.schedule import Schedule
 
 # A run takes in all that is new, so one that finds another at work has nothing to add.
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(

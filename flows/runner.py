@@ -9,8 +9,8 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.storage.cache import Cache
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.cache import Cache
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.step import Call, Inputs, Result, Step
 
 if TYPE_CHECKING:

@@ -16,7 +16,8 @@ from filelock import FileLock, Timeout
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.settings import configure_prefect
-from shiftwatch.storage.workspace import Workspace, write_atomically
+from shiftwatch.storage.files import write_atomically
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.progress import note
 
 _START_SECONDS = 300

@@ -16,9 +16,9 @@ from shiftwatch.flows.events import announce
 from shiftwatch.flows.monitoring import flush_outbox, record_failure
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.registration import crash_abandoned_runs, deployments_of, pause_others
-from shiftwatch.storage.catalog import open_catalog
-from shiftwatch.storage.job_file import JobFile, read_jobs
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.jobs.job_file import JobFile, read_jobs
+from shiftwatch.storage.workspace.catalog import open_catalog
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.progress import note
 
 _POLL_SECONDS = 2

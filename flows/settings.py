@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from shiftwatch.storage.workspace import HOME_VARIABLE, Workspace
+from shiftwatch.storage.workspace.folder import HOME_VARIABLE, Workspace
 
 _DEFAULTS = {
     # Nothing leaves this machine unasked.

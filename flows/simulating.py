@@ -8,14 +8,14 @@ from itertools import islice
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.runner import Mapper, Runner
 from shiftwatch.reports.wording import counted
-from shiftwatch.storage.replicates import Block, Replicates, open_replicates
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.replicates import Block, Replicates, open_replicates
 from shiftwatch.studies.backlog import LONGEST_SECONDS, Backlog
 from shiftwatch.studies.batches import Batch, Computed
-from shiftwatch.studies.design import Design
+from shiftwatch.studies.design import SweepDesign
 from shiftwatch.studies.measures import Sample
 from shiftwatch.studies.results import Effort, SweepResult, summarise
-from shiftwatch.studies.trial import Outcome, Trial
+from shiftwatch.studies.trial import Trial, TrialOutcome
 from shiftwatch.tasks.keys import code_version
 from shiftwatch.tasks.progress import note, progress
 from shiftwatch.tasks.simulation import simulate
@@ -27,7 +27,7 @@ _OTHER_VERSION = (
 
 
 def estimate(
-    runner: Runner, designs: Sequence[Design], cluster: ClusterOptions
+    runner: Runner, designs: Sequence[SweepDesign], cluster: ClusterOptions
 ) -> list[SweepResult]:
     """Designs that are run together have one seed, and share their fits."""
     with open_replicates(runner.workspace, code_version()) as store:
@@ -51,7 +51,7 @@ def estimate(
     return [replace(one, effort=effort, warnings=one.warnings + doubts) for one in results]
 
 
-def forecast(workspace: Workspace, design: Design) -> tuple[Effort, str]:
+def forecast(workspace: Workspace, design: SweepDesign) -> tuple[Effort, str]:
     """What running `design` would take, in numbers and in words."""
     with open_replicates(workspace, code_version()) as store:
         backlog = _backlog(store, [design])
@@ -59,14 +59,14 @@ def forecast(workspace: Workspace, design: Design) -> tuple[Effort, str]:
     return Effort(backlog.new, backlog.total - backlog.new, backlog.seconds_left()), words
 
 
-def _backlog(store: Replicates, designs: Sequence[Design]) -> Backlog:
+def _backlog(store: Replicates, designs: Sequence[SweepDesign]) -> Backlog:
     by_runs = sorted(designs, key=lambda design: design.runs)
     runs = {trial: design.runs for design in by_runs for trial in design.trials}
     seed = designs[0].seed
     return Backlog(runs, seed, lambda trial, count: store.missing(_key(trial, seed), count))
 
 
-def _size(designs: Sequence[Design], backlog: Backlog) -> str:
+def _size(designs: Sequence[SweepDesign], backlog: Backlog) -> str:
     cells = counted(sum(len(design.cells) for design in designs), "cell")
     kept = backlog.total - backlog.new
     already = f", and {kept:,} are in the workspace already" if kept else ""
@@ -111,10 +111,10 @@ def _blocks(batch: Batch, computed: Computed) -> Iterator[Block]:
         yield Block(_key(trial, batch.seed), batch.replicates[0], computed.outcomes[row], *failure)
 
 
-def _load(store: Replicates, design: Design, trial: Trial) -> Sample:
+def _load(store: Replicates, design: SweepDesign, trial: Trial) -> Sample:
     key, runs = _key(trial, design.seed), design.runs
     return Sample(
-        trial, store.load(key, runs, len(Outcome._fields)), store.first_failure(key, runs)
+        trial, store.load(key, runs, len(TrialOutcome._fields)), store.first_failure(key, runs)
     )
 
 

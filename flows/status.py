@@ -11,9 +11,11 @@ from typing import Any
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.flows.policies import quiet_warnings
 from shiftwatch.reports.wording import counted
-from shiftwatch.storage.catalog import Catalog, open_catalog, stored_monitor
-from shiftwatch.storage.locks import monitor_lock
-from shiftwatch.storage.records import (
+from shiftwatch.storage.files import safe_name
+from shiftwatch.storage.workspace.catalog import Catalog, open_catalog, stored_monitor
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.locks import monitor_lock
+from shiftwatch.storage.workspace.records import (
     ALARMED,
     COLLECTING,
     MONITORING,
@@ -23,7 +25,6 @@ from shiftwatch.storage.records import (
     Remark,
     SeriesRecord,
 )
-from shiftwatch.storage.workspace import Workspace, safe_name
 from shiftwatch.tasks.notices import alarm_id
 from shiftwatch.tasks.progress import note
 

@@ -11,11 +11,11 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.flows.status import locked_monitor
 from shiftwatch.reports.verdicts import span
-from shiftwatch.storage.archive import Archive
-from shiftwatch.storage.reading.history import parse_history
 from shiftwatch.storage.reading.results import Dataset, Detected, Series
-from shiftwatch.storage.records import SeriesRecord, named_series, still_collecting
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.reading.series.history_length import parse_history
+from shiftwatch.storage.workspace.archive import Archive
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.records import SeriesRecord, named_series, still_collecting
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
 

@@ -4,7 +4,7 @@ from prefect import flow
 
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.prefect_runner import PrefectRunner
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.studies.options import Overrides
 
 

@@ -13,9 +13,9 @@ from shiftwatch.reports.summaries import Summary
 from shiftwatch.reports.sweep_pages import MOST_ROWS, simulation_artifacts, sweep_page
 from shiftwatch.reports.sweep_plots import sweep_galleries
 from shiftwatch.reports.sweep_verdict import sweep_verdict
-from shiftwatch.storage.workspace import safe_name
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.yaml_file import read_yaml
-from shiftwatch.studies.design import Design
+from shiftwatch.studies.design import SweepDesign
 from shiftwatch.studies.options import Overrides
 from shiftwatch.studies.results import SweepResult
 from shiftwatch.tasks.simulation import save
@@ -23,7 +23,7 @@ from shiftwatch.tasks.simulation import save
 _MOST_LINES = 100  # in a terminal
 
 
-def load_design(spec: str | None, study: str | None, overrides: Overrides) -> Design:
+def load_design(spec: str | None, study: str | None, overrides: Overrides) -> SweepDesign:
     """Raises InputError, so that a faulty spec is refused before anything is started."""
     if bool(spec) == bool(study):
         raise InputError(
@@ -39,7 +39,7 @@ def load_design(spec: str | None, study: str | None, overrides: Overrides) -> De
     return design_of(read_yaml(path), path.name).with_overrides(overrides)
 
 
-def sweep(runner: Runner, design: Design, cluster: ClusterOptions) -> Outcome:
+def sweep(runner: Runner, design: SweepDesign, cluster: ClusterOptions) -> Outcome:
     (result,) = estimate(runner, [design], cluster)
     verdict, galleries = sweep_verdict(result), sweep_galleries(result)
     folder = runner.workspace.reports / "sweeps" / safe_name(design.name)

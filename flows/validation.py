@@ -8,10 +8,10 @@ from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.flows.policies import settings_warnings
 from shiftwatch.reports.wording import counted, series_of
-from shiftwatch.storage.catalog import open_catalog
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.sources.api import Batch
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.sources.api import NewRows
+from shiftwatch.storage.workspace.catalog import open_catalog
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.intake import fetch_rows
 from shiftwatch.tasks.notices import trial_notice
 from shiftwatch.tasks.notifying import check_destinations
@@ -42,7 +42,7 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     return Validation(*([job.redact(text) for text in texts] for texts in (facts, warnings)))
 
 
-def _contents(job: Job, batch: Batch) -> list[str]:
+def _contents(job: Job, batch: NewRows) -> list[str]:
     groups = len(batch.series) + len(batch.waiting) + len(batch.failed)
     size = counted(batch.new_rows, "row") + (f" in {counted(groups, 'group')}" if job.by else "")
     facts = [f"The source has {size} ({batch.detected.describe() or 'still empty'})."]

@@ -1,1 +1,1 @@
-"""Readers and the workspace."""
+"""What shiftwatch reads and what it keeps."""

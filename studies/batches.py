@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.studies.trial import Outcome, Replicate, Trial, digest
+from shiftwatch.studies.trial import Replicate, Trial, TrialOutcome, digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Batch:
 class Computed:
     """The outcomes of a batch's first replicates; usually of all."""
 
-    outcomes: Floats  # trial, replicate, field of Outcome
+    outcomes: Floats  # trial, replicate, field of TrialOutcome
     failures: dict[int, tuple[int, str]]  # by trial: the first replicate that failed, and why
     seconds: float
     pace: float  # seconds a replicate, without the first, which may import and compile
@@ -46,7 +46,9 @@ def _run(batch: Batch, deadline: float) -> Computed:
     source = batch.trials[0].source
     length = max(trial.length for trial in batch.trials)
     family = digest(source.lineage, batch.seed)
-    outcomes = np.full((len(batch.trials), len(batch.replicates), len(Outcome._fields)), np.nan)
+    outcomes = np.full(
+        (len(batch.trials), len(batch.replicates), len(TrialOutcome._fields)), np.nan
+    )
     failures: dict[int, tuple[int, str]] = {}
     clock = [time.perf_counter()]
     for column, number in enumerate(batch.replicates):

@@ -38,7 +38,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class SweepDesign:
     name: str
     title: str
     cells: tuple[Cell, ...]
@@ -51,5 +51,5 @@ class Design:
         needed = (trial for cell in self.cells for trial in (cell.trial, *cell.other_trials))
         return list(dict.fromkeys(needed))
 
-    def with_overrides(self, overrides: Overrides) -> Design:
+    def with_overrides(self, overrides: Overrides) -> SweepDesign:
         return replace(self, **overrides.model_dump(exclude_none=True))

@@ -12,7 +12,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.studies.design import Cell, Design, Settings
+from shiftwatch.studies.design import Cell, Settings, SweepDesign
 from shiftwatch.studies.measures import LOCATING
 from shiftwatch.studies.methods import Monitoring, Segmenting, monitor_name
 from shiftwatch.studies.spec import Scenario, Spec
@@ -81,7 +81,7 @@ class _Choice:
         return [name for name in wanted or _STABLE if name in possible or name.startswith("stop")]
 
 
-def design_of(document: Any, file_name: str) -> Design:
+def design_of(document: Any, file_name: str) -> SweepDesign:
     """Raises InputError for anything that would stop a part of the grid from running."""
     try:
         if not isinstance(document, dict):
@@ -96,7 +96,7 @@ def design_of(document: Any, file_name: str) -> Design:
     except InputError as error:
         raise InputError(f"{file_name}: {error}") from None
     name = spec.name or file_name.rpartition(".")[0] or file_name
-    return Design(name, name, cells, spec.runs, spec.seed)
+    return SweepDesign(name, name, cells, spec.runs, spec.seed)
 
 
 def _cells(spec: Spec) -> Iterator[Cell]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.studies.estimates import Estimate, mean, quantile, rate, rows_per_event
-from shiftwatch.studies.trial import Outcome, Trial
+from shiftwatch.studies.trial import Trial, TrialOutcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Sample:
     """The replicates of one trial."""
 
     trial: Trial
-    outcomes: Floats  # replicate, field of Outcome; a failed replicate is all NaN
+    outcomes: Floats  # replicate, field of TrialOutcome; a failed replicate is all NaN
     failure: str | None = None  # why the first failed replicate did
 
     @property
@@ -30,7 +30,7 @@ class Sample:
 
     def __getitem__(self, name: str) -> Floats:
         """One field of the replicates that succeeded."""
-        return self.outcomes[self.succeeded, Outcome._fields.index(name)]
+        return self.outcomes[self.succeeded, TrialOutcome._fields.index(name)]
 
     def known(self, name: str) -> Floats:
         values = self[name]

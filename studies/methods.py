@@ -12,7 +12,7 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
+from shiftwatch.studies.trial import Method, Replicate, Trial, TrialOutcome
 
 
 def monitor_name(options: MonitorOptions) -> str:
@@ -49,10 +49,10 @@ class Monitoring(Method):
     options: MonitorOptions
     locates: bool = False
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         changed = replicate.monitored(trial.change)[trial.after : trial.rows]
         watcher = self.at_change(replicate, trial).fed(changed, diagnose=self.locates)
-        outcome, alarm = Outcome.of_alarm(watcher.stop, trial.rows), watcher.watch.alarm
+        outcome, alarm = TrialOutcome.of_alarm(watcher.stop, trial.rows), watcher.watch.alarm
         if alarm is None or watcher.stop <= trial.after:
             return outcome
         return outcome.located(alarm.change_row, alarm.confidence_set, trial.change_row)
@@ -76,12 +76,12 @@ class Segmenting(Method):
 
     options: SegmentOptions
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         from shiftwatch.detectors.retrospective.api import segment_observations
 
         rows = replicate.rows_with(trial.change)[: trial.length]
         changes = segment_observations(rows, self.options).changes
         if not changes or trial.change is None:
-            return Outcome(found=bool(changes))
+            return TrialOutcome(found=bool(changes))
         change = max(changes, key=lambda change: (-change.p_value, change.s_n))
-        return Outcome(found=1).located(change.row, change.confidence_set, trial.change_row)
+        return TrialOutcome(found=1).located(change.row, change.confidence_set, trial.change_row)

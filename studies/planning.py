@@ -16,14 +16,14 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.registry import DETECTORS, MODELS
 from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.options import HORIZON_PER_HISTORY_ROW, MonitorOptions
-from shiftwatch.studies.design import Cell, Design
+from shiftwatch.studies.design import Cell, SweepDesign
 from shiftwatch.studies.estimates import Estimate, quantile
 from shiftwatch.studies.measures import Sample
 from shiftwatch.studies.methods import Monitoring, monitor_name
 from shiftwatch.studies.options import COMPARED_RUNS, OWN_RUNS, PlanOptions
 from shiftwatch.studies.resampled import Resampled, resampled
 from shiftwatch.studies.scenarios import Shift
-from shiftwatch.studies.trial import MOST_NUMBERS, Method, Outcome, Replicate, Trial
+from shiftwatch.studies.trial import MOST_NUMBERS, Method, Replicate, Trial, TrialOutcome
 
 USUAL_SHIFTS = (0.5, 1.0, 2.0, 4.0)  # times the noise
 SEARCHED_OCTAVES, SEARCH_STEPS = 7, 8  # either side of the noise; the result is within 2%
@@ -38,11 +38,11 @@ class SmallestShift(Method):
 
     monitoring: Monitoring
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         assert isinstance(trial.change, Shift)
         watcher = self.monitoring.at_change(replicate, trial)
         if watcher.stop <= trial.after:
-            return Outcome.of_alarm(watcher.stop, trial.rows)
+            return TrialOutcome.of_alarm(watcher.stop, trial.rows)
         draw = replicate.draw[trial.length - trial.rows + trial.after : trial.length]
         low, high = -float(SEARCHED_OCTAVES), float(SEARCHED_OCTAVES)
         for _ in range(SEARCH_STEPS):
@@ -51,14 +51,14 @@ class SmallestShift(Method):
             is_caught = watcher.fed(shift.plant(draw, 0, replicate.stream)).stop < math.inf
             low, high = (low, middle) if is_caught else (middle, high)
         size = abs(trial.change.size) * 2 ** ((low + high) / 2)
-        return Outcome(found=0, statistic=math.inf if high == SEARCHED_OCTAVES else size)
+        return TrialOutcome(found=0, statistic=math.inf if high == SEARCHED_OCTAVES else size)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The questions that are asked, with every default filled in."""
 
-    designs: tuple[Design, ...]  # one for each method
+    designs: tuple[SweepDesign, ...]  # one for each method
     target: str
     history: int
     horizon: int
@@ -109,11 +109,11 @@ def make_plan(name: str, history: Observations, own: MonitorOptions, options: Pl
     if own.direction == "down" or max(sizes) < 0:
         unit = replace(unit, size=-unit.size) if options.kind != "scale" else unit
     source = resampled(history, X, baseline.fit)
-    designs: list[Design] = []
+    designs: list[SweepDesign] = []
     for method, monitor in monitors.items():
         cells = tuple(_cells(method, Monitoring(monitor), source, rows, unit, options))
         runs = options.runs or (COMPARED_RUNS if designs else OWN_RUNS)
-        designs.append(Design(name, name, cells, runs, own.seed))
+        designs.append(SweepDesign(name, name, cells, runs, own.seed))
     return Plan(
         designs=tuple(designs),
         target=history.target,

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shiftwatch.studies.design import READING, Cell, Design, Printed, Settings
+from shiftwatch.studies.design import READING, Cell, Printed, Settings, SweepDesign
 from shiftwatch.studies.estimates import Estimate
 from shiftwatch.studies.measures import EXTREMES, MEASURES, RATES, Sample
 from shiftwatch.studies.trial import Trial
@@ -164,7 +164,7 @@ def varying(settings: Sequence[Settings]) -> list[str]:
     return [n for n in setting_names(settings) if len({one.get(n) for one in settings}) > 1]
 
 
-def summarise(design: Design, load: Callable[[Trial], Sample]) -> SweepResult:
+def summarise(design: SweepDesign, load: Callable[[Trial], Sample]) -> SweepResult:
     """Holds only a few trials' replicates at a time."""
     recent = lru_cache(maxsize=4)(load)
     cells, densities = [], {}

@@ -25,7 +25,7 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """What a method made of one replicate. NaN is "does not apply"."""
 
     found: float = nan  # 1 if a change was reported and 0 if not; NaN if the replicate failed
@@ -36,11 +36,11 @@ class Outcome(NamedTuple):
     set_size: float = nan
 
     @classmethod
-    def of_alarm(cls, stop: float, rows: int) -> Outcome:
+    def of_alarm(cls, stop: float, rows: int) -> TrialOutcome:
         """An alarm counts only if it came within the `rows` that were watched."""
         return cls(found=1, stop=stop) if stop <= rows else cls(found=0)
 
-    def located(self, row: int, confidence_set: Collection[int], truth: int) -> Outcome:
+    def located(self, row: int, confidence_set: Collection[int], truth: int) -> TrialOutcome:
         covered, size = truth in confidence_set, len(confidence_set)
         return self._replace(miss=row - truth, covered=covered, set_size=size)
 
@@ -102,7 +102,7 @@ class Method(ABC):
     """A frozen dataclass that applies one of the product's methods to a replicate."""
 
     @abstractmethod
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome: ...
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome: ...
 
 
 @dataclass(frozen=True)

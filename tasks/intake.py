@@ -13,10 +13,10 @@ from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
-from shiftwatch.storage.jobs import Job, part_of
+from shiftwatch.storage.jobs.job import Job, part_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.records import SeriesRecord
-from shiftwatch.storage.sources.api import Batch, fetch
+from shiftwatch.storage.sources.api import NewRows, fetch
+from shiftwatch.storage.workspace.records import SeriesRecord
 from shiftwatch.tasks.step import step
 
 _ROWS_FOR_PACE = 100
@@ -41,7 +41,7 @@ class Advanced:
 
 
 @step("fetch new rows", cached=False)
-def fetch_rows(job: Job, folder: Path, cursor: dict[str, Any] | None) -> Batch:
+def fetch_rows(job: Job, folder: Path, cursor: dict[str, Any] | None) -> NewRows:
     """Read what the source has gained since the cursor."""
     columns, options = part_of(job, Columns), part_of(job, ReadOptions)
     try:

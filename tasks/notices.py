@@ -7,7 +7,7 @@ from typing import Any
 
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.sequential.results import Alarm
-from shiftwatch.storage.records import MonitorRecord, Notice, SeriesRecord
+from shiftwatch.storage.workspace.records import MonitorRecord, Notice, SeriesRecord
 
 _ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
 _MOST_PROBLEMS_SHOWN = 5

@@ -7,10 +7,10 @@ from urllib.parse import parse_qsl, quote, urlsplit
 import apprise
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage import secrets
-from shiftwatch.storage.jobs import Job
-from shiftwatch.storage.outbox import Outbox
-from shiftwatch.storage.records import Notice
+from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.workspace.outbox import Outbox
+from shiftwatch.storage.workspace.records import Notice
 
 _SEVERITY = {"alarm": "warning", "failing": "failure", "recovered": "success", "quiet": "warning"}
 _AS_JSON = {"http": "json", "https": "jsons"}

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.fleet import Overview
-from shiftwatch.storage.workspace import Workspace, safe_name, write_atomically
+from shiftwatch.storage.files import safe_name, write_atomically
+from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.keys import content_key
 from shiftwatch.tasks.progress import progress
 from shiftwatch.tasks.step import step

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from shiftwatch.storage.reading.export import csv_bytes
-from shiftwatch.storage.workspace import replacing, write_atomically
+from shiftwatch.storage.csv_export import csv_bytes
+from shiftwatch.storage.files import replacing, write_atomically
 from shiftwatch.studies.batches import Batch, Computed, run_batches
 from shiftwatch.studies.results import SweepResult
 from shiftwatch.tasks.keys import code_version

@@ -8,7 +8,7 @@ import pytest
 
 from shiftwatch.flows.server import running_server, using_api
 from shiftwatch.flows.settings import configure_prefect
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 
 
 def pytest_configure(config):

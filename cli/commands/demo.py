@@ -53,7 +53,7 @@ def demo(
 
 
 def _save(path: Path, content: bytes) -> None:
-    from shiftwatch.storage.workspace import write_atomically
+    from shiftwatch.storage.files import write_atomically
 
     try:
         if path.exists() and path.read_bytes() != content:

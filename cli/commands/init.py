@@ -41,8 +41,8 @@ def init(
         Where to write the job file. An existing file is never replaced.
     """
     from shiftwatch.cli.display import waits_explained
-    from shiftwatch.flows.drafting import blank_draft, draft_job
-    from shiftwatch.storage.workspace import write_atomically
+    from shiftwatch.storage.files import write_atomically
+    from shiftwatch.storage.jobs.drafting import blank_draft, draft_job
 
     is_blank = file.lower().endswith((".yaml", ".yml"))
     output = (Path(file) if is_blank else output).expanduser()

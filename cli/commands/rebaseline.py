@@ -19,7 +19,7 @@ def rebaseline(
     from shiftwatch.cli.monitors import perform_on
     from shiftwatch.flows.rebaselining import rebaseline_monitor, series_to_rebaseline
     from shiftwatch.flows.status import statuses
-    from shiftwatch.storage.workspace import Workspace
+    from shiftwatch.storage.workspace.folder import Workspace
 
     outcomes = perform_on(
         "rebaseline-monitor", rebaseline_monitor, series_to_rebaseline, name, group, direct=direct

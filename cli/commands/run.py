@@ -35,7 +35,7 @@ def run(
     fail_on_alarm
         Exit with code 3 if this run raises an alarm, or one still waits for rebaseline.
     """
-    from shiftwatch.storage.job_file import read_jobs
+    from shiftwatch.storage.jobs.job_file import read_jobs
 
     job_file, restart = read_jobs(jobs), restart or []
     job_file.select(restart)

@@ -36,8 +36,8 @@ def serve(
     """
     from shiftwatch.cli.display import waits_explained
     from shiftwatch.flows.hosting import hosted_api, require_protection
-    from shiftwatch.storage.job_file import read_jobs
-    from shiftwatch.storage.workspace import Workspace
+    from shiftwatch.storage.jobs.job_file import read_jobs
+    from shiftwatch.storage.workspace.folder import Workspace
     from shiftwatch.tasks.notifying import check_destinations
 
     require_protection(host)

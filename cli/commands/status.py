@@ -2,7 +2,7 @@
 
 from shiftwatch.cli.flags import Json
 from shiftwatch.cli.output import print_json, say
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 
 
 def status(*names: str, json: Json = False) -> None:

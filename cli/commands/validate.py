@@ -28,8 +28,8 @@ def validate(
         Also send a test notification to each destination.
     """
     from shiftwatch.cli.display import waits_explained
-    from shiftwatch.storage.job_file import read_jobs
-    from shiftwatch.storage.workspace import Workspace
+    from shiftwatch.storage.jobs.job_file import read_jobs
+    from shiftwatch.storage.workspace.folder import Workspace
 
     job_file, workspace = read_jobs(jobs), Workspace.locate()
     from shiftwatch.flows.validation import validate_job

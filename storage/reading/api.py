@@ -11,20 +11,24 @@ import pandas as pd
 
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading import limits
-from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.dates import is_date
-from shiftwatch.storage.reading.design import is_identifier
-from shiftwatch.storage.reading.direction import TIME_NAME, backward_dates
-from shiftwatch.storage.reading.formats import frame_table, read_table
-from shiftwatch.storage.reading.history import parse_history
+from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.parsing import choose_columns, parse, placed
+from shiftwatch.storage.reading.formats.detection import frame_table, read_table
+from shiftwatch.storage.reading.formats.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.reading.ordering import localise, oldest_first
-from shiftwatch.storage.reading.parsing import choose_columns, parse, placed
 from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
-from shiftwatch.storage.reading.series import Preparer
-from shiftwatch.storage.reading.stacking import FEWEST_COPIED_ROWS, stack
+from shiftwatch.storage.reading.series.feature_design import is_identifier
+from shiftwatch.storage.reading.series.history_length import parse_history
+from shiftwatch.storage.reading.series.preparer import Preparer
 from shiftwatch.storage.reading.table import Empty, Table
+from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.row_order import (
+    TIME_NAME,
+    backward_dates,
+    localise,
+    oldest_first,
+)
 
 Data: TypeAlias = str | Path | bytes | pd.DataFrame
 

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.direction import backward_dates
-from shiftwatch.storage.reading.history import parse_history
+from shiftwatch.storage.reading.columns.parsing import parse, placed
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.reading.ordering import localise, oldest_first
-from shiftwatch.storage.reading.parsing import parse, placed
 from shiftwatch.storage.reading.results import Detected, Series
-from shiftwatch.storage.reading.series import Preparer
+from shiftwatch.storage.reading.series.history_length import parse_history
+from shiftwatch.storage.reading.series.preparer import Preparer
+from shiftwatch.storage.reading.times.row_order import backward_dates, localise, oldest_first
 from shiftwatch.storage.sources.cursor import Cursor, Group
 from shiftwatch.storage.sources.drops import Folder
 from shiftwatch.storage.sources.groups import advance, waiting
@@ -29,7 +28,7 @@ _FLAG = re.compile(
 
 
 @dataclass(frozen=True)
-class Batch:
+class NewRows:
     series: tuple[Series, ...]  # the groups with new usable rows; the first rows hold the history
     waiting: dict[Group, int]  # rows held for each group whose history is incomplete
     failed: dict[str, str]  # why each of the other groups cannot be used
@@ -47,8 +46,8 @@ def fetch(
     cursor: dict[str, Any] | None,
     *,
     history: int | str,
-) -> Batch:
-    """The rows after `cursor`, which is None at first and then that of the last saved Batch."""
+) -> NewRows:
+    """The rows after `cursor`, which is None at first and then that of the last rows saved."""
     visit = Visit(columns, options, Cursor() if cursor is None else Cursor.from_json(cursor))
     try:
         series, after = _take_in(_news(source, visit), visit, history)
@@ -58,7 +57,7 @@ def fetch(
         if not len(one.rows):  # it is not passed on, but why it is empty must be heard
             lead = "" if one.group is None else f"{one.group}: "
             visit.remarks.warnings += [lead + text for text in one.warnings]
-    return Batch(
+    return NewRows(
         tuple(
             replace(one, notes=_reworded(one.notes), warnings=_reworded(one.warnings))
             for one in series

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.design import Design
-from shiftwatch.storage.reading.ordering import Tick, ticks
-from shiftwatch.storage.reading.redundancy import Redundancy
+from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.series import Progress
+from shiftwatch.storage.reading.series.feature_design import FeatureDesign
+from shiftwatch.storage.reading.series.preparer import Progress
+from shiftwatch.storage.reading.series.redundancy import Redundancy
+from shiftwatch.storage.reading.times.row_order import Tick, ticks
 
 Group = str | None
 Position = dict[str, Any]  # JSON, whose keys each kind of source chooses
@@ -72,7 +72,7 @@ def unpacked(text: str, dtype: Any) -> np.ndarray:
 def _progress_json(progress: Progress) -> dict[str, Any]:
     """JSON has only text for keys, so the mappings by position become lists of pairs."""
 
-    def paired(part: Design | Redundancy) -> dict[str, Any]:
+    def paired(part: FeatureDesign | Redundancy) -> dict[str, Any]:
         return {
             name: list(map(list, value.items())) if isinstance(value, dict) else value
             for name, value in vars(part).items()
@@ -85,7 +85,7 @@ def _progress_json(progress: Progress) -> dict[str, Any]:
 def _progress(saved: dict[str, Any]) -> Progress:
     design, spare = saved["design"], saved["redundancy"]
     parts: dict[str, Any] = {
-        "design": Design(design["columns"], dict(design["flags"]), dict(design["levels"])),
+        "design": FeatureDesign(design["columns"], dict(design["flags"]), dict(design["levels"])),
         "redundancy": Redundancy(
             spare["left_out"], dict(spare["constants"]), dict(spare["originals"])
         ),

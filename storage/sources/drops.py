@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from shiftwatch.storage.reading.formats.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.locations import File, Location
 from shiftwatch.storage.reading.results import counted
-from shiftwatch.storage.reading.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.table import Empty, Incomplete, Table
 from shiftwatch.storage.sources.cursor import packed, unpacked
 from shiftwatch.storage.sources.fingerprints import text_print

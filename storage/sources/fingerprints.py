@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from shiftwatch.storage.reading.spelling import without_missing
+from shiftwatch.storage.reading.columns.number_spelling import without_missing
 from shiftwatch.storage.reading.table import Table, as_text, name_key
 
 Prints = NDArray[np.uint64]

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.cells import Cells, join
-from shiftwatch.storage.reading.ordering import ticks
+from shiftwatch.storage.reading.columns.cells import Cells, join
 from shiftwatch.storage.reading.results import Remarks, Series
-from shiftwatch.storage.reading.series import Preparer, ShortOfHistory
+from shiftwatch.storage.reading.series.preparer import Preparer, ShortOfHistory
+from shiftwatch.storage.reading.times.row_order import ticks
 from shiftwatch.storage.sources.cursor import Cursor, Group
 from shiftwatch.storage.sources.guards import RESTART
 

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 
 from shiftwatch.storage.reading.locations import Location
-from shiftwatch.storage.reading.ordering import runs_backward
 from shiftwatch.storage.reading.table import Empty, Incomplete, Table
+from shiftwatch.storage.reading.times.row_order import runs_backward
 from shiftwatch.storage.sources.growth import Mark, new_rows
 from shiftwatch.storage.sources.open_end import ready_rows
 from shiftwatch.storage.sources.visit import News, Visit

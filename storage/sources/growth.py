@@ -6,9 +6,9 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.ordering import localise, oldest_first, ticks
 from shiftwatch.storage.reading.results import Remarks
 from shiftwatch.storage.reading.table import Table
+from shiftwatch.storage.reading.times.row_order import localise, oldest_first, ticks
 from shiftwatch.storage.sources.fingerprints import Prints, scrambled, total
 from shiftwatch.storage.sources.guards import RESTART, require_same_times
 from shiftwatch.storage.sources.visit import Visit

@@ -3,10 +3,10 @@
 import numpy as np
 
 from shiftwatch.detectors.errors import InputError, did_you_mean
-from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.features import RowPlace
+from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.options import Columns
-from shiftwatch.storage.reading.spelling import is_number
+from shiftwatch.storage.reading.series.observing import RowPlace
 from shiftwatch.storage.reading.table import Table
 from shiftwatch.storage.sources.cursor import Cursor
 

@@ -5,11 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Ints
-from shiftwatch.storage.reading.ordering import runs_backward
-from shiftwatch.storage.reading.parsing import group_labels
+from shiftwatch.storage.reading.columns.number_spelling import without_missing
+from shiftwatch.storage.reading.columns.parsing import group_labels
 from shiftwatch.storage.reading.results import counted
-from shiftwatch.storage.reading.spelling import without_missing
 from shiftwatch.storage.reading.table import Table, as_text
+from shiftwatch.storage.reading.times.row_order import runs_backward
 from shiftwatch.storage.sources.visit import Visit
 
 

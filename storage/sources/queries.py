@@ -41,7 +41,7 @@ _KEY_TYPES: dict[str, Callable[[str], Any]] = {
 
 
 @dataclass(frozen=True)
-class Window:
+class LatestRows:
     """The latest rows that were taken in."""
 
     start: list[str] | None = None  # the type and text of its first key; None if it holds all rows
@@ -75,7 +75,7 @@ def query_news(source: Source, visit: Visit) -> News:
 
 def _keyed_news(query: Query, key: int, is_chosen: bool, visit: Visit) -> News | None:
     """None if the key is a time whose text does not sort in time order."""
-    window = Window(**visit.cursor.position.get("window", {}))
+    window = LatestRows(**visit.cursor.position.get("window", {}))
     header = query.table()
     places = [key, *([header.require(visit.columns.by, "--by")] if visit.columns.by else [])]
     order: list[sql.ColumnClause[Any]] = [sql.column(query.names[j]) for j in dict.fromkeys(places)]
@@ -96,7 +96,7 @@ def _keyed_news(query: Query, key: int, is_chosen: bool, visit: Visit) -> News |
     if first := _window_start(keys, len(visit.cursor.latest)):
         _, sums = query.tally(recent, order[0] < _untyped(keys[first]), summed=numeric)
         older = older.joined_by(columns[key].index(keys[first]), sums)
-    window = Window(
+    window = LatestRows(
         _saved_key(keys[first]) if first else window.start,
         packed(identities[first:].astype("<u8")),
         packed(contents[first:].astype("<u8")),
@@ -148,7 +148,7 @@ def _count_keyless(query: Query, key: Any, before: int, visit: Visit) -> int:
     return keyless
 
 
-def _unseen(identities: Prints, contents: Prints, window: Window, visit: Visit) -> Bools:
+def _unseen(identities: Prints, contents: Prints, window: LatestRows, visit: Visit) -> Bools:
     """A row is old if its content is known, or else edited if its key and group are."""
     known = unpacked(window.identities, "<u8")
     is_new = ~np.isin(identities, known)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.cells import Cells
-from shiftwatch.storage.reading.formats import read_table
+from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.parsing import choose_columns, parse, time_positions
+from shiftwatch.storage.reading.formats.detection import read_table
 from shiftwatch.storage.reading.options import Columns, ReadOptions
-from shiftwatch.storage.reading.parsing import choose_columns, parse, time_positions
 from shiftwatch.storage.reading.results import Remarks
 from shiftwatch.storage.reading.table import Table
 from shiftwatch.storage.sources.cursor import Cursor, Position

@@ -23,7 +23,7 @@ from shiftwatch.detectors.sequential.published.scores import (
 )
 from shiftwatch.studies.laws import Law
 from shiftwatch.studies.scenarios import Sparse, dense
-from shiftwatch.studies.trial import Change, Draw, Method, Outcome, Replicate, Streams, Trial
+from shiftwatch.studies.trial import Change, Draw, Method, Replicate, Streams, Trial, TrialOutcome
 
 _critical_value = cache(critical_value)
 
@@ -64,13 +64,13 @@ class PaperCusum(Method):
     dim: int | None = PUBLISHED_DIM  # None is the number of coordinates watched
     watches: Literal["residuals", "gradient", "first two"] = "residuals"
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         key = (self.model, self.watches, trial.change)
         sums, coordinates = replicate.once(key, partial(self._sums, replicate, trial.change))
         peaks = replicate.once((key, self.gamma), partial(self._peaks, sums, trial.source.history))
         ratio = trial.rows / trial.source.history if self.closed else None
         level = _critical_value(self.alpha, self.gamma, self.dim or coordinates, ratio)
-        return Outcome.of_alarm(int(peaks.searchsorted(level)) + 1, trial.rows)
+        return TrialOutcome.of_alarm(int(peaks.searchsorted(level)) + 1, trial.rows)
 
     def _sums(self, replicate: Replicate, change: Change | None) -> tuple[Floats, int]:
         fit = replicate.once(self.model, partial(self.model.fit, replicate.history))

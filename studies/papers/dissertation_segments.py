@@ -25,7 +25,7 @@ from shiftwatch.studies.papers.study import (
     settings_of,
 )
 from shiftwatch.studies.scenarios import NewErrors, Regression
-from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
+from shiftwatch.studies.trial import Method, Replicate, Trial, TrialOutcome
 
 PAPER = "ratnasingam-2020"
 RUNS = 1000
@@ -40,10 +40,10 @@ class Testing(Method):
 
     family: str
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         profile = _profile(replicate, trial, self.family)
         miss = profile.best("mic") - trial.after
-        return Outcome(found=profile.s_n > CHI_SQUARE_LIMIT, statistic=profile.t_n, miss=miss)
+        return TrialOutcome(found=profile.s_n > CHI_SQUARE_LIMIT, statistic=profile.t_n, miss=miss)
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,16 @@ class ShortcutSet(Method):
     level: float
     slips: bool
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         profile = _profile(replicate, trial, self.family)
         if self.method == "S_n" and profile.s_n <= CHI_SQUARE_LIMIT:
-            return Outcome(found=0)
+            return TrialOutcome(found=0)
         best, truth = profile.best("sic" if self.method == "loglik" else "mic"), trial.after
         if self.slips:
             best, truth = best + (-1 if self.family == "weibull" else 1), truth + 2
         deviance = np.interp(best, profile.splits, profile.gains) - profile.gains
         members = profile.splits[deviance <= chdtri(2, 1 - self.level)]
-        return Outcome(found=1).located(best, members.tolist(), truth)
+        return TrialOutcome(found=1).located(best, members.tolist(), truth)
 
 
 def _profile(replicate: Replicate, trial: Trial, family: str) -> Profile:

@@ -14,7 +14,7 @@ from shiftwatch.studies.measures import MEASURES, Sample
 from shiftwatch.studies.papers.ciuperca import NewCoefficients
 from shiftwatch.studies.papers.study import Study
 from shiftwatch.studies.scenarios import Regression, sparse
-from shiftwatch.studies.trial import Method, Outcome, Replicate, Streams, Trial
+from shiftwatch.studies.trial import Method, Replicate, Streams, Trial, TrialOutcome
 
 VARIANCES = np.array(
     [1.32, 1.18, 1.04, 0.93, 0.86, 0.84, 0.71, 0.64, 0.52, 0.42, 0.39, 0.28, 0.17, 0.14, 0.03]
@@ -39,9 +39,9 @@ class KnownModelSum(Method):
 
     threshold: float
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         peaks = replicate.once(("peaks", trial.change), partial(_peaks, replicate, trial))
-        return Outcome.of_alarm(int(peaks.searchsorted(self.threshold)) + 1, trial.rows)
+        return TrialOutcome.of_alarm(int(peaks.searchsorted(self.threshold)) + 1, trial.rows)
 
 
 def _peaks(replicate: Replicate, trial: Trial) -> Floats:

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import mode
 from typing import Any
 
-from shiftwatch.studies.design import Cell, Design, Printed
+from shiftwatch.studies.design import Cell, Printed, SweepDesign
 
 AS_DESCRIBED = "as described"  # by the paper's text
 AS_RUN = "as run"  # by the R listings in the dissertation
@@ -25,9 +25,9 @@ class Study:
     cells: Callable[[], Iterable[Cell]]
     notes: tuple[str, ...]
 
-    def design(self) -> Design:
+    def design(self) -> SweepDesign:
         notes = (*self.notes, f"Source: {self.citation}")
-        return Design(self.name, self.title, tuple(self.cells()), self.runs, notes=notes)
+        return SweepDesign(self.name, self.title, tuple(self.cells()), self.runs, notes=notes)
 
 
 @dataclass(frozen=True)

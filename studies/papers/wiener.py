@@ -13,7 +13,7 @@ from shiftwatch.studies.design import Cell, Printed
 from shiftwatch.studies.estimates import quantile
 from shiftwatch.studies.papers.study import Place
 from shiftwatch.studies.scenarios import Regression
-from shiftwatch.studies.trial import Method, Outcome, Replicate, Trial
+from shiftwatch.studies.trial import Method, Replicate, Trial, TrialOutcome
 
 STEPS = 10_000
 NOTE = (
@@ -28,10 +28,10 @@ class WienerMaximum(Method):
 
     gamma: float
 
-    def observe(self, replicate: Replicate, trial: Trial) -> Outcome:
+    def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
         path = replicate.once("path", partial(_path, replicate.draw.rows.X))
         peak = (path[: trial.rows] * _weights(self.gamma)[: trial.rows]).max()
-        return Outcome(found=0, statistic=peak)
+        return TrialOutcome(found=0, statistic=peak)
 
 
 def _path(steps: Floats) -> Floats:

@@ -13,8 +13,9 @@ import pytest
 
 from shiftwatch import InputError
 from shiftwatch.flows.runner import Runner
-from shiftwatch.storage.pruning import DAY, Allowance, prune_folder
-from shiftwatch.storage.workspace import FORMAT, replacing, safe_name
+from shiftwatch.storage.files import replacing, safe_name
+from shiftwatch.storage.workspace.folder import FORMAT
+from shiftwatch.storage.workspace.pruning import DAY, Allowance, prune_folder
 from shiftwatch.tasks.keys import content_key
 from shiftwatch.tasks.step import step
 from support.cli import cli

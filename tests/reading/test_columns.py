@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shiftwatch.storage.csv_export import csv_bytes
 from shiftwatch.storage.reading.api import survey
-from shiftwatch.storage.reading.export import csv_bytes
 from support.shared import shared_path, shared_table
 from support.tables import csv, notes_of, plant, read, refusal, rows_of, warnings_of
 

@@ -11,7 +11,7 @@ from shiftwatch.flows import deployments, serving
 from shiftwatch.flows.monitoring import flush_outbox
 from shiftwatch.flows.options import ClusterOptions
 from shiftwatch.flows.stored_rows import Window, stored_dataset
-from shiftwatch.storage.job_file import read_jobs
+from shiftwatch.storage.jobs.job_file import read_jobs
 from support.prefect_api import eventually, latest_run, of_run
 from support.site import contents, plant
 

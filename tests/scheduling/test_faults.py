@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from support.site import assert_holds, plant
 
 if not hasattr(os, "fork"):

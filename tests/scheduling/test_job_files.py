@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage import secrets
-from shiftwatch.storage.job_file import read_jobs
+from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage.jobs.job_file import read_jobs
 from support.cli import cli
 from support.site import plant
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch.flows.stored_rows import Window, stored_dataset
-from shiftwatch.storage.workspace import FORMAT
+from shiftwatch.storage.workspace.folder import FORMAT
 from support.cli import cli
 from support.kept_workspace import DAYS_TAKEN, KEPT, NEXT_CHANGE, lay_out
 from support.site import assert_holds, contents, plant

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sql
 import yaml
 
-from shiftwatch.storage import archive
+from shiftwatch.storage.workspace import archive
 from support.cli import cli
 from support.postgres import postgres_url  # noqa: F401
 from support.site import CHANGES, HISTORY, assert_holds, assert_same_alarms, contents, plant

@@ -63,7 +63,7 @@ def test_a_schedule_fires_and_an_alarm_reaches_the_webhook(site, webhook, worksp
 def test_the_users_own_server_is_used_and_a_run_left_there_is_cleared(site, in_prefect):
     from shiftwatch.flows.options import ClusterOptions
     from shiftwatch.flows.registration import deployments_of
-    from shiftwatch.storage.job_file import read_jobs
+    from shiftwatch.storage.jobs.job_file import read_jobs
 
     site.configure(name="left", schedule=NEW_YEAR)
     earlier = deployments_of(read_jobs(site.jobs), ClusterOptions())

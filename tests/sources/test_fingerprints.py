@@ -1,6 +1,6 @@
 """Saved cursors hold fingerprints, so a new recipe would make every old row look edited."""
 
-from shiftwatch.storage.reading.formats import read_table
+from shiftwatch.storage.reading.formats.detection import read_table
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.sources.fingerprints import row_prints, total
 

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shiftwatch.flows import monitor_reports
-from shiftwatch.storage import archive
+from shiftwatch.storage.workspace import archive
 from support.cli import cli
 from support.site import plain_page
 

@@ -5,7 +5,7 @@ import pandas as pd
 import yaml
 
 from shiftwatch.flows.stored_rows import Window, stored_dataset
-from shiftwatch.storage.workspace import Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 from support.cli import cli
 
 HISTORY = 60

@@ -77,7 +77,7 @@ def refusal(source, history=None, **settings):
 
 
 def warnings_of(result):
-    """Of a Dataset or a Batch, as one text."""
+    """Of a Dataset or NewRows, as one text."""
     return " ".join([*result.warnings, *(text for one in result.series for text in one.warnings)])
 
 

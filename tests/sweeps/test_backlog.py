@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.storage.replicates import Block, open_replicates
+from shiftwatch.storage.workspace.replicates import Block, open_replicates
 from shiftwatch.studies.backlog import TASK_SECONDS, Backlog
 from shiftwatch.studies.batches import Computed
 from shiftwatch.studies.scenarios import Regression

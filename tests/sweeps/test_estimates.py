@@ -8,7 +8,7 @@ import pytest
 from shiftwatch.studies.estimates import mean, quantile, rate, rows_per_event
 from shiftwatch.studies.measures import MEASURES, Sample
 from shiftwatch.studies.scenarios import Regression, Shift
-from shiftwatch.studies.trial import Outcome, Trial
+from shiftwatch.studies.trial import Trial, TrialOutcome
 
 REPEATS, RUNS = 600, 300
 
@@ -47,11 +47,11 @@ def test_a_median_among_runs_without_an_alarm_is_infinite():
 def test_measures_tell_early_alarms_misses_and_failures_apart():
     trial = Trial(Regression(20), Shift(10, "level", 1.0), 50, None)
     outcomes = [
-        Outcome.of_alarm(10, 50),  # at the last stable row
-        Outcome.of_alarm(11, 50).located(31, [31, 32], trial.change_row),
-        Outcome.of_alarm(15, 50).located(35, [33, 34, 35, 36], trial.change_row),
-        Outcome.of_alarm(51, 50),
-        Outcome(),
+        TrialOutcome.of_alarm(10, 50),  # at the last stable row
+        TrialOutcome.of_alarm(11, 50).located(31, [31, 32], trial.change_row),
+        TrialOutcome.of_alarm(15, 50).located(35, [33, 34, 35, 36], trial.change_row),
+        TrialOutcome.of_alarm(51, 50),
+        TrialOutcome(),
     ]
     sample = Sample(trial, np.array(outcomes, float))
     expected = {

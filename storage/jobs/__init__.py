@@ -1,0 +1,1 @@
+"""Job files: which monitors there are, what they read, and when they run."""

@@ -1,0 +1,150 @@
+"""Reads CSV and its relatives. PyArrow parses regular files, the csv module all others."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from shiftwatch.storage.reading.columns.number_spelling import is_number
+from shiftwatch.storage.reading.formats.header import HEAD_ROWS, Row, find_header
+from shiftwatch.storage.reading.formats.non_data_rows import tidy
+from shiftwatch.storage.reading.formats.ragged import Ragged
+from shiftwatch.storage.reading.limits import MAX_BYTES, MAX_ROWS, check_shape
+from shiftwatch.storage.reading.options import ReadOptions
+from shiftwatch.storage.reading.results import Detected
+from shiftwatch.storage.reading.table import Incomplete, Table, make_table, name_key
+
+_SEPARATORS = "\t;|, "  # the rarer in ordinary text, the earlier
+_DECLARED = re.compile(rb'"?sep=([^\r\n"])"?[\r\n]', re.IGNORECASE)
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
+_ROW_NAME = re.compile(r'"\d+"')
+_HEAD_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 20
+
+
+def read_delimited(
+    data: bytes, name: str, options: ReadOptions, target: str | None, pinned: str | None
+) -> Table:
+    csv.field_size_limit(MAX_BYTES)
+    lines = _head(data, options.header_row or 0)
+    check_shape(name, 0, 1 + max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
+    declared = _DECLARED.match(data)
+    if declared:
+        lines[0] = " " * len(lines[0].encode())
+    separator = options.separator or (
+        declared[1].decode() if declared else _sniff(lines, target, pinned)
+    )
+    rows, ends = _records(lines, separator)
+    if not any(cell.strip() for row in rows for cell in row):
+        raise Incomplete(name, "it holds no column names")
+    at = find_header(rows, name, target, options.header_row)
+    header, start = list(rows[at]), sum(len(line.encode()) for line in lines[: ends[at]])
+    if separator == " " and header[0] == "#" and len(rows[-1] or rows[-2]) < len(header):
+        del header[0]  # NumPy writes the names as a comment
+    if _has_row_names(header, rows[at + 1 :], lines[ends[at] :]):
+        header.insert(0, "")
+    header += [""] * _trailing_separators(header, rows[at + 1 :])
+    if len(data) > MAX_ROWS * len(header):
+        check_shape(name, data.count(b"\n") - ends[at], 1)
+    detected = Detected("CSV", separator=separator if len(header) > 1 else None)
+    ragged = Ragged(name, separator, len(header), rows[at + 1 :])
+    columns = _regular_columns(data, start, separator, len(header), len(lines[-1]))
+    if columns is None:
+        records = ragged.records(data[start:], ends[at])
+        columns = [pa.array(cells, pa.string()) for cells in zip(header, *records, strict=True)]
+        columns = [column[1:] for column in columns]
+    table = make_table(name, header, columns, detected)
+    table.remarks.warnings += ragged.warnings
+    if any(cell.strip() for row in rows[:at] for cell in row):
+        table.remarks.notes.append(f"The column names of {name} are on line {ends[at]}.")
+    return tidy(table, header, rows[:at])
+
+
+def _head(data: bytes, at_least: int) -> list[str]:
+    lines: list[str] = []
+    for line in islice(_LINE.finditer(data), HEAD_ROWS + at_least):
+        lines.append(line[0].decode())
+        if line.end() == len(data) or (line.end() > _HEAD_BYTES and len(lines) > at_least + 4):
+            break
+    return lines
+
+
+def _records(lines: Sequence[str], separator: str) -> tuple[list[Row], list[int]]:
+    """The records among `lines`, and the number of the line on which each ends."""
+    if separator == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    records = [(row, reader.line_num) for row in reader]
+    return [row for row, _ in records], [end for _, end in records]
+
+
+def _sniff(lines: Sequence[str], target: str | None, pinned: str | None) -> str:
+    """The separator that cuts most lines, a header among them, into equally many cells."""
+    present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
+    scores = {mark: _score(_records(lines, mark)[0], mark, target) for mark in present}
+    if pinned in scores and scores[pinned][0]:
+        return pinned
+    best = max(present, key=scores.__getitem__, default=None)
+    if best is not None and scores[best] > (False, 0.0):
+        return best
+    # One column, whose numbers may have decimal commas.
+    return next((mark for mark in ";\t|" if mark not in present), ",")
+
+
+def _score(rows: Sequence[Row], separator: str, target: str | None) -> tuple[bool, float]:
+    rows = [row for row in rows if row]
+    width, count = Counter(map(len, reversed(rows))).most_common(1)[0] if rows else (0, 0)
+    named = [row for row in rows[:40] if len(row) > 1 and not all(map(is_number, row))]
+    key = name_key(target or "")
+    has_target = bool(key) and width > 1 and any(key in map(name_key, row) for row in named)
+    is_plausible = width > 1 and (named or len(rows[0]) == width)
+    if separator == " " and not has_target:  # spaces also occur in names, dates and numbers
+        is_plausible = is_plausible and count == len(rows) and all(map(is_number, rows[-1][1:]))
+    return has_target, round(count / len(rows), 1) if is_plausible else 0.0
+
+
+def _has_row_names(header: Row, body: Sequence[Row], lines: Sequence[str]) -> bool:
+    """R's write.table begins each row with its number in quotes, and gives that column no name."""
+    is_wider = {len(row) for row in body if row} == {len(header) + 1}
+    is_numbered = all(_ROW_NAME.match(line) for line in lines if line.strip())
+    return is_wider and is_numbered and any(row[-1].strip() for row in body if row)
+
+
+def _trailing_separators(header: Row, body: Sequence[Row]) -> int:
+    """How many empty cells all rows have beyond the header."""
+    widths = {len(row) for row in body if row}
+    if len(widths) != 1 or any(cell.strip() for row in body for cell in row[len(header) :]):
+        return 0
+    return max(0, widths.pop() - len(header))
+
+
+def _regular_columns(
+    data: bytes, start: int, separator: str, width: int, line_length: int
+) -> list[pa.ChunkedArray] | None:
+    """All cells as text, if each line is one record of `width` cells."""
+    quoted = data.find(b'"', start) >= 0
+    if separator == " " or (
+        quoted and data.find(f'{separator} "'.encode(), start, start + _HEAD_BYTES) >= 0
+    ):
+        return None
+    names = [str(j) for j in range(width)]
+    block = min(max(_BLOCK_BYTES, 1000 * line_length), 1 << 30)
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=block),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # A stray quote swallows lines without a complaint.
+    if quoted and len(table) != data.count(b"\n", start) + (not data.endswith(b"\n")):
+        return None
+    return table.columns

@@ -1,0 +1,1 @@
+"""From one group's cells to a history and its features."""

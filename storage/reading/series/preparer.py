@@ -1,0 +1,186 @@
+"""Turns one group's rows into a Series. A whole file and a growing one take the same steps."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, is_constant
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import Observations, time_text
+from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.suspicions import warn_of_restated_target, warn_of_sentinels
+from shiftwatch.storage.reading.options import Columns
+from shiftwatch.storage.reading.results import Remarks, counted, row_list
+from shiftwatch.storage.reading.series.feature_design import FeatureDesign, decide
+from shiftwatch.storage.reading.series.history_length import History
+from shiftwatch.storage.reading.series.observing import (
+    RowPlace,
+    complete,
+    has_yes_no_target,
+    observations,
+    with_numeric_target,
+)
+from shiftwatch.storage.reading.series.redundancy import (
+    Redundancy,
+    find_redundancy,
+    without_redundant,
+)
+from shiftwatch.storage.reading.times.row_order import (
+    Tick,
+    in_order,
+    is_first,
+    on_time,
+    shares_times,
+    ticks,
+)
+
+
+class ShortOfHistory(InputError):
+    """The rows do not complete the history. A source that grows may yet do so."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a series' history settled, and how far the series has come."""
+
+    design: FeatureDesign
+    keeps_ties: bool
+    yes_no_target: bool
+    redundancy: Redundancy = field(default_factory=Redundancy)
+    history: int | None = None
+    last: Tick | None = None
+
+    def takes_numbers(self, column: int) -> bool:
+        """Whether a word in this column of the Cells would be a fault."""
+        if column == 0:
+            return not self.yes_no_target
+        design = self.design
+        return column in design.columns and column not in design.flags | design.levels
+
+
+@dataclass(frozen=True)
+class Preparer:
+    source: str
+    columns: Columns
+    history: History
+    duplicates: str
+    place: RowPlace
+    lenient: bool = False  # stray text drops its row, where it would otherwise be refused
+
+    def of(self, group: str | None) -> "Preparer":
+        """This preparer with messages that name `group`."""
+        return self if group is None else replace(self, source=f"group {group!r} of {self.source}")
+
+    def begin(self, cells: Cells, remarks: Remarks) -> tuple[Observations, Progress]:
+        """The usable rows among a series' first ones, which must hold its history."""
+        self._require_long_history(self.history.count)
+        yes_no = has_yes_no_target(cells)
+        cells = self._ordered(cells, yes_no, remarks)
+        sample, keeps_ties = self._sample(cells[~np.isnan(cells.values[0])], len(cells))
+        if keeps_ties and self.duplicates == "auto":
+            remarks.warnings.append(
+                "Many rows have duplicate times, and all are kept in the order of the source. "
+                "If they belong to different series, name the column that tells which with --by."
+            )
+        try:
+            design = decide(sample, self.columns, remarks)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+        rows, progress = self._advance(cells, Progress(design, keeps_ties, yes_no), remarks)
+        length = self.history.length(len(rows), rows.times)
+        if length is None or not len(rows):
+            raise self.too_few(rows, len(cells), remarks)
+        if not self.history.is_open():
+            self._require_long_history(length)
+            progress = replace(progress, history=length)
+        self._require_variation(rows[:length])
+        named = self.columns.features is not None
+        found = find_redundancy(rows[:length], self.history.is_open(), named, remarks)
+        rows, redundancy = without_redundant(rows, found, remarks)
+        warn_of_restated_target(rows[:length], remarks)
+        return rows, replace(progress, redundancy=redundancy)
+
+    def follow(
+        self, cells: Cells, progress: Progress, remarks: Remarks
+    ) -> tuple[Observations, Progress]:
+        """The usable rows among later ones."""
+        cells = self._ordered(cells, progress.yes_no_target, remarks)
+        rows, progress = self._advance(cells, progress, remarks)
+        rows, redundancy = without_redundant(rows, progress.redundancy, remarks)
+        return rows, replace(progress, redundancy=redundancy)
+
+    def _ordered(self, cells: Cells, yes_no: bool, remarks: Remarks) -> Cells:
+        cells = with_numeric_target(cells, yes_no, self.place, remarks if self.lenient else None)
+        ordered = in_order(cells)
+        if ordered is not cells:
+            assert cells.times is not None
+            early = cells.rows[1:][np.diff(ticks(cells.times)) < 0]
+            remarks.warnings.append(
+                f"The times step back at {row_list(early)}, so the rows were sorted. "
+                "Check that those times, and the ones before them, are right."
+            )
+        return ordered
+
+    def _sample(self, cells: Cells, size: int) -> tuple[Cells, bool]:
+        """The rows that decide the design, and whether rows may share a time."""
+        length = self.history.length(len(cells), cells.times)
+        keeps_ties = self.duplicates == "keep" or (
+            self.duplicates == "auto" and shares_times(cells[:length])
+        )
+        if cells.times is not None and not keeps_ties:
+            cells = cells[is_first(cells.times)]
+            length = self.history.length(len(cells), cells.times)
+        if length is None or not len(cells):
+            raise self.too_few(cells, size, Remarks())
+        if not self.history.is_open():
+            self._require_long_history(length)
+        return cells[:length], keeps_ties
+
+    def _advance(
+        self, cells: Cells, progress: Progress, remarks: Remarks
+    ) -> tuple[Observations, Progress]:
+        cells = complete(cells, progress.design, self.place, remarks, self.lenient)
+        cells = on_time(cells, progress.last, progress.keeps_ties, remarks)
+        rows = observations(cells, progress.design, remarks)
+        if len(rows):
+            warn_of_sentinels(rows, remarks)
+            if cells.times is not None:
+                progress = replace(progress, last=ticks(cells.times)[-1].item())
+        return rows, progress
+
+    def too_few(self, usable: Cells | Observations, size: int, remarks: Remarks) -> ShortOfHistory:
+        count, target = len(usable), self.columns.target
+        lost = " ".join(text for text in remarks.warnings if text.startswith("Dropped"))
+        if count < size and not lost:
+            lost = f"The others lack a value of {target!r}, or repeat a time."
+        has = f"{self.source} has {counted(count, 'usable row')}"
+        has += f" out of {size:,}. {lost}" if count < size else "."
+        if not count:
+            return ShortOfHistory(f"{has} Check the columns that you named.")
+        if self.history.until is not None and usable.times is not None:
+            last = time_text(usable.times[-1:].tolist()[0])
+            return ShortOfHistory(
+                f"--history {self.history.text} leaves no rows to monitor: the last time in "
+                f"{self.source} is {last}. Give an earlier date."
+            )
+        return ShortOfHistory(
+            f"--history {self.history.text} is too long, and leaves no rows to monitor: {has} "
+            "Give a shorter history, or more rows."
+        )
+
+    def _require_long_history(self, length: int | None) -> None:
+        if length is not None and length < MIN_HISTORY:
+            raise InputError(
+                f"--history {self.history.text} is too short: it takes {counted(max(length, 0))} "
+                f"of {self.source}, and a baseline needs at least {MIN_HISTORY}. "
+                "Give a longer history: 100 rows or more work well."
+            )
+
+    def _require_variation(self, history: Observations) -> None:
+        if len(history) > 1 and is_constant(history):
+            where = "" if self.history.is_open() else "the history of "
+            raise InputError(
+                f"{history.target!r} is constant ({history.y[0]:g}) throughout {where}"
+                f"{self.source}, so there is nothing to compare with. "
+                f"Choose another target{where and ' or a longer history'}."
+            )

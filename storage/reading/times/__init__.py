@@ -1,0 +1,1 @@
+"""Dates and clock times, and the order that they give to rows."""

@@ -1,0 +1,1 @@
+"""What shiftwatch keeps between runs."""

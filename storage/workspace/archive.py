@@ -1,0 +1,162 @@
+"""A monitor's rows and traces, in Parquet files that never change.
+
+A file counts only once the catalog lists it, so one left by a killed run does no harm.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import accumulate, takewhile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.results import Trace
+from shiftwatch.storage.files import replacing, safe_name
+from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.records import (
+    MonitorRecord,
+    RowFile,
+    SeriesRecord,
+    restart_command,
+)
+
+_CELLS_PER_ROW_GROUP = 100_000  # the latest rows can be read without those before them
+_SMALL_FILE_BYTES = 2_000_000
+_SMALL_FILES_MERGED = 32
+
+
+@dataclass(frozen=True)
+class Stored:
+    rows: Observations
+    trace: Trace
+
+
+class Archive:
+    """Use it while holding the monitor's lock: merging removes files."""
+
+    def __init__(self, workspace: Workspace, catalog: Catalog, monitor: MonitorRecord) -> None:
+        self._catalog, self._monitor = catalog, monitor
+        home = workspace.root / "monitors" / safe_name(monitor.name)
+        self._folder = home / str(monitor.generation)
+
+    def write(self, by_group: Mapping[str, Stored]) -> RowFile:
+        """Write the next file. The caller lists it in the catalog."""
+        return self._write(_joined([_table(group, part) for group, part in by_group.items()]))
+
+    def read(self, series: Sequence[SeriesRecord], latest: int | None = None) -> dict[str, Stored]:
+        """The rows of each of `series`, which must have some: all, or only the `latest`."""
+        if not series:
+            return {}
+        wanted = {one.group: min(one.rows_stored, latest or one.rows_stored) for one in series}
+        table = _joined(self._latest_parts(Counter(wanted))).sort_by("series")  # a stable sort
+        counts = _counts(table)
+        ends = dict(zip(counts, accumulate(counts.values()), strict=True))
+        return {
+            one.group: self._stored(one, table[: ends[one.group]][-wanted[one.group] :])
+            for one in series
+        }
+
+    def tidy(self) -> None:
+        """Merge the latest files if they are many and small, and remove unlisted ones."""
+        files = self._catalog.files(self._monitor)
+        small = list(takewhile(lambda file: file.size < _SMALL_FILE_BYTES, reversed(files)))
+        if len(small) >= _SMALL_FILES_MERGED:
+            merged = self._write(_joined([self._whole(file) for file in reversed(small)]))
+            with self._catalog.transaction():
+                self._catalog.add_file(self._monitor, merged, replacing=small)
+        listed = {self._path(file.number) for file in self._catalog.files(self._monitor)}
+        for path in set(self._folder.glob("*")) - listed:
+            if path.suffix in (".parquet", ".tmp"):
+                path.unlink()
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"rows-{number:08}.parquet"
+
+    def _write(self, table: pa.Table) -> RowFile:
+        number = max((file.number for file in self._catalog.files(self._monitor)), default=0) + 1
+        width = 1 + len(table["features"][0])
+        with replacing(self._path(number)) as draft, draft.open("wb") as sink:
+            pq.write_table(
+                table,
+                sink,
+                row_group_size=max(1, _CELLS_PER_ROW_GROUP // width),
+                use_dictionary=["series"],
+                write_page_checksum=True,
+            )
+        return RowFile(number, len(table), self._path(number).stat().st_size)
+
+    @contextmanager
+    def _opened(self, file: RowFile) -> Iterator[pq.ParquetFile]:
+        path = self._path(file.number)
+        try:
+            with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+                yield parquet
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(
+                f"The stored rows in {path} cannot be read ({error}). Restore that file from a "
+                f"backup, or start afresh with {restart_command(self._monitor.name)}."
+            ) from None
+
+    def _whole(self, file: RowFile) -> pa.Table:
+        with self._opened(file) as parquet:
+            return parquet.read()
+
+    def _latest_parts(self, lacking: Counter[str]) -> list[pa.Table]:
+        parts = []
+        for table in self._newest_first():
+            parts.append(table.filter(pc.is_in(table["series"], pa.array(list(lacking)))))
+            lacking -= _counts(parts[-1])
+            if not lacking:
+                break
+        return parts[::-1]
+
+    def _newest_first(self) -> Iterator[pa.Table]:
+        for file in reversed(self._catalog.files(self._monitor)):
+            with self._opened(file) as parquet:
+                yield from map(parquet.read_row_group, reversed(range(parquet.num_row_groups)))
+
+    def _stored(self, series: SeriesRecord, table: pa.Table) -> Stored:
+        names = self._catalog.features(self._monitor, series.group)
+        y, rows, expected, closeness = (
+            np.array(table[name]) for name in ("target", "row", "expected", "closeness")
+        )
+        X = np.array(pc.list_flatten(table["features"]), float).reshape(len(y), len(names))
+        has_times = "time" in table.column_names
+        times = pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
+        observed = Observations(y, X, names, rows, times, series.target)
+        return Stored(observed, Trace(rows, expected, closeness))
+
+
+def _table(group: str, part: Stored) -> pa.Table:
+    rows = part.rows
+    offsets = np.arange(len(rows) + 1) * len(rows.names)
+    return pa.table(
+        {
+            "series": pa.repeat(group, len(rows)),
+            "row": rows.rows,
+            **({} if rows.times is None else {"time": pa.array(rows.times)}),
+            "target": rows.y,
+            "features": pa.LargeListArray.from_arrays(offsets, rows.X.ravel()),
+            "expected": part.trace.expected,
+            "closeness": part.trace.closeness,
+        }
+    )
+
+
+def _counts(table: pa.Table) -> Counter[str]:
+    """The rows of each series, in order of appearance."""
+    found = pc.value_counts(table["series"]).to_pylist()
+    return Counter({entry["values"]: entry["counts"] for entry in found})
+
+
+def _joined(tables: Sequence[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="permissive")  # such as 1990 and 1990.5

@@ -1,0 +1,124 @@
+"""What the catalog holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from shlex import quote
+from typing import Any
+
+from shiftwatch.detectors.errors import InputError, did_you_mean, listed
+from shiftwatch.storage.jobs.job import Settings
+
+WHOLE = ""  # the group of a monitor without `by`, and of remarks on a whole fleet
+COLLECTING = "collecting history"
+MONITORING = "monitoring"
+ALARMED = "alarmed"
+REBASELINING = "re-baselining"
+
+
+@dataclass(frozen=True)
+class MonitorRecord:
+    name: str
+    settings: Settings
+    started_at: float  # seconds since 1970, as are all moments here
+    generation: int = 1  # one more after each restart
+    revision: int = 0  # how many times it has been saved
+    cursor: dict[str, Any] | None = None  # the source's own account of what was taken in
+    failure: str | None = None
+    failing_since: float | None = None
+
+    @property
+    def has_rows(self) -> bool:
+        """Until it has, nothing rests on its settings."""
+        return self.cursor is not None and self.cursor["rows"] > 0
+
+    def title(self, group: str) -> str:
+        return self.name if group == WHOLE else f"{self.name}, {group}"
+
+
+@dataclass(frozen=True)
+class SeriesRecord:
+    group: str
+    state: str = COLLECTING
+    rows_stored: int = 0
+    rows_held: int = 0  # kept in the cursor until the history is complete
+    rows_needed: int = 0  # until a history is complete, if that is known
+    closeness: float | None = None
+    last_row: int | None = None
+    last_time: str | int | float | None = None
+    step_seconds: float | None = None  # the usual time between rows
+    taken_at: float = 0.0  # when rows last came
+    unreadable: str | None = None  # why its rows are held back
+    stopped: str | None = None  # why its history is no baseline; its rows are only stored
+    history: int = 0
+    alpha: float = 0.0
+    target: str = ""
+
+    @property
+    def rows_seen(self) -> int:
+        return self.rows_stored + self.rows_held
+
+    @property
+    def problem(self) -> str | None:
+        return self.unreadable or self.stopped
+
+
+@dataclass(frozen=True)
+class RowFile:
+    number: int
+    rows: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Remark:
+    group: str
+    text: str
+    is_warning: bool
+    made_at: float
+
+    def __str__(self) -> str:
+        return self.text if self.group == WHOLE else f"{self.group}: {self.text}"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A notification. Its id follows from what it reports, so it is queued only once."""
+
+    id: str
+    monitor: str
+    kind: str  # alarm, failing, recovered or quiet
+    title: str
+    body: str
+    made_at: float
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def restart_command(name: str) -> str:
+    return f"`shiftwatch run JOBS --restart {quote(name)}`"
+
+
+def named_series(
+    monitor: MonitorRecord, series: Mapping[str, SeriesRecord], group: str | None
+) -> SeriesRecord:
+    """The series that a user asks for."""
+    name, by, group = monitor.name, monitor.settings.by, group or WHOLE
+    if by is None and group:
+        raise InputError(f"The monitor {name!r} has no groups. Leave out the group.")
+    if by is not None and group not in series:
+        lack = f"no group {group!r}.{did_you_mean(group, series)}" if group else "many series."
+        raise InputError(
+            f"The monitor {name!r} has {lack} As the group, give a value of {by!r}: "
+            f"{listed(series)}."
+        )
+    return series.get(group) or SeriesRecord(group)
+
+
+def still_collecting(monitor: MonitorRecord, series: SeriesRecord, lack: str) -> InputError:
+    """`lack` says what the series does not have yet."""
+    subject = repr(monitor.name) + (f", group {series.group!r}," if series.group else "")
+    return InputError(
+        f"The monitor {subject} is still collecting its first history (rows so far: "
+        f"{series.rows_seen:,}; history: {monitor.settings.history}), so it has {lack}. "
+        "Run it again when more rows have come, or shorten the history in its job file and use "
+        f"{restart_command(monitor.name)}."
+    )
