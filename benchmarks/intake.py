@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.flows.intake import Intake, take_in
-from shiftwatch.flows.monitoring import run_monitor
-from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.flows.runner import Runner
-from shiftwatch.flows.status import locked_monitor
+from shiftwatch.flows.monitor_run import run_monitor
+from shiftwatch.monitors.access import locked_monitor
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.workspace.folder import Workspace
 

@@ -15,8 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from shiftwatch.flows.server import running_server
-from shiftwatch.flows.settings import configure_prefect
+from shiftwatch.runtime.prefect.server import running_server
+from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.studies.demo import bakery
 

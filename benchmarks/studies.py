@@ -8,11 +8,11 @@ Studies that are run together share their fits. Replicates are kept in the works
 import argparse
 
 from shiftwatch.cli.running import session
-from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.flows.runner import Runner
-from shiftwatch.flows.simulating import estimate
+from shiftwatch.flows.simulation import estimate
 from shiftwatch.reports.sweep_verdict import sweep_verdict
 from shiftwatch.reports.wording import number
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.studies.options import Overrides
 from shiftwatch.studies.papers.catalog import STUDIES
 from shiftwatch.studies.results import SweepResult

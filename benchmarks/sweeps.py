@@ -21,7 +21,7 @@ from typing import Any
 import psutil
 import yaml
 
-from shiftwatch.flows.server import running_server
+from shiftwatch.runtime.prefect.server import running_server
 from shiftwatch.storage.workspace.folder import Workspace
 
 SCALING_SECONDS = 180  # of work, so that even two workers need over a minute

@@ -9,11 +9,11 @@ from shiftwatch.cli.output import mention, print_json, print_table, print_verdic
 from shiftwatch.cli.running import perform
 from shiftwatch.detectors.options import Options
 from shiftwatch.flows.outcome import Outcome
-from shiftwatch.flows.runner import Runner
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.tasks.ingesting import Input, ingest
+from shiftwatch.tasks.ingestion import Input, ingest
 
 _MOST_REMARKS = 8
 

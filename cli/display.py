@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from numba.core import event
 
 from shiftwatch.cli.output import mention, stderr
-from shiftwatch.tasks.progress import Advance, Display, shown_on
+from shiftwatch.runtime.progress import Advance, Display, shown_on
 
 _PATIENCE_SECONDS = 1.5
 _LOG_EVERY_SECONDS = 10

@@ -5,7 +5,7 @@ from shlex import quote
 
 from shiftwatch.cli.output import print_table, say, warn
 from shiftwatch.detectors.sequential.results import Alarm
-from shiftwatch.flows.status import Status
+from shiftwatch.monitors.status import Status
 from shiftwatch.storage.workspace.records import ALARMED, WHOLE
 
 _HEADINGS = ("Monitor", "State", "Rows", "Alarms", "Near alarm", "Last intake (UTC)")

@@ -13,16 +13,17 @@ from shiftwatch.cli.output import complain, mention, print_json, say
 from shiftwatch.cli.running import perform
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.intake import Intake
-from shiftwatch.flows.monitoring import failure_text, run_monitor
-from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.flows.runner import Runner
-from shiftwatch.flows.status import Status, statuses
+from shiftwatch.flows.monitor_run import run_monitor
+from shiftwatch.monitors.failures import failure_text
+from shiftwatch.monitors.status import Status, statuses
 from shiftwatch.reports.wording import counted
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.runner import Runner
+from shiftwatch.runtime.step import Result
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.jobs.job_file import JobFile
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.records import ALARMED, COLLECTING, MonitorRecord, SeriesRecord
-from shiftwatch.tasks.step import Result
 
 _MOST_ALARMS_SHOWN = 10
 
@@ -63,8 +64,8 @@ def run_once(
         if direct:
             intake = work(Runner(workspace))
         else:
-            from shiftwatch.flows.events import announce
-            from shiftwatch.flows.prefect_runner import run_as_flow
+            from shiftwatch.runtime.prefect.events import announce
+            from shiftwatch.runtime.prefect.runner import run_as_flow
 
             shown = {"jobs": str(job_file.path), "monitor": job.name}
             intake = run_as_flow("run-monitor", partial(work, announce=announce), workspace, shown)

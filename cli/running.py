@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from shiftwatch.flows.runner import Runner
+from shiftwatch.runtime.runner import Runner
+from shiftwatch.runtime.step import Result
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.tasks.step import Result
 
 
 def perform(
@@ -20,7 +20,7 @@ def perform(
     with session(direct=direct) as workspace:
         if direct:
             return work(Runner(workspace))
-        from shiftwatch.flows.prefect_runner import run_as_flow
+        from shiftwatch.runtime.prefect.runner import run_as_flow
 
         return run_as_flow(name, work, workspace, parameters or {})
 
@@ -38,7 +38,7 @@ def session(*, direct: bool) -> Iterator[Workspace]:
     with ExitStack() as stack:
         stack.enter_context(waits_explained())
         if not direct:
-            from shiftwatch.flows.server import prefect_api
+            from shiftwatch.runtime.prefect.server import prefect_api
 
             stack.enter_context(prefect_api(workspace))
         yield workspace

@@ -1,1 +1,1 @@
-"""Prefect flows, deployments, and the lifetimes of servers and clusters."""
+"""The flows. Each reads as the list of its steps."""

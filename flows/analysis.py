@@ -3,17 +3,20 @@
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.flows.fleet import analyze_fleet
-from shiftwatch.flows.options import ClusterOptions, FleetOptions
+from shiftwatch.flows.fleet_analysis import analyze_fleet
+from shiftwatch.flows.options import FleetOptions
 from shiftwatch.flows.outcome import Outcome, conclude, history_notes, notes_on
-from shiftwatch.flows.runner import Runner
-from shiftwatch.flows.spreading import look_back
+from shiftwatch.flows.segmentation import look_back
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.summaries import analysis_summary
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.tasks.analysis import fit, monitor, select
+from shiftwatch.tasks.fitting import fit
+from shiftwatch.tasks.monitoring import monitor
 from shiftwatch.tasks.reporting import report_analysis
+from shiftwatch.tasks.selection import select
 
 
 def analyze(

@@ -14,21 +14,24 @@ from pydantic import Field
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.flows.analysis import analyze
-from shiftwatch.flows.events import announce
-from shiftwatch.flows.forms import form_of
-from shiftwatch.flows.monitoring import record_failure, run_monitor
-from shiftwatch.flows.options import ClusterOptions, FleetOptions
+from shiftwatch.flows.monitor_run import run_monitor
+from shiftwatch.flows.options import FleetOptions
 from shiftwatch.flows.outcome import Outcome
-from shiftwatch.flows.prefect_runner import PrefectRunner
-from shiftwatch.flows.rebaselining import rebaseline_monitor
+from shiftwatch.flows.rebaseline import rebaseline_monitor
 from shiftwatch.flows.segmentation import segment
-from shiftwatch.flows.stored_rows import Window, stored_dataset
+from shiftwatch.monitors.failures import record_failure
+from shiftwatch.monitors.stored_rows import Window, stored_dataset
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.events import announce
+from shiftwatch.runtime.prefect.forms import form_of
+from shiftwatch.runtime.prefect.runner import PrefectRunner
 from shiftwatch.storage.jobs.job_file import read_jobs
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.workspace.catalog import stored_monitor
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.pruning import prune
-from shiftwatch.tasks.ingesting import Input, ingest
+from shiftwatch.studies.options import Overrides
+from shiftwatch.tasks.ingestion import Input, ingest
 
 MonitoringForm: Any = form_of(
     "Monitoring",
@@ -148,6 +151,26 @@ def analyze_file(
     how = (columns.options(Columns), reading.options(ReadOptions), history or "auto")
     dataset = runner.run(ingest, Input.at(file), *how)
     _log(analyze(runner, dataset, options, None, fleet, cluster))
+
+
+@flow(name="sweep", persist_result=False)
+def sweep_flow(
+    spec: str = "", study: str = "", runs: int = 0, workers: int = 0, scheduler: str = ""
+) -> str:
+    """Run a grid of simulations on Dask. Give either a spec or a study.
+
+    Args:
+        spec: Path of a YAML spec, on the machine that serves this deployment.
+        study: A published table, such as ratnasingam-ning-2021-table-3.
+        runs: Replicates of each cell. 0 keeps the number in the spec or study.
+        workers: Local Dask processes. 0 is one for each core.
+        scheduler: Address of a running Dask scheduler, to use in place of local processes.
+    """
+    from shiftwatch.flows.sweep import load_design, run_sweep
+
+    design = load_design(spec.strip(), study.strip(), Overrides.parse(runs=runs or None))
+    cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler.strip())
+    return str(run_sweep(_runner(), design, cluster).report)
 
 
 def _runner() -> PrefectRunner:

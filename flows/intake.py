@@ -6,18 +6,19 @@ from pathlib import Path
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.baseline_watch import check_options
-from shiftwatch.detectors.sequential.results import Alarm, Findings
-from shiftwatch.flows.options import ClusterOptions
-from shiftwatch.flows.policies import settings_warnings, shared_alpha_warnings
-from shiftwatch.flows.runner import Runner
+from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.monitors.bookkeeping import after_reading, save_changed_series, save_findings
+from shiftwatch.monitors.notices import recovery_notice
+from shiftwatch.monitors.policies import settings_warnings, shared_alpha_warnings
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.progress import progress
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.archive import Archive, Stored
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
 from shiftwatch.tasks.intake import Advanced, Work, fetch_rows, watch_rows
-from shiftwatch.tasks.notices import alarm_notice, groups_notice, recovery_notice
-from shiftwatch.tasks.progress import progress
 
 _SERIES_PER_TASK = 25
 # Starting Dask takes seconds: it repays only this many first fits, or this many values.
@@ -57,7 +58,7 @@ def take_in(
         return Intake(remarks=tuple(_remarks(job, batch, [], warnings, now)))
 
     known = catalog.series(monitor)
-    series = _after_reading(job, known, batch, now)
+    series = after_reading(job, known, batch, now)
     works = _works(catalog, after, series, batch)
     advanced = _watch(runner, works, cluster)
     series |= {one.series.group: one.series for one in advanced}
@@ -78,42 +79,11 @@ def take_in(
             save_findings(catalog, after, one.series.group, one.findings, now)
         for remark in remarks:
             catalog.add_remark(after, remark)
-        _save_series(catalog, after, known, series, now)
+        save_changed_series(catalog, after, known, series, now)
         if monitor.failure is not None:
             catalog.outbox.queue([recovery_notice(monitor, now)])
     alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
     return Intake(batch.new_rows, alarms, remarks)
-
-
-def save_findings(
-    catalog: Catalog, monitor: MonitorRecord, group: str, findings: Findings, now: float
-) -> None:
-    for baseline in findings.baselines:
-        catalog.add_baseline(monitor, group, baseline)
-    for alarm in findings.alarms:
-        catalog.add_alarm(monitor, group, alarm)
-        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now)])
-
-
-def _after_reading(
-    job: Job, known: dict[str, SeriesRecord], batch: NewRows, now: float
-) -> dict[str, SeriesRecord]:
-    """Each series as the source's news leaves it, before any row is watched."""
-    series = dict(known)
-
-    def update(group: str | None, **changes: object) -> None:
-        before = series.get(group or WHOLE) or SeriesRecord(group or WHOLE, taken_at=now)
-        series[before.group] = replace(before, **changes)  # type: ignore[arg-type]
-
-    for group, held in batch.waiting.items():
-        before = known.get(group or WHOLE)
-        if before is None or before.rows_held != held or before.unreadable:
-            update(group, rows_held=held, unreadable=None, taken_at=now)
-    for group, reason in batch.failed.items():
-        update(group, unreadable=job.redact(reason))
-    for one in batch.series:
-        update(one.group, rows_held=0, unreadable=None, taken_at=now, history=one.history)
-    return series
 
 
 def _works(
@@ -141,21 +111,6 @@ def _watch(runner: Runner, works: list[Work], cluster: ClusterOptions) -> list[A
             done[place] = results
             advance(len(done), len(batches))
     return [one for place in sorted(done) for one in done[place]]
-
-
-def _save_series(
-    catalog: Catalog,
-    monitor: MonitorRecord,
-    known: dict[str, SeriesRecord],
-    series: dict[str, SeriesRecord],
-    now: float,
-) -> None:
-    changed = [one for group, one in series.items() if one != known.get(group)]
-    for one in changed:
-        catalog.save_series(monitor, one)
-    reported = {group for group, one in known.items() if one.problem}
-    if troubled := [one for one in changed if one.problem and one.group not in reported]:
-        catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
 
 
 def _remarks(

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.flows.runner import Runner
 from shiftwatch.reports.summaries import Summary
+from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.results import Dataset, Series
-from shiftwatch.tasks.analysis import Fitted
+from shiftwatch.tasks.fitting import Fitted
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,19 @@
 """The look back over a whole series: segment, report."""
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.flows.outcome import Outcome, conclude, notes_on
-from shiftwatch.flows.runner import Runner
-from shiftwatch.flows.spreading import look_back
 from shiftwatch.reports.analysis import LookBack
 from shiftwatch.reports.artifacts import segmentation_artifacts
 from shiftwatch.reports.summaries import segmentation_summary
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.runner import Runner
+from shiftwatch.runtime.spreading import spread_resamples
 from shiftwatch.storage.reading.results import Dataset
 from shiftwatch.tasks.reporting import report_look_back
+from shiftwatch.tasks.segmentation import segment as segment_rows
 
 
 def segment(
@@ -32,3 +35,10 @@ def segment(
     report = runner.run(report_look_back, runner.workspace, look)
     runner.publish(lambda: segmentation_artifacts(look))
     return conclude(runner, dataset, segmentation_summary(look), report)
+
+
+def look_back(
+    runner: Runner, rows: Observations, options: SegmentOptions, cluster: ClusterOptions
+) -> Segmentation:
+    with spread_resamples(runner, cluster):
+        return runner.run(segment_rows, rows, options)

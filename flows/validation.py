@@ -6,15 +6,15 @@ from pathlib import Path
 
 from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
-from shiftwatch.flows.policies import settings_warnings
+from shiftwatch.monitors.delivery import check_destinations
+from shiftwatch.monitors.notices import trial_notice
+from shiftwatch.monitors.policies import settings_warnings
 from shiftwatch.reports.wording import counted, series_of
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.tasks.intake import fetch_rows
-from shiftwatch.tasks.notices import trial_notice
-from shiftwatch.tasks.notifying import check_destinations
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings
 from shiftwatch.reports.analysis import Analysis, Selection
+from shiftwatch.runtime.step import step
 from shiftwatch.storage.reading.results import Series
-from shiftwatch.tasks.analysis import Fitted, fit, monitor, select
-from shiftwatch.tasks.segmenting import Resampling, segment
-from shiftwatch.tasks.step import step
+from shiftwatch.tasks.fitting import Fitted, fit
+from shiftwatch.tasks.monitoring import monitor
+from shiftwatch.tasks.segmentation import segment
+from shiftwatch.tasks.selection import select
 
 Result = TypeVar("Result")
 
@@ -48,7 +50,7 @@ def segment_each(
     batch: Sequence[Observations], options: SegmentOptions
 ) -> list[Segmentation | Failure]:
     """Cut each series at its changes."""
-    return [_attempt(segment, rows, options, Resampling()) for rows in batch]
+    return [_attempt(segment, rows, options) for rows in batch]
 
 
 @step("draw")

@@ -13,11 +13,12 @@ from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
+from shiftwatch.monitors.bookkeeping import with_state
+from shiftwatch.runtime.step import step
 from shiftwatch.storage.jobs.job import Job, part_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.sources.api import NewRows, fetch
 from shiftwatch.storage.workspace.records import SeriesRecord
-from shiftwatch.tasks.step import step
 
 _ROWS_FOR_PACE = 100
 
@@ -55,16 +56,6 @@ def fetch_rows(job: Job, folder: Path, cursor: dict[str, Any] | None) -> NewRows
 def watch_rows(works: Sequence[Work]) -> list[Advanced]:
     """Carry each series forward from its saved state."""
     return [_advance(work) for work in works]
-
-
-def with_state(series: SeriesRecord, watch: SeriesWatch) -> SeriesRecord:
-    closeness = watch.closeness
-    return replace(
-        series,
-        state=watch.state,
-        rows_needed=watch.rows_needed,
-        closeness=closeness if closeness is not None and np.isfinite(closeness) else None,
-    )
 
 
 def _advance(work: Work) -> Advanced:

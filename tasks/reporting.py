@@ -6,11 +6,11 @@ from pathlib import Path
 
 from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.fleet import Overview
+from shiftwatch.runtime.keys import content_key
+from shiftwatch.runtime.progress import progress
+from shiftwatch.runtime.step import step
 from shiftwatch.storage.files import safe_name, write_atomically
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.tasks.keys import content_key
-from shiftwatch.tasks.progress import progress
-from shiftwatch.tasks.step import step
 
 
 def _are_kept(paths: Path | list[Path]) -> bool:

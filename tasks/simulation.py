@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from shiftwatch.runtime.keys import code_version
+from shiftwatch.runtime.step import step
 from shiftwatch.storage.csv_export import csv_bytes
 from shiftwatch.storage.files import replacing, write_atomically
 from shiftwatch.studies.batches import Batch, Computed, run_batches
 from shiftwatch.studies.results import SweepResult
-from shiftwatch.tasks.keys import code_version
-from shiftwatch.tasks.step import step
 
 
 @step("simulate", cached=False)

@@ -6,9 +6,13 @@ from unittest import mock
 
 import pytest
 
-from shiftwatch.flows.server import running_server, using_api
-from shiftwatch.flows.settings import configure_prefect
+from shiftwatch.monitors import pages
+from shiftwatch.runtime.prefect.server import running_server, using_api
+from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.storage.workspace.folder import Workspace
+from support.plant import readings, saved
+from support.site import Site, plain_page
+from support.webhook import running_webhook
 
 
 def pytest_configure(config):
@@ -47,3 +51,29 @@ def in_prefect(prefect_url):
     """Flows called in this process report to the shared server."""
     with using_api(prefect_url):
         yield prefect_url
+
+
+@pytest.fixture
+def plant(tmp_path):
+    """300 days, with a rise at row 201."""
+    return saved(readings(), tmp_path / "plant.csv")
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with running_webhook() as server:
+        monkeypatch.setenv("PLANT_WEBHOOK", server.url)
+        yield server
+
+
+@pytest.fixture
+def drawn_site(tmp_path, webhook):
+    return Site(tmp_path, notify=["${PLANT_WEBHOOK}"])
+
+
+@pytest.fixture
+def site(drawn_site, monkeypatch):
+    """Its pages have no plots, which would take most of each run's time."""
+    monkeypatch.setattr(pages, "_series_page", plain_page)
+    return drawn_site

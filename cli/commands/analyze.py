@@ -8,7 +8,8 @@ from shiftwatch.cli.flags import Direct, FailOnAlarm, File, Flags, Json, with_fl
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.flows.options import ClusterOptions, FleetOptions
+from shiftwatch.flows.options import FleetOptions
+from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 
 History = Annotated[

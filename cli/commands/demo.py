@@ -29,7 +29,7 @@ def demo(
     from shiftwatch.flows.analysis import analyze
     from shiftwatch.storage.reading.options import Columns, ReadOptions
     from shiftwatch.studies import demo as example
-    from shiftwatch.tasks.ingesting import Input
+    from shiftwatch.tasks.ingestion import Input
 
     content = example.bakery().to_csv(index=False, lineterminator="\n").encode()
     if save is not None:

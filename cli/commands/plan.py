@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from shiftwatch.cli.flags import Direct, File, Flags, Json, with_flags
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.studies.options import PlanOptions
 
@@ -42,19 +42,19 @@ def plan(
     from shiftwatch.cli.analyses import open_input, show
     from shiftwatch.cli.display import waits_explained
     from shiftwatch.cli.running import perform
-    from shiftwatch.flows import planning
+    from shiftwatch.flows.plan import read_history, run_plan
     from shiftwatch.studies.planning import make_plan
 
     table = open_input(file)
     with waits_explained():  # nobody should wait for a server to hear of bad input
-        dataset, rows = planning.read_history(table, columns, reading, history, monitoring)
+        dataset, rows = read_history(table, columns, reading, history, monitoring)
         questions = make_plan(f"{rows.target} in {dataset.name}", rows, monitoring, options)
     parameters = {"file": table.name, "history": history}
     for chosen in (columns, options, monitoring):
         parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
     outcome = perform(
         "plan",
-        lambda runner: planning.plan(runner, dataset, questions, cluster),
+        lambda runner: run_plan(runner, dataset, questions, cluster),
         direct=direct,
         parameters=parameters,
     )

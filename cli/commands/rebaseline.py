@@ -17,8 +17,8 @@ def rebaseline(
         For a monitor with by: one series. Default: all that wait after an alarm.
     """
     from shiftwatch.cli.monitors import perform_on
-    from shiftwatch.flows.rebaselining import rebaseline_monitor, series_to_rebaseline
-    from shiftwatch.flows.status import statuses
+    from shiftwatch.flows.rebaseline import rebaseline_monitor, series_to_rebaseline
+    from shiftwatch.monitors.status import statuses
     from shiftwatch.storage.workspace.folder import Workspace
 
     outcomes = perform_on(

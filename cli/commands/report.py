@@ -15,7 +15,7 @@ def report(name: str, /, *, group: str = "", direct: Direct = False, json: Json 
         For a monitor with by: the series to report on, in place of the overview.
     """
     from shiftwatch.cli.monitors import perform_on
-    from shiftwatch.flows.monitor_reports import rebuild_report, series_to_report
+    from shiftwatch.flows.monitor_report import rebuild_report, series_to_report
 
     path = perform_on(
         "report-monitor", rebuild_report, series_to_report, name, group, direct=direct

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.flags import Direct, Flags, Json, with_flags
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.runtime.options import ClusterOptions
 
 
 @with_flags

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from shiftwatch.cli.flags import Direct, File, Flags, Json, with_flags
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 
 

@@ -9,7 +9,7 @@ from cyclopts import Parameter, validators
 from shiftwatch.cli.flags import Flags, with_flags
 from shiftwatch.cli.output import mention, print_table, say, warn
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.runtime.options import ClusterOptions
 
 
 @with_flags
@@ -35,10 +35,10 @@ def serve(
         The port of the UI and the API; 0 takes any free one.
     """
     from shiftwatch.cli.display import waits_explained
-    from shiftwatch.flows.hosting import hosted_api, require_protection
+    from shiftwatch.monitors.delivery import check_destinations
+    from shiftwatch.service.hosting import hosted_api, require_protection
     from shiftwatch.storage.jobs.job_file import read_jobs
     from shiftwatch.storage.workspace.folder import Workspace
-    from shiftwatch.tasks.notifying import check_destinations
 
     require_protection(host)
     job_file, workspace = read_jobs(jobs), Workspace.locate()
@@ -56,7 +56,7 @@ def serve(
 
     mention("Starting the Prefect server and the schedules.")
     with waits_explained(), hosted_api(workspace, host, port) as ui:
-        from shiftwatch.flows.serving import serve_jobs
+        from shiftwatch.service.serving import serve_jobs
 
         os.chdir(job_file.path.parent)  # paths typed into forms start where the job file's do
         os.environ["PYTHONSAFEPATH"] = "1"  # and scripts that lie there are not imported by runs

@@ -14,7 +14,7 @@ def status(*names: str, json: Json = False) -> None:
         The monitors to show, with all of their alarms. Default: every one, with its latest.
     """
     from shiftwatch.cli.monitor_output import print_statuses
-    from shiftwatch.flows.status import statuses
+    from shiftwatch.monitors.status import statuses
 
     workspace = Workspace.locate()
     found = statuses(workspace, list(names))

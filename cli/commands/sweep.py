@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from shiftwatch.cli.flags import Direct, Flags, Json, with_flags
 from shiftwatch.cli.output import print_json, say
-from shiftwatch.flows.options import ClusterOptions
+from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.studies.options import Overrides
 
 Spec = Annotated[str | None, Parameter(help="A YAML file with scenarios and methods.")]
@@ -45,18 +45,19 @@ def sweep(
 
     from shiftwatch.cli.analyses import show
     from shiftwatch.cli.running import perform
-    from shiftwatch.flows import simulating, sweeping
+    from shiftwatch.flows.simulation import forecast
+    from shiftwatch.flows.sweep import load_design, run_sweep
 
-    design = sweeping.load_design(spec, study, overrides)
+    design = load_design(spec, study, overrides)
     if dry_run:
         effort, words = perform(
-            "sweep", lambda runner: simulating.forecast(runner.workspace, design), direct=True
+            "sweep", lambda runner: forecast(runner.workspace, design), direct=True
         )
         print_json({"name": design.name, "effort": asdict(effort)}) if json else say(words)
         return None
     outcome = perform(
         "sweep",
-        lambda runner: sweeping.sweep(runner, design, cluster),
+        lambda runner: run_sweep(runner, design, cluster),
         direct=direct,
         parameters={"spec": spec or "", "study": study or "", "runs": design.runs},
     )

@@ -16,7 +16,7 @@ import traceback
 from contextlib import contextmanager
 from pathlib import Path
 
-from shiftwatch.flows import monitor_reports
+from shiftwatch.monitors import pages
 from shiftwatch.storage.workspace import archive
 from support.cli import cli
 from support.site import plain_page
@@ -115,7 +115,7 @@ def _finish(child, reading):
 
 
 if __name__ == "__main__":
-    monitor_reports._series_page = plain_page
+    pages._series_page = plain_page
     archive._SMALL_FILES_MERGED = 2  # so that a second run merges files too
     for order in map(json.loads, sys.stdin):
         os.environ.update(order["environment"])

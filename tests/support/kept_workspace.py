@@ -19,7 +19,7 @@ import pandas as pd
 from support.cli import cli
 from support.site import fleet
 
-KEPT = Path(__file__).parents[1] / "scheduling" / "workspaces"
+KEPT = Path(__file__).parents[1] / "storage" / "workspace" / "kept"
 DAYS_TAKEN, NEXT_CHANGE = 220, 261
 JOBS = """\
 # The data is generated. OWED_WEBHOOK was not set, so the notifications are still unsent.

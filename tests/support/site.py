@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from shiftwatch.flows.stored_rows import Window, stored_dataset
+from shiftwatch.monitors.stored_rows import Window, stored_dataset
 from shiftwatch.storage.workspace.folder import Workspace
 from support.cli import cli
 

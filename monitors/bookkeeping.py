@@ -1,0 +1,69 @@
+"""Keeps the records of a monitor's series in step with what a run brings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
+from shiftwatch.monitors.notices import alarm_notice, groups_notice
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.sources.api import NewRows
+from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, SeriesRecord
+
+
+def save_findings(
+    catalog: Catalog, monitor: MonitorRecord, group: str, findings: Findings, now: float
+) -> None:
+    for baseline in findings.baselines:
+        catalog.add_baseline(monitor, group, baseline)
+    for alarm in findings.alarms:
+        catalog.add_alarm(monitor, group, alarm)
+        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now)])
+
+
+def after_reading(
+    job: Job, known: dict[str, SeriesRecord], batch: NewRows, now: float
+) -> dict[str, SeriesRecord]:
+    """Each series as the source's news leaves it, before any row is watched."""
+    series = dict(known)
+
+    def update(group: str | None, **changes: object) -> None:
+        before = series.get(group or WHOLE) or SeriesRecord(group or WHOLE, taken_at=now)
+        series[before.group] = replace(before, **changes)  # type: ignore[arg-type]
+
+    for group, held in batch.waiting.items():
+        before = known.get(group or WHOLE)
+        if before is None or before.rows_held != held or before.unreadable:
+            update(group, rows_held=held, unreadable=None, taken_at=now)
+    for group, reason in batch.failed.items():
+        update(group, unreadable=job.redact(reason))
+    for one in batch.series:
+        update(one.group, rows_held=0, unreadable=None, taken_at=now, history=one.history)
+    return series
+
+
+def save_changed_series(
+    catalog: Catalog,
+    monitor: MonitorRecord,
+    known: dict[str, SeriesRecord],
+    series: dict[str, SeriesRecord],
+    now: float,
+) -> None:
+    changed = [one for group, one in series.items() if one != known.get(group)]
+    for one in changed:
+        catalog.save_series(monitor, one)
+    reported = {group for group, one in known.items() if one.problem}
+    if troubled := [one for one in changed if one.problem and one.group not in reported]:
+        catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
+
+
+def with_state(series: SeriesRecord, watch: SeriesWatch) -> SeriesRecord:
+    closeness = watch.closeness
+    return replace(
+        series,
+        state=watch.state,
+        rows_needed=watch.rows_needed,
+        closeness=closeness if closeness is not None and np.isfinite(closeness) else None,
+    )

@@ -1,0 +1,1 @@
+"""How steps run: in this process, under Prefect, and on Dask."""

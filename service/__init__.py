@@ -1,0 +1,1 @@
+"""What runs for months: `serve`, its server and its deployments."""

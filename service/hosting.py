@@ -1,0 +1,66 @@
+"""The Prefect server behind `serve`: the user's own, or one that is started safely."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.prefect.server import running_server, served_url, users_server, using_api
+from shiftwatch.runtime.prefect.settings import configure_prefect, is_loopback
+from shiftwatch.storage.workspace.folder import Workspace
+
+_SERVER_AUTH, _CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
+_DEFAULTS = {
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",  # runs older than 90 days
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "none",  # or any page in the browser could start flows
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+
+
+def require_protection(host: str) -> None:
+    """Whoever reaches the API can run code on this machine."""
+    user, _, password = os.environ.get(_SERVER_AUTH, "").partition(":")
+    if not is_loopback(f"//[{host}]" if ":" in host else f"//{host}") and not (user and password):
+        raise InputError(
+            f"--host {host} would let others run code on this machine, because the server has no "
+            f"authentication. Set {_SERVER_AUTH} to user:password, or leave out --host."
+        )
+
+
+@contextmanager
+def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[str]:
+    """Point Prefect at the server, and give the address of its UI."""
+    require_protection(host)
+    if _SERVER_AUTH in os.environ:
+        os.environ.setdefault(_CLIENT_AUTH, os.environ[_SERVER_AUTH])
+    configure_prefect(workspace)
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    with ExitStack() as stack:
+        if settings.api.url:
+            url, ui = _required(users_server()), settings.ui_url
+        else:
+            _require_sole(workspace)
+            defaults = {key: value for key, value in _DEFAULTS.items() if key not in os.environ}
+            url = stack.enter_context(running_server(workspace, host, port, settings=defaults))
+            ui = None
+        stack.enter_context(using_api(url))
+        yield ui or url.removesuffix("/api")
+
+
+def _required(url: str | None) -> str:
+    if url is None:
+        raise InputError(
+            "No Prefect server answers at PREFECT_API_URL. Start it, or unset that variable "
+            "so that shiftwatch starts its own."
+        )
+    return url
+
+
+def _require_sole(workspace: Workspace) -> None:
+    if url := served_url(workspace):
+        raise InputError(
+            f"Another `shiftwatch serve` uses this workspace, at {url.removesuffix('/api')}. Stop "
+            "it and serve one job file with all monitors, or set SHIFTWATCH_HOME to another folder."
+        )

@@ -1,0 +1,128 @@
+"""The flows behind the forms, called in this process."""
+
+from types import SimpleNamespace
+
+import pytest
+from prefect.states import Crashed
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.flows import deployments
+from shiftwatch.monitors.delivery import flush_outbox
+from shiftwatch.monitors.stored_rows import Window, stored_dataset
+from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.service import serving
+from shiftwatch.storage.jobs.job_file import read_jobs
+from support.prefect_api import eventually, latest_run, of_run
+from support.site import contents, plant
+
+TABLE = plant(150)
+
+
+def verdict(url, flow):
+    artifacts = of_run(url, "artifacts", latest_run(url, flow))
+    [text] = [one["data"] for one in artifacts if one["key"].endswith("-verdict")]
+    assert "data:image/png" in text
+    return text
+
+
+def test_reanalysis_uses_stored_rows_and_the_cache_and_alters_nothing(site, workspace, in_prefect):
+    [alarm] = site.take(TABLE)["alarms"]
+    site.data.unlink()
+    before = (workspace.catalog.read_bytes(), contents(workspace.root / "monitors"))
+
+    deployments.reanalyze_monitor("plant")
+    assert alarm["change_time"] in verdict(in_prefect, "reanalyze-monitor")
+    deployments.reanalyze_monitor("plant", monitoring={"alpha": 0.002})
+    run = latest_run(in_prefect, "reanalyze-monitor")
+    steps = (("fit", "Cached"), ("monitor", "Completed"))
+    eventually(
+        lambda: {
+            (task["name"].partition("-")[0], task["state_name"])
+            for task in of_run(in_prefect, "task_runs", run)
+        }.issuperset(steps)
+    )
+    deployments.segment_monitor("plant", start="61")
+    assert alarm["change_time"] in verdict(in_prefect, "segment-monitor")
+    assert (workspace.catalog.read_bytes(), contents(workspace.root / "monitors")) == before
+
+
+def test_a_file_is_analysed(site, in_prefect):
+    site.write(TABLE)
+    deployments.analyze_file(str(site.data), {"target": "kwh", "time": "date"}, history="60")
+    assert "above its baseline" in verdict(in_prefect, "analyze-file")
+
+
+@pytest.mark.parametrize(
+    ("window", "rows"),
+    [
+        (Window("2022-02", "2022-04"), (32, 120)),
+        (Window("10", "2022-04-10"), (10, 100)),
+        (Window(), (1, 150)),
+    ],
+)
+def test_a_window_includes_both_ends(site, workspace, window, rows):
+    site.take(TABLE)
+    [series] = stored_dataset(workspace, "plant", None, window, "").series
+    assert (series.rows.rows[0], series.rows.rows[-1], series.history) == (*rows, 60)
+
+
+@pytest.mark.parametrize(
+    ("window", "words"),
+    [(Window("spring"), "Give a date"), (Window("900"), "no row"), (Window("100"), "shorter")],
+)
+def test_a_window_that_cannot_be_used(site, workspace, window, words):
+    site.take(TABLE)
+    with pytest.raises(InputError, match=words):
+        stored_dataset(workspace, "plant", None, window, "")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"horizon": "inf", "season": "weekday,12", "lam": 0.5, "refit": True},
+        {"detector": "parallel-sum", "bounds": (0.5, 2), "arl": 500, "calibration": "bootstrap"},
+    ],
+)
+def test_a_form_gives_back_the_options_that_it_shows(values):
+    options, form = MonitorOptions.parse(**values), deployments.MonitoringForm
+    assert form(**form.showing(options)).options(MonitorOptions) == options
+
+
+def test_an_emptied_field_unsets_the_monitors_option_and_an_absent_one_keeps_it():
+    own = MonitorOptions(horizon=99, alpha=0.01)
+    chosen = deployments.MonitoringForm(horizon="").options(MonitorOptions, own)
+    assert (chosen.horizon, chosen.alpha) == (None, 0.01)
+
+
+def test_events_are_kept_until_a_server_takes_them(site, workspace):
+    [alarm] = site.take(TABLE)["alarms"]
+    [job], taken = read_jobs(site.jobs).jobs, []
+
+    def refuse(notices):
+        raise ConnectionError("It is down.")
+
+    assert "will be sent again" in flush_outbox(workspace, job, refuse)[0]
+    for _ in range(2):
+        assert flush_outbox(workspace, job, taken.extend) == []
+    assert [notice.id for notice in taken] == [alarm["id"]]
+
+
+def test_a_crashed_run_notifies(site, webhook, in_prefect):
+    run = SimpleNamespace(parameters={"jobs": str(site.jobs), "monitor": "plant"})
+    site.take(TABLE[:100])
+    [hook] = deployments.run_job.on_crashed_hooks
+    hook(deployments.run_job, run, Crashed(message="Process exited with status code: -9."))
+    assert "status code: -9" in webhook.of_kind("failing")[0]["message"]
+
+
+def test_serve_sends_again_without_waiting_for_the_next_run(
+    site, webhook, workspace, monkeypatch, in_prefect
+):
+    webhook.answer = 500
+    site.take(TABLE)
+    webhook.answer = 200
+    monkeypatch.setattr(serving, "_RESEND_SECONDS", 0)
+    serving._Service(workspace, read_jobs(site.jobs), ClusterOptions())._resend()
+    assert webhook.kinds() == ["alarm"]

@@ -1,0 +1,127 @@
+"""`shiftwatch serve` with a real Prefect server."""
+
+import asyncio
+import signal
+
+import httpx
+import pytest
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.prefect.server import answers
+from shiftwatch.runtime.prefect.server_process import patient
+from shiftwatch.service import hosting
+from support.cli import cli
+from support.prefect_api import ask, of_run
+from support.serving import serving
+from support.site import assert_holds, contents, plant
+from support.webhook import TOKEN
+
+TABLE = plant(150)
+NEW_YEAR = {"cron": "0 6 1 1 *", "timezone": "Europe/Berlin"}
+
+
+def post(url, **body):
+    return httpx.post(url, json=body, trust_env=False, timeout=60).raise_for_status().json()
+
+
+def alarm_events(api):
+    named = {"event": {"name": ["shiftwatch.monitor.alarm"]}}
+    return post(f"{api}/events/filter", filter=named)["events"]
+
+
+def test_a_schedule_fires_and_an_alarm_reaches_the_webhook(site, webhook, workspace):
+    site.configure(schedule={"interval": "5s"})
+    site.write(TABLE[:50])
+    with serving(site.jobs) as served:
+        served.until(lambda: served.finished_runs("run-monitor"))
+        assert (site.status()["rows_seen"], webhook.received) == (50, [])
+        site.append(TABLE[50:])
+        [message] = served.until(lambda: webhook.received)
+        assert message["kind"] == "alarm", message
+
+        site.configure(schedule=NEW_YEAR)
+        served.until(lambda: "has changed. Its schedules" in served.output())
+        [entry] = served.deployment("run-monitor/plant")["schedules"]
+        assert NEW_YEAR.items() <= entry["schedule"].items()
+
+        [event] = served.until(lambda: alarm_events(served.api))
+        [alarm] = site.status()["alarms"]
+        assert message["id"] == event["id"] == alarm["id"]
+        assert event["payload"]["change_time"] == alarm["change_time"]
+        verdict = {"key": {"any_": ["plant-verdict"]}}
+        [artifact] = served.until(lambda: ask(served.api, "artifacts", artifacts=verdict))
+        assert "data:image/png" in artifact["data"]
+        assert {run["state_type"] for run in served.finished_runs("run-monitor")} == {"COMPLETED"}
+        assert served.stop(signal.SIGTERM) == 0
+    assert not answers(served.api)
+    assert "Traceback" not in served.output()
+    assert webhook.kinds() == ["alarm"]
+    assert_holds(site.stored(), TABLE)
+    assert not any(TOKEN.encode() in content for content in contents(workspace.root).values())
+
+
+def test_the_users_own_server_is_used_and_a_run_left_there_is_cleared(site, in_prefect):
+    from shiftwatch.runtime.options import ClusterOptions
+    from shiftwatch.service.registration import deployments_of
+    from shiftwatch.storage.jobs.job_file import read_jobs
+
+    site.configure(name="left", schedule=NEW_YEAR)
+    earlier = deployments_of(read_jobs(site.jobs), ClusterOptions())
+    [deployment] = [one.apply() for one in earlier if one.flow_name == "run-monitor"]
+    address = f"{in_prefect}/deployments/{deployment}/create_flow_run"
+    abandoned = post(address, state={"type": "PENDING"})
+    with serving(site.jobs, PREFECT_API_URL=in_prefect) as served:
+        assert served.api == in_prefect
+        assert of_run(in_prefect, "flow_runs", abandoned)[0]["state_type"] == "CRASHED"
+        for name in ("reanalyze-monitor/left", "segment-monitor/left", "rebaseline-monitor/left"):
+            assert served.deployment(name)["parameters"]["monitor"] == "left"
+        assert "study" in served.deployment("sweep/jobs")["parameter_openapi_schema"]["properties"]
+
+        site.configure(name="joined")
+        served.until(lambda: served.deployment("run-monitor/left")["paused"])
+        assert not served.deployment("run-monitor/joined")["paused"]
+        assert served.stop(signal.SIGINT) == 0
+    assert answers(in_prefect)
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "127.0.0.1.example"])
+@pytest.mark.parametrize("credentials", [None, "", "admin:"])
+def test_binding_beyond_loopback_needs_authentication(
+    site, workspace, monkeypatch, host, credentials
+):
+    def never(*arguments, **options):
+        pytest.fail("a server was about to start")
+
+    monkeypatch.setattr(hosting, "configure_prefect", never)
+    monkeypatch.setattr(hosting, "running_server", never)
+    if credentials is not None:
+        monkeypatch.setenv("PREFECT_SERVER_API_AUTH_STRING", credentials)
+    outcome = cli("serve", site.jobs, "--host", host)
+    assert outcome.code == 2
+    assert "PREFECT_SERVER_API_AUTH_STRING" in outcome.err
+    assert not workspace.root.exists()
+
+
+def test_loopback_or_a_password_is_protection_enough(monkeypatch):
+    for host in ("127.0.0.1", "localhost", "::1"):
+        hosting.require_protection(host)
+    with pytest.raises(InputError):
+        hosting.require_protection("0.0.0.0")
+    monkeypatch.setenv("PREFECT_SERVER_API_AUTH_STRING", "admin:word")
+    hosting.require_protection("0.0.0.0")
+
+
+def test_a_request_that_finds_the_database_busy_is_repeated():
+    bodies = []
+
+    async def busy_twice(scope, receive, send):
+        bodies.append((await receive())["body"])
+        await send({"type": "http.response.start", "status": 201 if bodies[2:] else 503})
+        await send({"type": "http.response.body", "body": b"%d" % len(bodies)})
+
+    async def submit():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(patient(busy_twice))) as client:
+            return await client.post("http://127.0.0.1/", content=b"form")
+
+    answer = asyncio.run(submit())
+    assert (answer.status_code, answer.text, bodies) == (201, "3", [b"form"] * 3)
