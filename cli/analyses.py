@@ -9,6 +9,7 @@ from shiftwatch.cli.output import mention, print_json, print_table, print_verdic
 from shiftwatch.cli.running import perform
 from shiftwatch.detectors.options import Options
 from shiftwatch.flows.outcome import Outcome
+from shiftwatch.runtime.retries import with_retries
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset
@@ -20,7 +21,7 @@ _MOST_REMARKS = 8
 
 def open_input(where: str) -> Input:
     with waits_explained():
-        return Input.at(where)
+        return with_retries(lambda: Input.of(where), "Reading")
 
 
 def run_on_table(
@@ -32,16 +33,16 @@ def run_on_table(
 ) -> Outcome:
     """The flow `name`: ingest the table, then do `work`. The UI shows `settings` with the run."""
     table, columns, options, history = reading
-    read = ingest
+    how = {"history": history, **dict(columns), **dict(options)}
     if not direct:  # nobody should wait for a server to hear of a misspelt column
         with waits_explained():
-            read = Runner(Workspace.locate()).rehearse(ingest, *reading)
+            Runner(Workspace.locate()).rehearse(ingest, table, **how)
     parameters: dict[str, Any] = {"file": table.name} | ({"history": history} if history else {})
     for chosen in (columns, options, *settings):
         parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
     return perform(
         name,
-        lambda runner: work(runner, runner.run(read, *reading)),
+        lambda runner: work(runner, runner.run(ingest, table, **how)),
         direct=direct,
         parameters=parameters,
     )

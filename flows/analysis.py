@@ -5,18 +5,17 @@ from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.flows.fleet_analysis import analyze_fleet
 from shiftwatch.flows.options import FleetOptions
-from shiftwatch.flows.outcome import Outcome, conclude, history_notes, notes_on
+from shiftwatch.flows.outcome import Outcome, conclude
 from shiftwatch.flows.segmentation import look_back
-from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.summaries import analysis_summary
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.tasks.fitting import fit
-from shiftwatch.tasks.monitoring import monitor
-from shiftwatch.tasks.reporting import report_analysis
-from shiftwatch.tasks.selection import select
+from shiftwatch.tasks.fitting import fit_history
+from shiftwatch.tasks.monitoring import monitor_rows
+from shiftwatch.tasks.reporting import analysis_of, write_report
+from shiftwatch.tasks.selection import select_variables
 
 
 def analyze(
@@ -35,22 +34,15 @@ def analyze(
         return analyze_fleet(runner, dataset, monitoring, segmenting, fleet, cluster)
 
     try:
-        fitted = runner.run(fit, series, monitoring.fitting())
-        selection = runner.run(select, series.rows, fitted)
-        findings = runner.run(monitor, series.rows, fitted, monitoring)
+        fitted = runner.run(fit_history, series, **dict(monitoring.fitting()))
+        selection = runner.run(select_variables, series.rows, fitted)
+        monitored = runner.run(monitor_rows, series.rows, fitted, **dict(monitoring))
         segmentation = look_back(runner, fitted.with_terms(series.rows), segmenting, cluster)
     except InputError as error:
         raise InputError(f"{dataset.name}: {error}") from None
+    found = (dataset, monitored, segmentation)
+    report = runner.run(write_report, *found, folder=runner.workspace.analyses)
 
-    analysis = Analysis(
-        f"{series.rows.target} in {dataset.name}",
-        series.rows,
-        findings,
-        monitoring,
-        segmentation,
-        notes=(*notes_on(dataset), *series.notes, *history_notes(series, fitted)),
-        warnings=(*dataset.warnings, *series.warnings),
-    )
-    report = runner.run(report_analysis, runner.workspace, analysis)
+    analysis = analysis_of(*found)
     runner.publish(lambda: analysis_artifacts(analysis, analysis.title))
     return conclude(runner, dataset, analysis_summary(analysis, selection), report)

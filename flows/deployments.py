@@ -31,7 +31,7 @@ from shiftwatch.storage.workspace.catalog import stored_monitor
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.pruning import prune
 from shiftwatch.studies.options import Overrides
-from shiftwatch.tasks.ingestion import Input, ingest
+from shiftwatch.tasks.ingestion import ingest
 
 MonitoringForm: Any = form_of(
     "Monitoring",
@@ -148,8 +148,8 @@ def analyze_file(
     runner = _runner()
     options, fleet = monitoring.options(MonitorOptions), monitoring.options(FleetOptions)
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
-    how = (columns.options(Columns), reading.options(ReadOptions), history or "auto")
-    dataset = runner.run(ingest, Input.at(file), *how)
+    how = dict(columns.options(Columns)) | dict(reading.options(ReadOptions))
+    dataset = runner.run(ingest, file, history=history or "auto", **how)
     _log(analyze(runner, dataset, options, None, fleet, cluster))
 
 

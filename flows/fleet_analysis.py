@@ -1,6 +1,6 @@
 """The main job for many series, in batches on Dask."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.flows.options import FleetOptions
-from shiftwatch.flows.outcome import Outcome, conclude, history_notes, notes_on
+from shiftwatch.flows.outcome import Outcome, conclude
 from shiftwatch.reports.analysis import Analysis, Selection
 from shiftwatch.reports.fleet import Overview, SeriesSummary, by_urgency
 from shiftwatch.reports.summaries import fleet_summary
@@ -16,7 +16,6 @@ from shiftwatch.reports.verdicts import fleet_promise
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.runner import Mapper, Runner
-from shiftwatch.runtime.step import Step
 from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.reading.results import Dataset
 from shiftwatch.tasks.fleet import (
@@ -27,7 +26,7 @@ from shiftwatch.tasks.fleet import (
     monitor_each,
     segment_each,
 )
-from shiftwatch.tasks.reporting import report_fleet
+from shiftwatch.tasks.reporting import history_notes, notes_on, write_fleet_report
 
 # Batches depend on the data alone, so that any cluster finds them in the cache.
 _FEWEST_BATCHES = 4
@@ -69,7 +68,7 @@ def analyze_fleet(
         fleet_promise(list(analyses.values()), fleet.fleet_alpha),
     )
     files = {links[name]: page for name, page in pages.items()}
-    report = runner.run(report_fleet, runner.workspace, overview, files)[-1]
+    report = runner.run(write_fleet_report, overview, files, runner.workspace.analyses)[-1]
     runner.publish(overview.artifacts)
     summary = fleet_summary(overview, analyses, selections, report.parent)
     return conclude(runner, dataset, summary, report)
@@ -81,7 +80,7 @@ class _Batches:
     most: int
 
     def run(
-        self, label: str, step: Step[..., Any], inputs: Mapping[str, Any], *options: Any
+        self, label: str, step: Callable[..., Any], inputs: Mapping[str, Any], *options: Any
     ) -> tuple[dict[str, Any], dict[str, str]]:
         """By name, the results of the series that passed and the reasons of those that failed."""
         batches = list(self._split(list(inputs)))
@@ -115,13 +114,13 @@ def _analyse(
     series = {str(one.group): one for one in dataset.series}
     fits, unfitted = batches.run("Fitting baselines", fit_each, series, monitoring.fitting())
     pairs = {name: (series[name].rows, fitted) for name, (fitted, _) in fits.items()}
-    findings, unwatched = batches.run("Monitoring", monitor_each, pairs, monitoring)
+    watched, unwatched = batches.run("Monitoring", monitor_each, pairs, monitoring)
     failed |= unfitted | unwatched
-    if not findings:
+    if not watched:
         name, reason = next(iter((unfitted | unwatched).items()))
         fault = RuntimeError if reason.startswith(INTERNAL) else InputError
         raise fault(f"No group of {dataset.name} can be analysed. In {name!r}: {reason}")
-    rows = {name: pairs[name][1].with_terms(series[name].rows) for name in findings}
+    rows = {name: pairs[name][1].with_terms(series[name].rows) for name in watched}
     looks, unsegmented = batches.run("Looking back", segment_each, rows, segmenting)
 
     def analysis(name: str) -> Analysis:
@@ -130,11 +129,11 @@ def _analyse(
         return Analysis(
             f"{one.rows.target} of {name} in {dataset.name}",
             one.rows,
-            findings[name],
+            watched[name].findings,
             monitoring,
             looks.get(name),
-            notes=(*one.notes, *history_notes(one, pairs[name][1])),
+            notes=(*one.notes, *history_notes(one, pairs[name][1].history)),
             warnings=(*one.warnings, *lacking),
         )
 
-    return {name: analysis(name) for name in findings}, {name: fits[name][1] for name in findings}
+    return {name: analysis(name) for name in watched}, {name: fits[name][1] for name in watched}

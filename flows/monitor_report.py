@@ -58,12 +58,14 @@ def series_to_report(
 
 def _with_look_back(runner: Runner, analysis: Analysis) -> Analysis:
     from shiftwatch.flows.segmentation import look_back
-    from shiftwatch.tasks.fitting import fit
+    from shiftwatch.tasks.fitting import fit_history
 
     rows, options, baselines = analysis.rows, analysis.options, analysis.findings.baselines
     if not baselines:
         return analysis
-    fitted = runner.run(fit, Series(None, rows, baselines[0].length), options.fitting())
+    fitted = runner.run(
+        fit_history, Series(None, rows, baselines[0].length), **dict(options.fitting())
+    )
     segmenting = SegmentOptions(seed=options.seed)
     found = look_back(runner, fitted.with_terms(rows), segmenting, ClusterOptions())
     return replace(analysis, segmentation=found)

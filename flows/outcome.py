@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shiftwatch.detectors.observations import row_text
 from shiftwatch.reports.summaries import Summary
 from shiftwatch.runtime.runner import Runner
-from shiftwatch.storage.reading.results import Dataset, Series
-from shiftwatch.tasks.fitting import Fitted
+from shiftwatch.storage.reading.results import Dataset
 
 
 @dataclass(frozen=True)
@@ -34,17 +32,3 @@ def conclude(runner: Runner, dataset: Dataset, summary: Summary, report: Path) -
         "steps": [{"name": run.name, "cached": run.cached} for run in runner.log],
     }
     return Outcome(summary, report, document)
-
-
-def notes_on(dataset: Dataset) -> tuple[str, ...]:
-    """What the reader detected and did."""
-    detected = dataset.detected.describe()
-    return (f"Read {dataset.name} as {detected}.", *dataset.notes) if detected else dataset.notes
-
-
-def history_notes(series: Series, fitted: Fitted) -> tuple[str, ...]:
-    if series.history is not None:
-        return ()
-    last = fitted.history - 1
-    end = row_text(int(series.rows.rows[last]), series.rows.time_at(last))
-    return (f"Chose the first {fitted.history:,} rows, up to {end}, as a stable history.",)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from shiftwatch.detectors.baseline.history_choice import propose_history
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.flows.outcome import Outcome, notes_on
+from shiftwatch.flows.outcome import Outcome
 from shiftwatch.flows.simulation import estimate
 from shiftwatch.flows.sweep import outcome_of
 from shiftwatch.reports.plan_verdict import Answers
@@ -21,6 +21,7 @@ from shiftwatch.storage.reading.series.preparer import ShortOfHistory
 from shiftwatch.studies.planning import Plan
 from shiftwatch.studies.results import joined
 from shiftwatch.tasks.ingestion import Input, ingest
+from shiftwatch.tasks.reporting import notes_on
 from shiftwatch.tasks.simulation import save
 
 
@@ -28,11 +29,11 @@ def read_history(
     table: Input, columns: Columns, reading: ReadOptions, history: str, options: MonitorOptions
 ) -> tuple[Dataset, Observations]:
     """Unlike an analysis, a plan needs no rows after the history."""
-    wanted = history.strip().lower()
+    wanted, how = history.strip().lower(), dict(columns) | dict(reading)
     try:
-        dataset = ingest(table, columns, reading, None if wanted == "all" else history)
+        dataset = ingest(table, history=None if wanted == "all" else history, **how)
     except ShortOfHistory:
-        dataset = ingest(table, columns, reading, None)
+        dataset = ingest(table, **how)
         if wanted.isdecimal() and int(wanted) > len(dataset.series[0].rows):
             raise
     (series,) = dataset.series

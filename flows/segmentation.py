@@ -4,16 +4,15 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
-from shiftwatch.flows.outcome import Outcome, conclude, notes_on
-from shiftwatch.reports.analysis import LookBack
+from shiftwatch.flows.outcome import Outcome, conclude
 from shiftwatch.reports.artifacts import segmentation_artifacts
 from shiftwatch.reports.summaries import segmentation_summary
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.runtime.spreading import spread_resamples
 from shiftwatch.storage.reading.results import Dataset
-from shiftwatch.tasks.reporting import report_look_back
-from shiftwatch.tasks.segmentation import segment as segment_rows
+from shiftwatch.tasks.reporting import look_back_of, write_report
+from shiftwatch.tasks.segmentation import segment_rows
 
 
 def segment(
@@ -25,14 +24,9 @@ def segment(
         result = look_back(runner, series.rows, options, cluster or ClusterOptions())
     except InputError as error:
         raise InputError(f"{dataset.name}: {error}") from None
+    report = runner.run(write_report, dataset, None, result, folder=runner.workspace.analyses)
 
-    look = LookBack(
-        f"Segments of {series.rows.target} in {dataset.name}",
-        result,
-        notes=(*notes_on(dataset), *series.notes),
-        warnings=(*dataset.warnings, *series.warnings, *result.warnings),
-    )
-    report = runner.run(report_look_back, runner.workspace, look)
+    look = look_back_of(dataset, result)
     runner.publish(lambda: segmentation_artifacts(look))
     return conclude(runner, dataset, segmentation_summary(look), report)
 
@@ -41,4 +35,4 @@ def look_back(
     runner: Runner, rows: Observations, options: SegmentOptions, cluster: ClusterOptions
 ) -> Segmentation:
     with spread_resamples(runner, cluster):
-        return runner.run(segment_rows, rows, options)
+        return runner.run(segment_rows, rows, **dict(options))

@@ -1,15 +1,15 @@
-"""Runs steps in this process. Under Prefect, a subclass turns each into a task run."""
+"""Runs steps without Prefect. Under Prefect, a subclass runs each as its task."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from shiftwatch.runtime.options import ClusterOptions
-from shiftwatch.runtime.step import Call, Inputs, Result, Step
+from shiftwatch.runtime.step import Call, Inputs, Result
 from shiftwatch.storage.workspace.cache import Cache
 from shiftwatch.storage.workspace.folder import Workspace
 
@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     from shiftwatch.reports.markdown import Artifact
     from shiftwatch.runtime.cluster import Queue, Submit
 
-Mapper = Callable[[Step[..., Any], Iterable[tuple[Any, ...]]], Iterator[tuple[int, Any]]]
-
-_MISSING: Any = object()
+Mapper = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[tuple[int, Any]]]
 
 
 @dataclass(frozen=True)
@@ -39,33 +37,22 @@ class Runner:
         self._cache = Cache(workspace.cache)
 
     def run(
-        self, step: Step[Inputs, Result], *args: Inputs.args, **kwargs: Inputs.kwargs
+        self, step: Callable[Inputs, Result], /, *args: Inputs.args, **kwargs: Inputs.kwargs
     ) -> Result:
         """The step's result, from the cache if it is there."""
-        call = Call(step, args, kwargs)
-        key = call.key()
-        result = self._recall(step, key)
-        if result is _MISSING:
-            result = self._execute(call)
-            self._remember(step, key, result)
-        return result
+        return self._run(Call(step, args, kwargs))
 
     def rehearse(
-        self, step: Step[Inputs, Result], *args: Inputs.args, **kwargs: Inputs.kwargs
-    ) -> Step[Inputs, Result]:
-        """Raise what the step would raise, and write nothing.
-
-        Returns the step to run later with the same arguments, which will not repeat the work.
-        """
+        self, step: Callable[Inputs, Any], /, *args: Inputs.args, **kwargs: Inputs.kwargs
+    ) -> None:
+        """Raise what the step would raise, and write nothing."""
         call = Call(step, args, kwargs)
-        key = call.key()
-        if key is not None and self._cache.holds(key):
-            return step
-        return step.answering(call.retried())
+        if not self._holds(call):
+            call.retried()
 
     def map(
         self,
-        step: Step[..., Result],
+        step: Callable[..., Result],
         calls: Iterable[tuple[Any, ...]],
         cluster: ClusterOptions,
         *,
@@ -92,11 +79,29 @@ class Runner:
     def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
         """Show artifacts with the run. Without a server nobody would see them, so none is made."""
 
-    def _execute(self, call: Call) -> Any:
-        return call.retried()
+    def _run(self, call: Call) -> Any:
+        result, was_cached = self._perform(call)
+        self.log.append(StepRun(call.step.name, was_cached))
+        return result
 
-    def _show_cached(self, step: Step[..., Any]) -> None:
-        """Make a cache hit known to whoever follows the run."""
+    def _perform(self, call: Call) -> tuple[Any, bool]:
+        """The result, and whether it came from the cache."""
+        if call.key is not None:
+            with suppress(KeyError):
+                result = self._cache.load(call.key)
+                if call.step.still_valid is None or call.step.still_valid(result):
+                    return result, True
+        result = call.retried()
+        self._keep(call, result)
+        return result, False
+
+    def _holds(self, call: Call) -> bool:
+        return call.key is not None and self._cache.holds(call.key)
+
+    def _keep(self, call: Call, result: Any) -> None:
+        if call.key is not None:
+            self.workspace.create()
+            self._cache.store(call.key, result)
 
     @contextmanager
     def _submitter(self, client: Client) -> Iterator[Submit]:
@@ -113,44 +118,25 @@ class Runner:
             yield Queue(client, submit)
 
     def _map_on_dask(
-        self, queue: Callable[[], Queue], step: Step[..., Any], calls: Iterable[tuple[Any, ...]]
+        self, queue: Callable[[], Queue], step: Callable[..., Any], calls: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Any]]:
-        keys: dict[int, str | None] = {}
+        running: dict[int, Call] = {}
 
         def collect() -> tuple[int, Any]:
             position, outcome = queue().take()
-            result = self._unwrap(outcome)
-            self._remember(step, keys.pop(position), result)
+            call, result = running.pop(position), self._unwrap(outcome)
+            self._keep(call, result)
+            self.log.append(StepRun(call.step.name, cached=False))
             return position, result
 
         for position, args in enumerate(calls):
             call = Call(step, args, {})
-            key = call.key()
-            if (result := self._recall(step, key)) is not _MISSING:
-                yield position, result
+            if self._holds(call):
+                yield position, self._run(call)
                 continue
-            keys[position] = key
+            running[position] = call
             queue().add(position, call)
             while queue().is_full():
                 yield collect()
-        while keys:
+        while running:
             yield collect()
-
-    def _recall(self, step: Step[..., Any], key: str | None) -> Any:
-        if key is None:
-            return _MISSING
-        try:
-            result = self._cache.load(key)
-        except KeyError:
-            return _MISSING
-        if step.still_valid and not step.still_valid(result):
-            return _MISSING
-        self.log.append(StepRun(step.name, cached=True))
-        self._show_cached(step)
-        return result
-
-    def _remember(self, step: Step[..., Any], key: str | None, result: Any) -> None:
-        self.log.append(StepRun(step.name, cached=False))
-        if key is not None:
-            self.workspace.create()
-            self._cache.store(key, result)

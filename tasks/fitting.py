@@ -1,20 +1,34 @@
 """The stage that fits a baseline to the history."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline
 from shiftwatch.detectors.baseline.history_choice import propose_history
+from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.step import step
-from shiftwatch.storage.reading.results import Series
+from shiftwatch.tasks.ingestion import Ingested, one_series
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     history: int
+    history_digest: str
+    options: FitOptions
     baseline: Baseline
+
+    def rows_of(self, data: Ingested) -> Observations:
+        """The rows of `data`, which must open with the history that was fitted."""
+        rows = one_series(data).rows
+        if rows[: self.history].fingerprint() != self.history_digest:
+            raise InputError(
+                f"These rows do not begin with the {self.history:,} that the baseline was fitted "
+                "to. Pass the data that fit_history was given, with or without later rows."
+            )
+        return rows
 
     def with_terms(self, rows: Observations) -> Observations:
         """The rows with the baseline's season and curve terms among their features."""
@@ -24,11 +38,13 @@ class Fitted:
 
 
 @step("fit")
-def fit(series: Series, options: FitOptions) -> Fitted:
+def fit_history(data: Ingested, **options: Any) -> Fitted:
     """Fit the baseline to the history, which is chosen first if none was given."""
-    history = series.history
-    if history is None:
+    series, how = one_series(data), FitOptions.parse(**options)
+    length = series.history
+    if length is None:
         with progress("Looking for the longest stable history"):
-            history = propose_history(series.rows, options)
+            length = propose_history(series.rows, how)
+    history = series.rows[:length]
     with progress("Fitting the baseline"):
-        return Fitted(history, fit_baseline(series.rows[:history], options))
+        return Fitted(length, history.fingerprint(), how, fit_baseline(history, how))

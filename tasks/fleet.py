@@ -1,4 +1,4 @@
-"""The steps of an analysis for a batch of series. A series that fails does not stop the rest."""
+"""The stages of an analysis for a batch of series. A series that fails does not stop the rest."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,14 +10,13 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.results import Findings
 from shiftwatch.reports.analysis import Analysis, Selection
 from shiftwatch.runtime.step import step
 from shiftwatch.storage.reading.results import Series
-from shiftwatch.tasks.fitting import Fitted, fit
-from shiftwatch.tasks.monitoring import monitor
-from shiftwatch.tasks.segmentation import segment
-from shiftwatch.tasks.selection import select
+from shiftwatch.tasks.fitting import Fitted, fit_history
+from shiftwatch.tasks.monitoring import Monitored, monitor_rows
+from shiftwatch.tasks.segmentation import segment_rows
+from shiftwatch.tasks.selection import select_variables
 
 Result = TypeVar("Result")
 
@@ -40,9 +39,9 @@ def fit_each(
 @step("monitor")
 def monitor_each(
     batch: Sequence[tuple[Observations, Fitted]], options: MonitorOptions
-) -> list[Findings | Failure]:
+) -> list[Monitored | Failure]:
     """Watch each series' rows after its history."""
-    return [_attempt(monitor, rows, fitted, options) for rows, fitted in batch]
+    return [_attempt(monitor_rows, rows, fitted, **dict(options)) for rows, fitted in batch]
 
 
 @step("segment")
@@ -50,7 +49,7 @@ def segment_each(
     batch: Sequence[Observations], options: SegmentOptions
 ) -> list[Segmentation | Failure]:
     """Cut each series at its changes."""
-    return [_attempt(segment, rows, options) for rows in batch]
+    return [_attempt(segment_rows, rows, **dict(options)) for rows in batch]
 
 
 @step("draw")
@@ -62,13 +61,13 @@ def draw_each(batch: Sequence[Analysis]) -> list[str | Failure]:
 
 
 def _fit_and_select(series: Series, options: FitOptions) -> tuple[Fitted, Selection]:
-    fitted = fit(series, options)
-    return fitted, select(series.rows, fitted)
+    fitted = fit_history(series, **dict(options))
+    return fitted, select_variables(series, fitted)
 
 
-def _attempt(work: Callable[..., Result], *args: Any) -> Result | Failure:
+def _attempt(work: Callable[..., Result], *args: Any, **options: Any) -> Result | Failure:
     try:
-        return work(*args)
+        return work(*args, **options)
     except InputError as error:
         return Failure(str(error))
     except (OSError, MemoryError):  # the machine's fault: it must not be cached as the series'

@@ -1,16 +1,43 @@
 """The stage that watches the rows after the history."""
 
-from shiftwatch.detectors.observations import Observations
+from dataclasses import dataclass
+from typing import Any
+
+from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.step import step
 from shiftwatch.tasks.fitting import Fitted
+from shiftwatch.tasks.ingestion import Ingested
+
+
+@dataclass(frozen=True, eq=False)
+class Monitored:
+    history: int
+    options: MonitorOptions
+    findings: Findings
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return self.findings.alarms
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.findings.warnings
 
 
 @step("monitor")
-def monitor(rows: Observations, fitted: Fitted, options: MonitorOptions) -> Findings:
+def monitor_rows(data: Ingested, fitted: Fitted, **options: Any) -> Monitored:
     """Watch the rows after the history. After an alarm, learn a fresh baseline and go on."""
+    how = MonitorOptions.parse(**dict(fitted.options) | options)
+    for name, value in fitted.options:
+        if getattr(how, name) != value:
+            raise InputError(
+                f"The baseline was fitted with {name}={value!r}. "
+                f"Give {name}={options[name]!r} to fit_history, and leave it out here."
+            )
     with progress("Monitoring"):
-        return SeriesWatch(options, fitted.history).feed(rows, fitted.baseline)
+        findings = SeriesWatch(how, fitted.history).feed(fitted.rows_of(data), fitted.baseline)
+    return Monitored(fitted.history, how, findings)

@@ -1,16 +1,22 @@
-"""The steps that write reports. Matplotlib is slow to import, so only a cache miss loads it."""
+"""The stage that writes a report. Matplotlib is slow to import, so only a cache miss loads it."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.observations import row_text
+from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.fleet import Overview
 from shiftwatch.runtime.keys import content_key
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.step import step
 from shiftwatch.storage.files import safe_name, write_atomically
+from shiftwatch.storage.reading.results import Dataset, Series
 from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.tasks.ingestion import Ingested, one_series
+from shiftwatch.tasks.monitoring import Monitored
 
 
 def _are_kept(paths: Path | list[Path]) -> bool:
@@ -23,38 +29,88 @@ def _are_kept(paths: Path | list[Path]) -> bool:
     return True
 
 
-@step("report", still_valid=_are_kept)
-def report_analysis(workspace: Workspace, analysis: Analysis) -> Path:
-    """Write the report on a monitored series."""
+def _located(folder: str | Path | None) -> Path:
+    return Workspace.locate().analyses if folder is None else Path(folder).expanduser().absolute()
+
+
+@step("report", pins={"folder": _located}, still_valid=_are_kept)
+def write_report(
+    data: Ingested,
+    monitored: Monitored | None = None,
+    segmentation: Segmentation | None = None,
+    *,
+    folder: str | Path | None = None,
+) -> Path:
+    """Write the report on a series that was monitored, segmented, or both."""
     with progress("Drawing the report"):
-        from shiftwatch.reports.pages import analysis_page
+        from shiftwatch.reports.pages import analysis_page, segmentation_page
 
-        return _write(workspace, analysis.title, analysis_page(analysis))
+        if isinstance(monitored, Monitored):
+            analysis = analysis_of(data, monitored, segmentation)
+            title, page = analysis.title, analysis_page(analysis)
+        elif monitored is None and segmentation is not None:
+            look = look_back_of(data, segmentation)
+            title, page = look.title, segmentation_page(look)
+        else:
+            raise InputError(
+                "A report needs the result of monitor_rows as monitored, that of segment_rows as "
+                "segmentation, or both."
+            )
+        return write_atomically(_place(_located(folder), title, page).with_suffix(".html"), page)
 
 
 @step("report", still_valid=_are_kept)
-def report_look_back(workspace: Workspace, look: LookBack) -> Path:
-    """Write the report on a segmented series."""
-    with progress("Drawing the report"):
-        from shiftwatch.reports.pages import segmentation_page
-
-        return _write(workspace, look.title, segmentation_page(look))
-
-
-@step("report", still_valid=_are_kept)
-def report_fleet(workspace: Workspace, overview: Overview, pages: Mapping[str, str]) -> list[Path]:
+def write_fleet_report(overview: Overview, pages: Mapping[str, str], folder: Path) -> list[Path]:
     """Write the pages of a fleet's series, by their links, and last of all its overview."""
     files = {**pages, "index.html": overview.page()}
-    folder = _place(workspace, overview.title, files)
-    workspace.create()
-    return [write_atomically(folder / name, page) for name, page in files.items()]
+    place = _place(folder, overview.title, files)
+    return [write_atomically(place / name, page) for name, page in files.items()]
 
 
-def _write(workspace: Workspace, title: str, page: str) -> Path:
-    return write_atomically(_place(workspace.create(), title, page).with_suffix(".html"), page)
+def analysis_of(
+    data: Ingested, monitored: Monitored, segmentation: Segmentation | None
+) -> Analysis:
+    series = one_series(data)
+    if len(monitored.findings.trace.rows) != len(series.rows):
+        raise InputError("Other rows were monitored. Pass the data that monitor_rows was given.")
+    subject, notes, warnings = _about(data)
+    notes += history_notes(series, monitored.history)
+    return Analysis(
+        subject, series.rows, monitored.findings, monitored.options, segmentation, notes, warnings
+    )
 
 
-def _place(workspace: Workspace, title: str, content: object) -> Path:
+def look_back_of(data: Ingested, result: Segmentation) -> LookBack:
+    subject, notes, warnings = _about(data)
+    return LookBack(
+        f"Segments of {subject}", result, notes=notes, warnings=(*warnings, *result.warnings)
+    )
+
+
+def notes_on(dataset: Dataset) -> tuple[str, ...]:
+    """What the reader detected and did."""
+    detected = dataset.detected.describe()
+    return (f"Read {dataset.name} as {detected}.", *dataset.notes) if detected else dataset.notes
+
+
+def history_notes(series: Series, history: int) -> tuple[str, ...]:
+    if series.history is not None:
+        return ()
+    end = row_text(int(series.rows.rows[history - 1]), series.rows.time_at(history - 1))
+    return (f"Chose the first {history:,} rows, up to {end}, as a stable history.",)
+
+
+def _about(data: Ingested) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+    """What to call the series, with the reader's notes and warnings."""
+    series = one_series(data)
+    subject = series.rows.target + (f" of {series.group}" if series.group else "")
+    if not isinstance(data, Dataset):
+        return subject, series.notes, series.warnings
+    notes, warnings = notes_on(data) + series.notes, data.warnings + series.warnings
+    return f"{subject} in {data.name}", notes, warnings
+
+
+def _place(folder: Path, title: str, content: object) -> Path:
     """Named by its content too, so that another analysis never replaces a report."""
     resemblance = safe_name(title).partition("--")[0]
-    return workspace.analyses / f"{resemblance}-{content_key(content)[:10]}"
+    return folder / f"{resemblance}-{content_key(content)[:10]}"

@@ -1,16 +1,21 @@
-"""The step that looks back over one series."""
+"""The stage that looks back over one series."""
 
-from shiftwatch.detectors.observations import Observations
+from typing import Any
+
 from shiftwatch.detectors.retrospective.api import segment_observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.runtime.progress import stages
 from shiftwatch.runtime.spreading import chunk_mapper
 from shiftwatch.runtime.step import step
+from shiftwatch.tasks.fitting import Fitted
+from shiftwatch.tasks.ingestion import Ingested, one_series
 
 
 @step("segment")
-def segment(rows: Observations, options: SegmentOptions) -> Segmentation:
+def segment_rows(data: Ingested, fitted: Fitted | None = None, **options: Any) -> Segmentation:
     """Cut the whole series at its changes, each with a p-value and a confidence set."""
+    rows = one_series(data).rows if fitted is None else fitted.with_terms(fitted.rows_of(data))
+    how = SegmentOptions.parse(**options)
     with stages("Looking back for changes") as advance:
-        return segment_observations(rows, options, advance, chunk_mapper.get())
+        return segment_observations(rows, how, advance, chunk_mapper.get())

@@ -54,6 +54,15 @@ def in_prefect(prefect_url):
 
 
 @pytest.fixture
+def result_folder(in_prefect, tmp_path):
+    """Where Prefect keeps the results of this test's flows, as a user may have set it."""
+    from prefect.settings import PREFECT_LOCAL_STORAGE_PATH, temporary_settings
+
+    with temporary_settings({PREFECT_LOCAL_STORAGE_PATH: tmp_path / "results"}):
+        yield tmp_path / "results"
+
+
+@pytest.fixture
 def plant(tmp_path):
     """300 days, with a rise at row 201."""
     return saved(readings(), tmp_path / "plant.csv")

@@ -34,7 +34,7 @@ def demo(
     content = example.bakery().to_csv(index=False, lineterminator="\n").encode()
     if save is not None:
         _save(save, content)
-    table, columns = Input.of("generated example", content), Columns(target="kwh", time="date")
+    table, columns = Input.named("generated example", content), Columns(target="kwh", time="date")
     outcome = run_on_table(
         "demo",
         lambda runner, data: analyze(

@@ -6,31 +6,36 @@ from functools import cache
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
-from prefect import Flow, Task
+from prefect import Flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.results import ResultStore, get_result_store
 from prefect.settings import get_current_settings
-from prefect.states import Completed, State
+from prefect.states import State
+from prefect.utilities.annotations import opaque
 
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.caching import keep_results_in
 from shiftwatch.runtime.prefect.settings import is_loopback
+from shiftwatch.runtime.prefect.tasks import as_task
 from shiftwatch.runtime.progress import note
-from shiftwatch.runtime.retries import RETRY_DELAYS, is_transient
 from shiftwatch.runtime.runner import Runner
-from shiftwatch.runtime.step import Call, Result, Step
+from shiftwatch.runtime.step import Call, Result
 from shiftwatch.storage.workspace.folder import Workspace
 
 if TYPE_CHECKING:
     from shiftwatch.runtime.cluster import Submit
 
+_Annotation: Any = opaque  # mypy cannot follow a subclass of it
+
 
 class PrefectRunner(Runner):
-    """It shares its cache with --direct.
+    """Prefect caches and retries. Results go to the flow's result storage, from this side."""
 
-    Prefect's own result store is not used: its writes are not atomic, it counts the path of a
-    deleted report as a hit, and on Dask it needs a shared disk.
-    """
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace.create())
+        keep_results_in(workspace)
 
     def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
         for artifact in make():
@@ -42,11 +47,22 @@ class PrefectRunner(Runner):
     def uses_dask(self, cluster: ClusterOptions, *, is_heavy: bool) -> bool:
         return super().uses_dask(cluster, is_heavy=is_heavy) or (is_heavy and cluster.workers != 1)
 
-    def _execute(self, call: Call) -> Any:
-        return _task(call.step)(call).value
+    def _perform(self, call: Call) -> tuple[Any, bool]:
+        task: Any = as_task(call.function)
+        state = task(*map(_Opaque, call.bound.args), **call.bound.kwargs, return_state=True)
+        return state.result(), state.name == "Cached"
 
-    def _show_cached(self, step: Step[..., Any]) -> None:
-        _task(step)(None)
+    def _holds(self, call: Call) -> bool:
+        if call.key is None or get_current_settings().tasks.refresh_cache:
+            return False
+        return _store_of(call).exists(call.key)
+
+    def _keep(self, call: Call, result: Any) -> None:
+        if call.key is not None:
+            try:
+                _store_of(call).write(result, call.key)
+            except Exception as error:  # as in a task, the result itself must not be lost
+                get_run_logger().warning("A result was not cached: %s", error)
 
     @contextmanager
     def _submitter(self, client: Any) -> Iterator["Submit"]:
@@ -60,10 +76,15 @@ class PrefectRunner(Runner):
                 yield submit
             return
         with DaskTaskRunner(address=client.scheduler.address) as dask:
-            yield lambda call: dask.submit(_task(call.step), {"call": call}).wrapped_future
+
+            def submit_task(call: Call) -> Any:
+                arguments = {name: _Opaque(value) for name, value in call.bound.arguments.items()}
+                return dask.submit(_for_workers(call.function), arguments).wrapped_future
+
+            yield submit_task
 
     def _unwrap(self, outcome: Any) -> Any:
-        return outcome.result().value if isinstance(outcome, State) else outcome
+        return outcome.result() if isinstance(outcome, State) else outcome
 
 
 def run_as_flow(
@@ -97,25 +118,19 @@ class _KeptHere(_Sealed):
         return _Sealed, (None,)
 
 
+def _store_of(call: Call) -> ResultStore:
+    store: Any = get_result_store()
+    return store.update_for_task(as_task(call.function), _sync=True)
+
+
 @cache
-def _task(step: Step[..., Any]) -> Any:
-    task = Task(
-        _perform,
-        name=step.name,
-        description=step.__doc__,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-        retries=len(RETRY_DELAYS),
-        retry_delay_seconds=list(RETRY_DELAYS),
-        retry_condition_fn=_deserves_retry,
-    )
-    task.task_key = f"shiftwatch-{step.name}"
-    return task
+def _for_workers(function: Callable[..., Any]) -> Any:
+    """The step's task, told to leave the result storage alone: a worker may not reach it."""
+    return as_task(function).with_options(cache_policy=NO_CACHE, persist_result=False)
 
 
-def _perform(call: Call | None) -> Any:
-    return Completed(name="Cached") if call is None else _Sealed(call.once())
+class _Opaque(_Annotation):
+    """An argument that Prefect does not search for futures, trial by trial and series by series."""
 
-
-def _deserves_retry(task: Any, task_run: Any, state: State[Any]) -> bool:
-    return is_transient(state.data)
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.unwrap(),)  # its parent comes out of a pickle wrapped once too often

@@ -8,11 +8,11 @@ from distributed import Client, LocalCluster
 from shiftwatch.runtime.cluster import gathered
 from shiftwatch.tasks import fitting
 from support.cli import cli
+from support.clusters import LOOPBACK
 from support.plant import OPTIONS, readings, saved, sites
 from support.prefect_api import eventually, latest_run, of_run
 
 FLEET = (*OPTIONS, "--by", "site", "--pages", 1)
-LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture
