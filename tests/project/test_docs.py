@@ -2,7 +2,9 @@
 
 import re
 import shlex
+import subprocess
 import sys
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -72,6 +74,24 @@ def test_the_example_of_a_new_detector_works(monkeypatch):
     monitor = Monitor.from_bytes(Monitor(detector="shewhart").fit(y[:100]).to_bytes())
     alarm = monitor.update(None, y[100:])
     assert (alarm.row, alarm.change_row) == (201, 201)
+
+
+def test_the_example_of_a_users_own_flow_runs_on_dask(tmp_path, monkeypatch, prefect_url):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PREFECT_API_URL", prefect_url)
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    (script,) = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
+    Path("check.py").write_text(script)
+    assert cli("demo", "--save", "bakery.csv", "--direct").code == 0
+    same = ("bakery.csv", *COLUMNS, "--history=365", "--alpha=0.01", "--json", "--direct")
+    (alarm,) = cli("analyze", *same).json["alarms"]
+
+    done = subprocess.run([sys.executable, "check.py"], capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    message, report = done.stdout.splitlines()
+    assert message == alarm["message"]
+    assert alarm["change_time"] in Path(report).read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
