@@ -1,4 +1,4 @@
-"""The entry point under which deployments of format 1 registered the sweep."""
+"""Deployments registered by release 1 name this module as the entry point of the sweep."""
 
 from shiftwatch.flows.deployments import sweep_flow
 

@@ -1,5 +1,7 @@
 """The cache policy of the steps, and the workspace's cache as Prefect result storage."""
 
+import base64
+import json
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 from prefect.cache_policies import CachePolicy
 from prefect.context import TaskRunContext
 from prefect.filesystems import LocalFileSystem
-from prefect.results import ResultStore, get_result_store
+from prefect.results import ResultRecordMetadata, ResultStore, get_result_store
 from prefect.settings import get_current_settings
 
 from shiftwatch.detectors.errors import InputError
@@ -46,16 +48,25 @@ def _is_stale(step: Step, store: ResultStore, key: str) -> bool:
 
 
 class WorkspaceCache(LocalFileSystem):
-    """Unlike its parent, it writes atomically, marks what it reads, and bears a full disk."""
+    """The cache of --direct, which is written atomically, pruned by last use, and shared.
+
+    Of Prefect's record it keeps only the pickle: --direct would pay for the JSON and base64 around
+    it in time and memory, and no task of our flows has a result that expires.
+    """
 
     _block_type_name = "Shiftwatch Workspace Cache"
 
     def read_path(self, path: str, **_: Any) -> bytes:  # type: ignore[override]
-        return Cache(Path(str(self.basepath))).read(Path(path).name)
+        encoded = base64.b64encode(self._cache().read(Path(path).name))
+        metadata = ResultRecordMetadata(storage_key=str(self._resolve_path(path)))
+        return b'{"metadata":%b,"result":"%b"}' % (metadata.dump_bytes(), encoded)
 
     def write_path(self, path: str, content: bytes, **_: Any) -> str:  # type: ignore[override]
-        Cache(Path(str(self.basepath))).write(Path(path).name, content)
+        self._cache().write(Path(path).name, base64.b64decode(json.loads(content)["result"]))
         return path
+
+    def _cache(self) -> Cache:
+        return Cache(Path(str(self.basepath)))
 
 
 def keep_results_in(workspace: Workspace) -> None:

@@ -4,7 +4,7 @@ import errno
 import os
 import threading
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import fsspec
 import pytest
 from distributed import LocalCluster
 from prefect.filesystems import RemoteFileSystem
-from prefect.results import ResultRecord, ResultStore
+from prefect.results import ResultStore
 from prefect.settings import (
     PREFECT_DEFAULT_RESULT_STORAGE_BLOCK,
     PREFECT_TASKS_REFRESH_CACHE,
@@ -20,7 +20,6 @@ from prefect.settings import (
 )
 
 from shiftwatch.runtime.options import ClusterOptions
-from shiftwatch.runtime.prefect.caching import WorkspaceCache
 from shiftwatch.runtime.prefect.runner import run_as_flow
 from shiftwatch.runtime.step import step
 from shiftwatch.storage.workspace.cache import Cache
@@ -186,7 +185,7 @@ def test_batches_on_dask_are_cached_by_the_flows_own_process(workspace, in_prefe
 def test_a_full_disk_costs_no_result_and_leaves_no_part_of_one(workspace, in_prefect, monkeypatch):
     def half(path, content):
         with path.open("wb") as file:
-            file.write(content[:20])
+            file.write(content[:2])
         raise OSError(errno.ENOSPC, "No space left")
 
     monkeypatch.setattr(Path, "write_bytes", half)
@@ -194,13 +193,11 @@ def test_a_full_disk_costs_no_result_and_leaves_no_part_of_one(workspace, in_pre
     assert list(workspace.cache.iterdir()) == []
 
 
-def test_direct_and_prefect_read_each_others_records(tmp_path):
-    cache = Cache(tmp_path)
-    store = ResultStore(result_storage=WorkspaceCache(basepath=str(tmp_path)))
-    cache.store("ours", {"a": 1})
-    assert ResultRecord.deserialize((tmp_path / "ours").read_bytes()).result == {"a": 1}
-    store.write({"b": 2}, "fresh", expiration=datetime.now(UTC) + timedelta(days=1))
-    store.write({"c": 3}, "expired", expiration=datetime.now(UTC))
-    assert cache.load("fresh") == {"b": 2}
-    with pytest.raises(KeyError):
-        cache.load("expired")
+def test_a_damaged_result_in_the_workspace_is_computed_again(workspace, in_prefect):
+    def work(runner):
+        return runner.run(double, 4), runner.log[0].cached
+
+    assert run_as_flow("damaged", work, workspace, {}) == (8, False)
+    (entry,) = workspace.cache.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert [run_as_flow("damaged", work, workspace, {}) for _ in "12"] == [(8, False), (8, True)]
