@@ -20,6 +20,8 @@ _MOST_REMARKS = 8
 
 
 def open_input(where: str) -> Input:
+    if where == "-":  # a second try would get only what the first left in the pipe
+        return Input.of(where)
     with waits_explained():
         return with_retries(lambda: Input.of(where), "Reading")
 
