@@ -36,7 +36,7 @@ def run_monitor(
     """Raises whatever stopped the monitor, after recording it and notifying of it."""
     workspace = runner.workspace
     try:
-        with exclusive(workspace, job) as catalog:
+        with exclusive(workspace, job.name) as catalog:
             now = time.time()
             monitor = current_record(catalog, job, now, restart=restart)
             intake = take_in(runner, catalog, monitor, job, folder, cluster, now)
@@ -62,7 +62,7 @@ def _notice_silence(catalog: Catalog, job: Job, now: float) -> None:
 
 def _tidy_and_show(runner: Runner, job: Job, intake: Intake) -> list[str]:
     try:
-        with exclusive(runner.workspace, job) as catalog:
+        with exclusive(runner.workspace, job.name) as catalog:
             if intake.rows and (monitor := catalog.monitor(job.name)):
                 Archive(runner.workspace, catalog, monitor).tidy()
         show_run(runner, job.name, {group for group, _ in intake.alarms})

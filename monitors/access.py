@@ -13,8 +13,8 @@ from shiftwatch.storage.workspace.records import MonitorRecord
 
 
 @contextmanager
-def exclusive(workspace: Workspace, job: Job) -> Iterator[Catalog]:
-    with monitor_lock(workspace, job.name, note), open_catalog(workspace) as catalog:
+def exclusive(workspace: Workspace, name: str) -> Iterator[Catalog]:
+    with monitor_lock(workspace, name, note), open_catalog(workspace) as catalog:
         yield catalog
 
 
@@ -32,5 +32,5 @@ def current_record(catalog: Catalog, job: Job, now: float, *, restart: bool) -> 
 def locked_monitor(workspace: Workspace, name: str) -> Iterator[tuple[Catalog, MonitorRecord]]:
     """A monitor that exists, which no run changes during the block."""
     stored_monitor(workspace, name)
-    with monitor_lock(workspace, name, note), open_catalog(workspace) as catalog:
+    with exclusive(workspace, name) as catalog:
         yield catalog, stored_monitor(workspace, name)

@@ -96,7 +96,7 @@ def _as_json(url: str) -> str:
 
 def flush_outbox(workspace: Workspace, job: Job, announce: Announce | None) -> list[str]:
     """Send whatever is due, and give a warning for whatever is still unsent."""
-    with exclusive(workspace, job) as catalog:
+    with exclusive(workspace, job.name) as catalog:
         warnings = deliver(job, catalog.outbox)
         if announce is not None and (due := catalog.outbox.unannounced(job.name)):
             try:

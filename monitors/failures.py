@@ -22,7 +22,7 @@ def record_failure(
     """Only the first failure in a row notifies."""
     now, failure = time.time(), failure_text(job, error)
     try:
-        with exclusive(workspace, job) as catalog, catalog.transaction():
+        with exclusive(workspace, job.name) as catalog, catalog.transaction():
             monitor = current_record(catalog, job, now, restart=False)
             since = monitor.failing_since or now
             if monitor.failure != failure:
