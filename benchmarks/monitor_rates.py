@@ -2,6 +2,7 @@
 
 python benchmarks/monitor_rates.py [--runs 400] [--seed 0] [--only REGEX] [--table FILE:TARGET ...]
 
+"Unflagged" counts the false alarms whose verdict still states the rate.
 Each --table is a CSV file whose rows are shuffled, which leaves real values and no change.
 """
 
@@ -17,14 +18,19 @@ import pandas as pd
 from shiftwatch import Monitor
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.streams import CHANGED, STABLE, first_alarm
+from support.plants import PLANTS
+from support.streams import CHANGED, STABLE, breaks_its_promise, finished, first_alarm
 
 PUBLISHED = {"model": "scad", "detector": "cusum", "calibration": "published"}
 METHODS = ({}, PUBLISHED)
 
 
+def generator(name, given):
+    return np.random.default_rng([given.seed, *name.encode()])
+
+
 def alarms(name, stream, given, options):
-    rng = np.random.default_rng([given.seed, *name.encode()])
+    rng = generator(name, given)
     return [first_alarm(stream, rng, **options) for _ in range(given.runs)]
 
 
@@ -32,22 +38,43 @@ def percent(flags):
     return f"{100 * np.mean(flags):.1f}"
 
 
+def waits_for(found, change_row):
+    """Runs that alarm before the change are left out. A miss counts as an infinite delay."""
+    rows = np.array([alarm.row if alarm else np.inf for alarm in found])
+    return rows[rows >= change_row] - change_row + 1
+
+
+def median(waits):
+    middle = np.quantile(waits, 0.5, method="lower") if len(waits) else np.inf
+    return f"{middle:.0f}" if np.isfinite(middle) else "missed"
+
+
 def false_alarms(name, stream, given):
-    for options in METHODS:
-        yield percent([alarm is not None for alarm in alarms(name, stream, given, options)])
+    rng = generator(name, given)
+    monitors = (finished(stream, rng) for _ in range(given.runs))
+    flags = np.array([(one.alarm_ is not None, breaks_its_promise(one)) for one in monitors])
+    yield from map(percent, flags.T)
+    yield percent([alarm is not None for alarm in alarms(name, stream, given, PUBLISHED)])
+
+
+def plants(name, plant, given):
+    """These take longer, so they get fewer runs. The change is a step of two noise deviations."""
+    rng = generator(name, given)
+    yield f"{plant.history:,}"
+    for options, runs in (({}, given.runs // 2), ({"shape": "linear"}, given.runs // 4)):
+        yield percent([plant.first_alarm(rng, **options) is not None for _ in range(runs)])
+        found = [plant.first_alarm(rng, 2, **options) for _ in range(runs // 2)]
+        yield median(waits_for(found, plant.change_row))
 
 
 def delays(name, stream, given):
-    """Runs that alarm before the change are left out. A miss counts as an infinite delay."""
     for options in METHODS:
         found = alarms(name, stream, given, options)
-        found = [alarm for alarm in found if not alarm or alarm.row >= stream.change_row]
-        waits = [alarm.row - stream.change_row + 1 if alarm else np.inf for alarm in found]
-        median = np.quantile(waits, 0.5, method="lower")
-        yield f"{median:.0f}" if np.isfinite(median) else "missed"
+        waits = waits_for(found, stream.change_row)
+        yield median(waits)
         yield f"{100 * np.isfinite(waits).mean():.0f}"
         if options is not PUBLISHED:
-            hits = [alarm for alarm in found if alarm]
+            hits = [alarm for alarm in found if alarm and alarm.row >= stream.change_row]
             yield f"{100 * np.mean([stream.is_named_by(alarm) for alarm in hits]):.0f}"
             yield f"{100 * np.mean([stream.change_row in a.confidence_set for a in hits]):.0f}"
 
@@ -84,7 +111,9 @@ def main():
         Path(one).name: pd.read_csv(one.rpartition(":")[0]).select_dtypes("number")
         for one in given.table
     }
-    show(["No change", "Default, %", "CUSUM, %"], STABLE, false_alarms, given)
+    show(["No change", "Default, %", "Unflagged, %", "CUSUM, %"], STABLE, false_alarms, given)
+    columns = ["Plant", "History", "False alarms, %", "Delay", "Linear: false alarms, %", "Delay"]
+    show(columns, PLANTS, plants, given)
     show(["Shuffled table", "Default, %", "CUSUM, %"], tables, shuffled, given)
     columns = ["Change", "Delay", "Found, %", "Named, %", "In set, %", "CUSUM: delay", "Found, %"]
     show(columns, CHANGED, delays, given)

@@ -5,13 +5,14 @@ from collections.abc import Collection
 from pathlib import Path
 from shlex import quote
 
+from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.detectors.sequential.results import Findings
 from shiftwatch.monitors.status import Status, report_path, status_of
 from shiftwatch.reports import fleet, markdown
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.markdown import Artifact
-from shiftwatch.reports.wording import chance, counted
+from shiftwatch.reports.wording import counted
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.files import write_atomically
 from shiftwatch.storage.workspace.archive import Archive

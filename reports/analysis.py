@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings
 
-_BASELINE_PREFIX = re.compile(r"^New baseline from .*?: ")
+_PARTICULARS = re.compile(r"^New baseline from .*?: |(?<=a change), around .*?(?=, which)|\d+%")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Analysis:
         looking_back = self.segmentation.warnings if self.segmentation else ()
         by_gist: dict[str, str] = {}
         for warning in (*self.warnings, *self.findings.warnings, *looking_back):
-            by_gist.setdefault(_BASELINE_PREFIX.sub("", warning), warning)
+            by_gist.setdefault(_PARTICULARS.sub("", warning), warning)
         return tuple(by_gist.values())
 
 
@@ -63,6 +64,7 @@ class Selection:
 
     names: tuple[str, ...]  # in the order of the columns
     summary: BaselineSummary
+    variables: tuple[Variable, ...] = ()  # the most needed first
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ Matplotlib is slow to import, so it is loaded only when an artifact is made.
 
 from shiftwatch.reports import markdown
 from shiftwatch.reports.analysis import Analysis, LookBack
+from shiftwatch.reports.baselines import effects_in
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.tables import MOST_ROWS, Table, alarm_table, change_table, segment_table
 from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict
@@ -22,10 +23,10 @@ def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
         parts.append(markdown.image(figure_png(figure), "The data and the detector"))
     tables = {"alarms": alarm_table(findings.alarms)}
     if findings.baselines:
-        drivers = findings.baselines[0].drivers[:MOST_ROWS]
+        effects = effects_in(findings.baselines[0])[:MOST_ROWS]
         tables["drivers"] = Table(
             ("Driver", "Effect of one unit", "Effect of a typical swing"),
-            [(driver.name, number(driver.coef), number(driver.effect)) for driver in drivers],
+            [(e.name, "" if e.slope is None else number(e.slope), number(e.size)) for e in effects],
         )
     if analysis.segmentation:
         tables["changes"] = change_table(analysis.segmentation)

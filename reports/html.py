@@ -9,7 +9,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.reports.wording import chance, counted, moment, number, p_value
+from shiftwatch.detectors.sequential.promise import chance
+from shiftwatch.reports.wording import counted, moment, number, p_value
 
 _HYPHENATED = re.compile(r"\d{4}-\d\d-\d\d|(?<!\S)--[a-z][a-z-]{0,20}")
 

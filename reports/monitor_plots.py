@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.results import Alarm, Trace
+from shiftwatch.reports.baselines import LOW_POWER
 from shiftwatch.reports.figures import (
     AMBER,
     BLUE,
+    GREEN,
     GREY,
     INK,
     PALE,
@@ -77,6 +79,8 @@ class MonitorPlots:
         closeness = np.minimum(self._trace.closeness, _CEILING)
         self._timeline.line(axes, closeness, color=INK, linewidth=1, label="detector")
         axes.axhline(1, color=RED, linestyle="--", linewidth=1, label="boundary")
+        if (is_weak := self._trace.power < LOW_POWER).any():
+            self._timeline.stretches(axes, runs(is_weak), color=GREEN, alpha=0.3)
         self._mark_alarms(axes)
         axes.set_ylim(0, _CEILING)
         axes.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack
+from shiftwatch.reports.baselines import effects_in, fit_text, unfamiliar_rows
+from shiftwatch.reports.effect_plots import effect_plot, week_plot
 from shiftwatch.reports.figures import figure_html, tile_html
 from shiftwatch.reports.html import render
 from shiftwatch.reports.monitor_plots import MonitorPlots
@@ -33,6 +36,10 @@ def analysis_page(analysis: Analysis) -> str:
         warnings=analysis.all_warnings(),
         notes=analysis.notes,
         pictures=pictures,
+        unfamiliar=unfamiliar_rows(analysis),
+        shapes=findings.baselines and _shapes(findings.baselines[0], analysis.rows.target),
+        effects_in=effects_in,
+        fit_text=fit_text,
         alarms=alarm_table(findings.alarms),
         look=segmentation and _look_back(segmentation, _TILES_IN_ANALYSIS),
         span=span(analysis.rows) if len(analysis.rows) else "so far",
@@ -52,6 +59,18 @@ def segmentation_page(look: LookBack) -> str:
         span=span(result.series),
         settings=_settings(result.options, "family", "criterion", "alpha", "seed"),
     )
+
+
+def _shapes(baseline: BaselineSummary, target: str) -> dict[str, Any]:
+    effects = [effect for effect in baseline.effects if effect.values][:_TILES_IN_ANALYSIS]
+    height = max((max(e.expected) - min(e.expected) for e in effects), default=0.0) or 1.0
+    return {
+        "effects": [
+            tile_html(effect_plot(effect, target, height), f"The effect of {effect.name}")
+            for effect in effects
+        ],
+        "week": baseline.week_seen and figure_html(week_plot(baseline, target), "The usual week"),
+    }
 
 
 def _look_back(result: Segmentation, most_tiles: int) -> dict[str, Any]:

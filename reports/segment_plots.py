@@ -3,6 +3,7 @@
 import numpy as np
 
 from shiftwatch.detectors.retrospective.results import Change, Segment, Segmentation
+from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.figures import (
     AMBER,
     BLUE,
@@ -17,7 +18,7 @@ from shiftwatch.reports.figures import (
 )
 from shiftwatch.reports.thinning import extremes
 from shiftwatch.reports.timeline import Timeline
-from shiftwatch.reports.wording import chance, moment
+from shiftwatch.reports.wording import moment
 
 _FEWEST_NEIGHBOURS = 8
 _MOST_BARS = 40

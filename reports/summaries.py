@@ -5,8 +5,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.reports.analysis import Analysis, LookBack, Selection
+from shiftwatch.reports.baselines import LOW_POWER, effects_in, fit_text
 from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table
 from shiftwatch.reports.tables import Table, alarm_table, change_table
 from shiftwatch.reports.verdicts import Verdict, analysis_verdict, segmentation_verdict
@@ -95,6 +97,9 @@ def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]
         "monitored": analysis.monitored,
         "closeness": analysis.closeness,
         "selected": selection.names,
+        "variables": [asdict(variable) for variable in selection.variables],
+        "how_sure": dict(analysis_verdict(analysis).facts).get("How sure"),
+        "unfamiliar_rows": analysis.rows.rows[analysis.findings.trace.power < LOW_POWER].tolist(),
         "baselines": [
             {name: time_text(value) for name, value in asdict(baseline).items()}
             for baseline in analysis.findings.baselines
@@ -109,8 +114,14 @@ def _baseline(selection: Selection) -> str:
     found = selection.summary
     first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
     learnt = f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
-    if not found.drivers:
+    names = [effect.name for effect in effects_in(found)]
+    if not names:
         return f"{learnt}. It is a plain level, with no driver."
-    drivers = series_of([driver.name for driver in found.drivers], 5)
-    verb = "explains" if len(found.drivers) == 1 else "explain"
-    return f"{learnt}, in which {drivers} {verb} {found.explained:.0%} of the variation."
+    verb = "explains" if len(names) == 1 else "explain"
+    shaky = [one.name for one in selection.variables if one.name in names and _is_shaky(one)]
+    doubt = f" Parts of the history would not choose {series_of(shaky)}." if shaky else ""
+    return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}"
+
+
+def _is_shaky(variable: Variable) -> bool:
+    return variable.chosen is not None and variable.chosen < 0.5

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from statistics import NormalDist, fmean
 
+from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.estimates import described, percent, telling
 from shiftwatch.reports.verdicts import Fact, Verdict
-from shiftwatch.reports.wording import chance, counted, number
+from shiftwatch.reports.wording import counted, number
 from shiftwatch.studies.design import CONJECTURED
 from shiftwatch.studies.results import AGREEMENT_ERRORS, CellResult, SweepResult
 from shiftwatch.studies.spec import Scenario

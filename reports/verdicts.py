@@ -8,9 +8,10 @@ from typing import Literal
 from shiftwatch.detectors.observations import Observations, row_text
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.promise import chance, how_sure, stretch
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.analysis import Analysis
-from shiftwatch.reports.wording import chance, counted, moment, series_of
+from shiftwatch.reports.wording import counted, moment, series_of
 
 Fact = tuple[str, str]  # a label, and a sentence or two
 Tone = Literal["alarm", "calm", "unsure"]
@@ -60,10 +61,9 @@ def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> st
         return f"With no real change, each series has a false alarm in {options.arl:,.0f} rows."
     horizons = [options.horizon_for(one.findings.baselines[0].length) for one in analyses]
     if fleet_alpha is not None:
-        stretch = _stretch(min(horizons))
         return (
-            f"With no real change, the chance of an alarm in any series {stretch} is "
-            f"{_at_most(fleet_alpha, options)}."
+            f"With no real change, the chance of an alarm in any series {stretch(min(horizons))} "
+            f"is {_at_most(fleet_alpha, options)}.{_unsupported(analyses)}"
         )
     stretches = sum(
         max(1, math.ceil(one.monitored / horizon))
@@ -71,7 +71,7 @@ def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> st
     )
     expected = options.alpha * stretches
     promise = f"With no real change, each series has up to a {chance(options.alpha)} chance of an "
-    promise += f"alarm {_stretch(min(horizons))}."
+    promise += f"alarm {stretch(min(horizons))}.{_unsupported(analyses)}"
     if expected >= 0.5:
         promise += f" So up to about {counted(round(expected + 1e-9), 'alarm')} may be false;"
         promise += " --fleet-alpha sets one chance for the whole fleet."
@@ -94,7 +94,7 @@ def _alarmed(analysis: Analysis) -> Verdict:
         facts.append(("In hindsight", later_reading.what()))
     if others:
         facts.append((rest, f"Around {series_of(others)}."))
-    facts.append(("How sure", _monitor_promise(analysis)))
+    facts.append(("How sure", _monitor_promise(analysis, leading)))
     if analysis.unmonitored_tail and not is_live:
         tail = counted(analysis.unmonitored_tail, "row")
         facts.append(("Not checked", f"The last {tail}: too few yet to learn the new normal."))
@@ -119,11 +119,12 @@ def _quiet(analysis: Analysis) -> Verdict:
         )
         headline = f"No alarm, but a look back finds that {rows.target} changed"
         return Verdict("unsure", headline, facts)
+    sure = ("How sure", _monitor_promise(analysis))
     if analysis.closeness >= _ALMOST_AN_ALARM:
         near = f"The last row is {analysis.closeness:.0%} of the way to an alarm. Check again soon."
         headline = f"No alarm for {rows.target} yet, but one is close"
-        return Verdict("unsure", headline, (("Checked", checked), ("What to do", near)))
-    facts_of_calm = (("Checked", checked), ("What to do", _NOTHING_TO_DO))
+        return Verdict("unsure", headline, (("Checked", checked), sure, ("What to do", near)))
+    facts_of_calm = (("Checked", checked), sure, ("What to do", _NOTHING_TO_DO))
     return Verdict("calm", f"No change found in {rows.target}", facts_of_calm)
 
 
@@ -148,14 +149,15 @@ def _advice(alarm: Alarm) -> str:
     return f"Find out what changed {subject} around {began}. {_NEXT_STEP}"
 
 
-def _monitor_promise(analysis: Analysis) -> str:
+def _monitor_promise(analysis: Analysis, alarm: Alarm | None = None) -> str:
+    """For the baseline that raised the `alarm`, or else for the latest."""
     options, baselines = analysis.options, analysis.findings.baselines
-    if options.arl is not None:
-        return f"With no real change, expect one false alarm in {counted(options.arl, 'row')}."
-    horizon = options.horizon_for(baselines[0].length) if baselines else math.inf
-    promise = f"With no real change, the chance of an alarm {_stretch(horizon)} is "
-    promise += f"{_at_most(options.alpha, options)}."
-    if analysis.monitored > horizon:
+    if alarm:
+        baselines = tuple(one for one in baselines if one.last_row < alarm.row) or baselines
+    length, check = (baselines[-1].length, baselines[-1].check) if baselines else (0, None)
+    promise = how_sure(options, length, check, alarm)
+    is_kept = options.arl is None and not (alarm and alarm.doubt) and (not check or check.holds)
+    if is_kept and length and analysis.monitored > options.horizon_for(length):
         promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
     return promise
 
@@ -166,8 +168,12 @@ def _at_most(alpha: float, options: MonitorOptions) -> str:
     return f"about {chance(alpha)}, if the errors are independent"
 
 
-def _stretch(horizon: float) -> str:
-    return "ever" if math.isinf(horizon) else f"within {counted(horizon, 'monitored row')}"
+def _unsupported(analyses: Sequence[Analysis]) -> str:
+    checks = [one.findings.baselines[0].check for one in analyses]
+    count = sum(not check.holds for check in checks if check)
+    return f" That does not hold for {count:,} of them, whose histories fail the check." * bool(
+        count
+    )
 
 
 def _segmentation_promise(result: Segmentation) -> str:

@@ -21,11 +21,6 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
-def chance(probability: float) -> str:
-    """A probability as a percentage: "5%", "0.12%"."""
-    return f"{float(f'{100 * probability:.3g}'):g}%"
-
-
 def moment(row: int, time: Any) -> str:
     """A row's time, or its number if it has none."""
     return f"row {row}" if time is None else str(time_text(time)).replace("T", " ")

@@ -32,8 +32,8 @@ _SHORT_NAMES = {"m": "history", "p": "features"}
 _NOT_FOR_METHODS = {
     "horizon": "Set horizon under scenarios. For no end, give the method `open_ended: true`.",
     "seed": "Set seed at the top of the spec.",
-    "season": "Generated rows have no seasons: leave it out.",
-    "curve": "Generated rows have no curves: leave it out.",
+    "season": "Set schedule under scenarios, and compare `shape: [auto, linear]`.",
+    "curve": "Set effect under scenarios, and compare `shape: [auto, linear]`.",
     "transform": "Generated rows need no transform: leave it out.",
 }
 

@@ -18,6 +18,8 @@ from shiftwatch.studies.trial import Method, Replicate, Trial, TrialOutcome
 def monitor_name(options: MonitorOptions) -> str:
     """Such as "auto" or "scad+cusum+published"."""
     model = None if options.model == "auto" else options.model
+    if options.model == "auto" and options.shape == "linear":
+        model = "linear"
     return "+".join(filter(None, (model, options.detector, options.calibration)))
 
 
@@ -39,7 +41,7 @@ class Watcher:
             seen = len(watch.advance(rows)[0].rows)
             alarmed = watch.alarm is not None
         else:  # saying what changed takes longer than finding it
-            closeness = watch.detector.scan(rows.X, rows.y)
+            closeness = watch.scan(rows).closeness
             seen, alarmed = len(closeness), closeness[-1] >= 1
         return Watcher(watch, self.seen + seen, self.seen + seen if alarmed else inf)
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
@@ -89,7 +90,7 @@ def make_plan(name: str, history: Observations, own: MonitorOptions, options: Pl
     monitors = chosen_monitors(own, options)
     baseline = fit_baseline(history, FitOptions(season=own.season, curve=own.curve, seed=own.seed))
     X = baseline.terms.design(history, 0)
-    errors = history.y - baseline.fit.predict(X)
+    errors = history.y - baseline.expected(history)
     noise = float(errors.std())
     if noise <= 1e-7 * history.y.std():
         raise InputError(
@@ -108,7 +109,7 @@ def make_plan(name: str, history: Observations, own: MonitorOptions, options: Pl
     options = options.model_copy(update={"shift": sizes, "after": after, "feature": feature})
     if own.direction == "down" or max(sizes) < 0:
         unit = replace(unit, size=-unit.size) if options.kind != "scale" else unit
-    source = resampled(history, X, baseline.fit)
+    source = resampled(history, baseline)
     designs: list[SweepDesign] = []
     for method, monitor in monitors.items():
         cells = tuple(_cells(method, Monitoring(monitor), source, rows, unit, options))
@@ -171,7 +172,9 @@ def _unit_shift(
         raise InputError(
             f"{options.feature!r} is not a feature. Choose from {listed(usable)}.{hint}"
         )
-    effects = np.where(spreads > 0, np.abs(baseline.fit.coef) * spreads, -1)
+    known = (baseline.line or baseline.fit).coef[: len(spreads)]
+    slopes = np.pad(known, (0, len(spreads) - len(known)))
+    effects = np.where(spreads > 0, np.abs(slopes) * spreads, -1)
     feature = options.feature or baseline.names[int(effects.argmax())]
     column = baseline.names.index(feature)
     size = noise / float(np.sqrt(np.mean(X[:, column] ** 2)))

@@ -1,10 +1,11 @@
 """Generated regressions, and the changes that can be planted in any source."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from shiftwatch.detectors.arrays import Floats
@@ -13,6 +14,8 @@ from shiftwatch.studies.laws import Law
 from shiftwatch.studies.trial import Change, Draw, Source, Streams
 
 Sparse = tuple[tuple[int, float], ...]  # (feature number from 1, value); the others are 0
+Effect = Literal["straight", "bend", "saturating", "product", "slow"]
+Schedule = Literal["none", "weekdays", "office-hours"]
 
 
 def sparse(*values: float, **by_name: float) -> Sparse:
@@ -65,6 +68,39 @@ class Regression(Source):
         for number, mean in self.feature_means:
             X[:, number - 1] += mean
         return X
+
+
+@dataclass(frozen=True)
+class Shaped(Regression):
+    """The first feature's effect is not a straight line, or the target keeps a schedule."""
+
+    effect: Effect = "straight"
+    schedule: Schedule = "none"
+    strength: float = 0.0
+
+    def draw(self, length: int, streams: Streams) -> Draw:
+        straight = super().draw(length, streams)
+        rows = straight.rows
+        y = rows.y + self.strength * self._departure(rows.X)
+        if self.schedule == "none":
+            return Draw(replace(rows, y=y), straight.noise)
+        step = "D" if self.schedule == "weekdays" else "h"
+        times = pd.date_range("2024-01-01", periods=length, freq=step, unit="s")
+        is_open = (step == "D") | ((times.hour >= 8) & (times.hour < 18))
+        y = y + self.strength * (is_open & (times.day_of_week < 5))
+        return Draw(replace(rows, y=y, times=times), straight.noise)
+
+    def _departure(self, X: Floats) -> Floats | float:
+        match self.effect:
+            case "bend":
+                return np.maximum(X[:, 0] - 0.5, 0.0)
+            case "saturating":
+                return np.tanh(2 * X[:, 0])
+            case "product":
+                return X[:, 0] * X[:, 1]
+            case "slow":
+                return lfilter([0.2], [1, -0.8], X[:, 0])
+        return 0.0
 
 
 @dataclass(frozen=True)

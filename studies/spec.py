@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
 from shiftwatch.detectors.options import Options, one_of
 from shiftwatch.detectors.sequential.options import HORIZON_PER_HISTORY_ROW
 from shiftwatch.studies.design import Settings
 from shiftwatch.studies.laws import Law
 from shiftwatch.studies.measures import MEASURES
 from shiftwatch.studies.options import MOST_RUNS
-from shiftwatch.studies.scenarios import Regression, Shift, sparse
+from shiftwatch.studies.scenarios import Effect, Regression, Schedule, Shaped, Shift, sparse
 from shiftwatch.studies.trial import MOST_NUMBERS
 
 LawText = Annotated[str, AfterValidator(lambda text: str(Law.parse(text)))]
@@ -53,6 +53,9 @@ class Scenario(Options):
     feature_mean: float = Field(0.0, allow_inf_nan=False, description="Added to every feature.")
     correlation: float = Field(0.0, gt=-1, lt=1, description="Of neighbouring features.")
     persistence: float = Field(0.0, gt=-1, lt=1, description="Of each feature, at lag 1.")
+    effect: Effect = Field("straight", description="What is added to the first feature's line.")
+    schedule: Schedule = Field("none", description="When the target is higher. Rows get dates.")
+    strength: float = Field(3.0, allow_inf_nan=False, description="Of the effect and the schedule.")
     change: Literal["none", "level", "coefficient", "scale"] = Field(
         "none", description="The kind of change."
     )
@@ -64,6 +67,10 @@ class Scenario(Options):
     def _is_possible(self) -> Self:
         if (self.active or 0) > self.features:
             raise ValueError(f"active={self.active} exceeds features={self.features}. Lower it")
+        if self.features < (needed := {"straight": 0, "product": 2}.get(self.effect, 1)):
+            raise ValueError(
+                f"effect={self.effect} needs {needed} or more features. Raise features"
+            )
         if (self.history + self.rows) * (self.features + 1) > MOST_NUMBERS:
             raise ValueError(
                 f"One replicate would hold over {MOST_NUMBERS:,} numbers. "
@@ -89,7 +96,7 @@ class Scenario(Options):
 
     def source(self) -> Regression:
         active = min(3, self.features) if self.active is None else self.active
-        return Regression(
+        straight = Regression(
             self.history,
             self.features,
             sparse(*[self.coefficient] * active),
@@ -100,6 +107,10 @@ class Scenario(Options):
             self.correlation,
             self.persistence,
         )
+        if self.effect == "straight" and self.schedule == "none":
+            return straight
+        shape = {"effect": self.effect, "schedule": self.schedule, "strength": self.strength}
+        return Shaped(**vars(straight), **shape)  # type: ignore[arg-type]
 
     def shift(self) -> Shift | None:
         if self.change == "none":

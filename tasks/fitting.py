@@ -3,8 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline
+import numpy as np
+
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.baseline.history_choice import propose_history
+from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
@@ -31,15 +35,20 @@ class Fitted:
         return rows
 
     def with_terms(self, rows: Observations) -> Observations:
-        """The rows with the baseline's season and curve terms among their features."""
-        if self.baseline.names == rows.names:
+        """The rows with the season and curve terms, and any shape as one column, as features."""
+        baseline, names = self.baseline, self.baseline.names
+        if names == rows.names and not baseline.shape.fitted:
             return rows
-        return replace(rows, X=self.baseline.terms.design(rows, 0), names=self.baseline.names)
+        X = baseline.terms.design(rows, 0)
+        if baseline.line is not None:
+            bends = baseline.expected(rows) - baseline.line.predict(rows.X)
+            X, names = np.column_stack([X, bends]), (*names, SHAPE_COLUMN)
+        return replace(rows, X=X, names=names)
 
 
 @step("fit")
 def fit_history(data: Ingested, **options: Any) -> Fitted:
-    """Fit the baseline to the history, which is chosen first if none was given."""
+    """Find the baseline's shape and fit it to the history, which is chosen if none was given."""
     series, how = one_series(data), FitOptions.parse(**options)
     length = series.history
     if length is None:

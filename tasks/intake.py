@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
@@ -71,8 +70,7 @@ def _advance(work: Work) -> Advanced:
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)
         except InputError as error:
             series = replace(series, stopped=str(error), closeness=None)
-    unknown = np.full(len(work.rows), np.nan)
-    return Advanced(series, None, Findings((), (), Trace(work.rows.rows, unknown, unknown), ()))
+    return Advanced(series, None, Findings((), (), Trace.unwatched(work.rows.rows), ()))
 
 
 def _with_rows(series: SeriesRecord, rows: Observations) -> SeriesRecord:

@@ -29,8 +29,11 @@ def contrasts(streams: Floats, errors: Floats) -> Floats:
     return (pull - share * pull[0]) / np.sqrt(weight * (1 - share) + 1e-6)
 
 
-def find_break(drivers: Floats, errors: Floats) -> Break | None:
-    """The clearest change in the level or in the slope of a standardised driver, if any."""
+def find_break(drivers: Floats, errors: Floats, block: int) -> Break | None:
+    """The clearest change in the level or in the slope of a standardised driver, if any.
+
+    The errors' dependence is measured between sums of `block` rows.
+    """
     n = len(errors)
     streams = with_constant(np.clip(drivers, -3, 3))
     errors = winsorise(errors, 4)
@@ -39,25 +42,26 @@ def find_break(drivers: Floats, errors: Floats) -> Break | None:
         return None
     profile = np.abs(contrasts(streams, errors))[MARGIN : n - MARGIN + 1]
     strengths = [
-        profile[:, j] / _noise(streams[:, j], errors, MARGIN + int(profile[:, j].argmax()))
+        profile[:, j] / _noise(streams[:, j], errors, MARGIN + int(profile[:, j].argmax()), block)
         for j in range(streams.shape[1])
     ]
     strength = max(strengths, key=np.max)
     # The largest of many overlapping contrasts, judged by estimates that favour it.
     looks = 2 * streams.shape[1] * 8 * np.log(n)
-    if strength.max() < -ndtri(FALSE_FINDINGS / looks) * (1 + 15 / n):
+    if strength.max() < -ndtri(FALSE_FINDINGS / looks) * (1 + 15 * block / n):
         return None
     plausible = np.flatnonzero(strength**2 > strength.max() ** 2 - 7.35)
     return Break(MARGIN + int(strength.argmax()), MARGIN + int(plausible[0]))
 
 
-def _noise(stream: Floats, errors: Floats, position: int) -> float:
+def _noise(stream: Floats, errors: Floats, position: int, block: int) -> float:
     """The long-run deviation of stream x error once the break is taken out.
 
     Left in, a large break would pass for dependence and hide itself.
     """
     parts = zip(np.split(stream, [position]), np.split(errors, [position]), strict=True)
     pull = np.concatenate([u * (e - u * (u @ e) / (u @ u + 1e-300)) for u, e in parts])
+    pull = np.add.reduceat(pull, np.arange(0, len(pull), block))
     power = float(pull @ pull) + 1e-300
     rho = float(pull[1:] @ pull[:-1]) / power
     rho = float(np.clip(rho + (2 + 6 * max(rho, 0)) / len(pull), 0, 0.97))

@@ -28,8 +28,15 @@ class Ranges:
             columns, values.min(axis=0), values.max(axis=0), np.zeros((WINDOW, len(columns)))
         )
 
+    @classmethod
+    def none(cls) -> Self:
+        """For a detector that learns new conditions."""
+        return cls(np.empty(0, np.int64), np.empty(0), np.empty(0), np.zeros((WINDOW, 0)))
+
     def check(self, rows: Observations) -> list[str]:
         """One warning for each driver, the first time that it stays outside."""
+        if not len(self.columns):
+            return []
         values, slack = rows.X[:, self.columns], SLACK * (self.high - self.low)
         outside = (values < self.low - slack) | (values > self.high + slack)
         strayed = np.concatenate([self.strayed, outside.astype(np.float64)])

@@ -1,50 +1,62 @@
 """Fits the history: the relationship that later rows are compared with."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.baseline.history_choice import require_usable
-from shiftwatch.detectors.baseline.history_warnings import check_history
-from shiftwatch.detectors.baseline.results import BaselineSummary, Driver, Fit
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.baseline.effects import nearest_line
+from shiftwatch.detectors.baseline.history_warnings import (
+    check_history,
+    check_stability,
+    missed_shape,
+    require_usable,
+)
+from shiftwatch.detectors.baseline.results import Fit, Layout
+from shiftwatch.detectors.baseline.shape.form import Shape
+from shiftwatch.detectors.baseline.shape.search import search
+from shiftwatch.detectors.baseline.shape.signals import Clock
+from shiftwatch.detectors.baseline.shape.summer_time import untested_clocks, with_summer_rule
 from shiftwatch.detectors.baseline.terms import Terms
+from shiftwatch.detectors.baseline.ties import dither, dither_size
 from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.options import FitOptions
+from shiftwatch.detectors.models.robust import (
+    huber_fit,
+    middle,
+    standardise,
+    winsorise,
+    with_constant,
+)
 from shiftwatch.detectors.observations import Observations
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    fit: Fit
-    terms: Terms
-    names: tuple[str, ...]  # the features, then the terms
-    warnings: tuple[str, ...]
-
-    @property
-    def selected(self) -> tuple[str, ...]:
-        return tuple(self.names[j] for j in np.flatnonzero(self.fit.coef))
-
-    def expected(self, rows: Observations, position: int = 0) -> Floats:
-        """What the target should be. `position` counts the rows since the history began."""
-        return self.fit.predict(self.terms.design(rows, position))
 
 
 def fit_baseline(history: Observations, options: FitOptions, check: bool = True) -> Baseline:
     """Simulations, which read no warnings, may turn off the `check` of the history."""
     require_usable(history)
     terms = Terms.plan(history, options)
-    design, names = terms.design(history, 0), terms.names(history)
     if options.model == "auto":
-        design = without_glitches(design, history.y)
-    fit, notes = _fit(design, history.y, options)
-    if check:
-        notes += check_history(history, design, names, fit, options)
-    return Baseline(fit, terms, names, tuple(notes))
+        history = replace(history, X=without_glitches(history.X, history.y))
+    names = terms.names(history)
+    fit, notes = _fit(terms.design(history, 0), history.y, options)
+    layout = Layout(len(history.names), len(names), Clock.of(history).cycle)
+    baseline = Baseline(replace(fit, layout=layout), terms, names, ())
+    is_free = options.model == "auto" and options.shape == "auto"
+    if is_free:
+        baseline = _with_shape(baseline, history, options.seed)
+    if not check:
+        return baseline
+    unsteady = check_stability(history, baseline)
+    notes += [*check_history(history, baseline, options), *unsteady]
+    if not is_free:
+        notes += missed_shape(history, baseline, _with_shape(baseline, history, options.seed))
+    line = nearest_line(baseline, history)
+    return replace(baseline, warnings=tuple(notes), is_stable=not unsteady, line=line)
 
 
 def _fit(design: Floats, y: Floats, options: FitOptions) -> tuple[Fit, list[str]]:
@@ -61,22 +73,40 @@ def _fit(design: Floats, y: Floats, options: FitOptions) -> tuple[Fit, list[str]
     return fit, list(dict.fromkeys(notes + model.caveats()))
 
 
-def summarise(baseline: Baseline, history: Observations) -> BaselineSummary:
-    """The selected drivers, strongest first, and how well they explain the history."""
-    fit, design = baseline.fit, baseline.terms.design(history, 0)
-    drivers = [
-        Driver(baseline.names[j], float(fit.coef[j]), float(fit.coef[j] * design[:, j].std()))
-        for j in np.flatnonzero(fit.coef)
-    ]
-    unexplained = np.var(history.y - fit.predict(design)) / np.var(history.y)
-    return BaselineSummary(
-        first_row=int(history.rows[0]),
-        last_row=int(history.rows[-1]),
-        first_time=history.time_at(0),
-        last_time=history.time_at(-1),
-        length=len(history),
-        intercept=fit.intercept,
-        drivers=tuple(sorted(drivers, key=lambda driver: -abs(driver.effect))),
-        sigma=fit.sigma,
-        explained=max(0.0, float(1 - unexplained)),
+def _with_shape(straight: Baseline, history: Observations, seed: int) -> Baseline:
+    y, left = history.y, history.y - straight.expected(history)
+    clock = with_summer_rule(Clock.of(history), history, winsorise(left, 5))
+    signals = replace(straight, shape=Shape(clock)).signals(history, 0)
+    effects = np.abs(straight.fit.coef) * signals.X.std(axis=0)
+    drivers = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 5)]
+    # Rows that are fitted exactly would make the others' noise look small.
+    smear = dither_size(y, left) * dither(0, len(y), seed)
+    found = search(signals, y + smear, drivers, len(history.names))
+    shape, layout = Shape.of(
+        found, clock, untested_clocks(clock, history), len(history.names), len(straight.names)
     )
+    if not shape.fitted:
+        return straight
+    design = shape.design(signals)
+    lines = [term.factors[0].signal.column for term in found if term.is_straight]
+    fit = _fit_columns(design, y, np.array([*lines, *layout.terms], dtype=np.int64), layout)
+    through = [
+        layout.terms[[any(f.signal == echo for f in term.factors) for term in shape.terms]]
+        for echo in shape.echoes
+    ]
+    sizes = tuple(float((design[:, columns] @ fit.coef[columns]).std()) for columns in through)
+    return replace(
+        straight,
+        fit=fit,
+        shape=replace(shape, echo_effects=sizes, coef=tuple(fit.coef[layout.terms].tolist())),
+    )
+
+
+def _fit_columns(design: Floats, y: Floats, used: Ints, layout: Layout) -> Fit:
+    standard, _, scale = standardise(design[:, used])
+    slopes = huber_fit(with_constant(standard), y - middle(y), steps=6)[1:]
+    coef = np.zeros(design.shape[1])
+    coef[used] = slopes / np.where(scale > 0, scale, np.inf)
+    errors, count = winsorise(y - design[:, used] @ coef[used], 10), len(used) + 1
+    sigma = errors.std() * np.sqrt((len(y) + count) / (len(y) - count))
+    return Fit(coef, float(errors.mean()), max(float(sigma), 1e-9 * y.std()), count, layout)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,27 @@ HARMONICS = 3
 MOST_PHASES = 12
 KNOT_QUANTILES = (0.2, 0.4, 0.6, 0.8)
 
+CLOCK_NAMES = {
+    "day": "the time of day",
+    "week": "the day of the week",
+    "year": "the time of year",
+    "time": "a steady trend",
+}
+SHAPE_COLUMN = "the usual curves and schedules"  # a found shape, as a look back gets it
+
 Column = tuple[str, Floats]
+
+
+class Subject(NamedTuple):
+    """A column of the design in the user's words."""
+
+    variable: str  # a feature, or a part of the calendar
+    sloping: str = ""  # the feature whose slope its coefficient is, if any
+    where: str = ""  # such as "above 18" or "on Sundays"
+
+
+def cycle_name(period: int) -> str:
+    return f"a cycle of {period} rows"
 
 
 @dataclass(frozen=True)
@@ -40,14 +60,32 @@ class Terms:
         added = [values for _, values in self._columns(rows, position)]
         return np.column_stack([rows.X, *added]) if added else rows.X
 
+    def subjects(self) -> list[Subject]:
+        """What each of the terms is about, in the order of their columns."""
+        found = [Subject(name, name, f"above {knot:.4g}") for name, knot in self.knots]
+        for season in self.seasons:
+            if season == "weekday":
+                found += [Subject(CLOCK_NAMES["week"], "", f"on {day}s") for day in WEEKDAYS]
+            elif season.isdecimal() and int(season) <= MOST_PHASES:
+                steps = (f"at step {k + 1} of {season}" for k in range(int(season)))
+                found += [Subject(cycle_name(int(season)), "", step) for step in steps]
+            else:
+                kind = {"daily": "day", "annual": "year"}.get(season)
+                name = CLOCK_NAMES[kind] if kind else cycle_name(int(season))
+                found += [Subject(name)] * (2 * HARMONICS)
+        return found
+
+    def counts(self, rows: Observations, position: int) -> Ints:
+        """The numbers by which a period in rows is kept."""
+        return rows.rows - 1 if self.by_row_number else position + np.arange(len(rows))
+
     def _columns(self, rows: Observations, position: int) -> Iterator[Column]:
         for name, knot in self.knots:
             values = rows.X[:, rows.names.index(name)]
             yield f"{name} above {knot:.4g}", np.maximum(values - knot, 0.0)
         for season in self.seasons:
             if season.isdecimal():
-                steps = rows.rows - 1 if self.by_row_number else position + np.arange(len(rows))
-                yield from _period(steps % int(season), int(season))
+                yield from _period(self.counts(rows, position) % int(season), int(season))
             else:
                 yield from _calendar(rows.times, season)
 

@@ -7,6 +7,7 @@ slow wandering that is too faint at any single lag.
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.models.robust import solve, winsorise
 from shiftwatch.detectors.models.stepwise import Projection
 
@@ -87,7 +88,19 @@ def fit_lag_weights(errors: Floats, seasonal: bool = True) -> Floats:
 
 def whiten(values: Floats, weights: Floats) -> Floats:
     """Subtract from each row the weighted rows before it."""
+    table = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, dtype=np.float64)
+    return _whiten(table, np.flatnonzero(weights) + 1, weights).reshape(values.shape)
+
+
+@kernel
+def _whiten(table: Floats, lags: Ints, weights: Floats) -> Floats:
+    width, values = table.shape[1], table.reshape(-1)
     result = values.copy()
-    for lag in np.flatnonzero(weights) + 1:
-        result[lag:] -= weights[lag - 1] * values[:-lag]
+    for begin in range(0, len(values), 4096):  # in pieces that stay in the processor's cache
+        for lag in lags:
+            first, end = max(begin, lag * width), min(begin + 4096, len(values))
+            now, before = result[first:end], values[first - lag * width : end]
+            weight = weights[lag - 1]
+            for i in range(len(now)):
+                now[i] -= weight * before[i]
     return result

@@ -17,6 +17,9 @@ class FitOptions(Options):
     lam: Literal["cv", "bic", "ebic"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] = Field(
         "cv", description="The penalty's lambda: cv, bic, ebic or a number."
     )
+    shape: Literal["auto", "linear"] = Field(
+        "auto", description="auto finds curves, schedules, products and lags (model auto)."
+    )
     season: tuple[str, ...] = Field(
         (), description="Calendar terms to add: weekday, annual, daily, or a period in rows."
     )

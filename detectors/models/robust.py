@@ -29,6 +29,11 @@ def winsorise(values: Floats, spreads: float) -> Floats:
     return np.clip(values, centre - reach, centre + reach)
 
 
+def tame_deviation(values: Floats) -> float:
+    """The standard deviation, unless a wild reading would dominate it."""
+    return float(winsorise(values, 30).std() or values.std())
+
+
 def huber_weights(errors: Floats, scale: float) -> Floats:
     return HUBER / np.maximum(np.abs(errors) / max(scale, 1e-300), HUBER)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import LARGEST, Observations, row_text
 from shiftwatch.detectors.retrospective.families.base import Family
@@ -75,7 +76,8 @@ def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterat
             "false. Use the family auto, which allows for dependence, or for prices the "
             "transform returns."
         )
-    if result.changes and result.selected and (name := _curved_feature(search.series)):
+    is_straight = result.selected and SHAPE_COLUMN not in search.series.names
+    if result.changes and is_straight and (name := _curved_feature(search.series)):
         yield (
             f"The effect of {name!r} may be curved. If so, its moves between low and high values "
             "pass for changes. Add its square as a feature (in analyze, name it with --curve), and "

@@ -2,18 +2,22 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
+
+import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.sequential.options import MonitorOptions
 
 Kind = Literal["level", "coefficient", "scale"]
+Doubt = Literal["", "unsteady", "wander", "spells"]
+BLOCKS_KEPT = 60
 
 
-def rows_to_keep(features: int) -> int:
+def rows_to_keep(features: int, pace: int = 1) -> int:
     """The bound on the raw rows that saved state may hold."""
-    return max(200, min(2000, 2_000_000 // (1 + features)))
+    return max(200, min(max(2000, BLOCKS_KEPT * pace), 2_000_000 // (1 + features)))
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Detector(ABC):
 
     The fields are saved as they are, so their names are part of the stored format.
     """
+
+    learns: ClassVar[bool] = False  # conditions that the history never saw
 
     @classmethod
     @abstractmethod
@@ -47,6 +53,23 @@ class Detector(ABC):
         Stops after the first row that reaches 1, so the result may be shorter than `y`. When a
         horizon ends, the next begins with a fresh alpha.
         """
+
+    def watch(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """As `scan`, with the share of each row's evidence that unfamiliar conditions left."""
+        closeness = self.scan(X, y)
+        return closeness, np.ones(len(closeness))
+
+    def replay(self) -> Check | None:
+        """What a replay of the history showed, if the detector makes one."""
+        return None
+
+    def outlook(self, X: Floats) -> tuple[Floats, Floats] | None:
+        """The target's mean and relative noise at these rows, if a straight line will not do."""
+        return None
+
+    def doubt(self, kind: Kind) -> Doubt:
+        """Why an alarm of this kind may be false more often than alpha says."""
+        return ""
 
     def suspicion(self) -> Suspicion:
         """Asked once, after an alarm."""

@@ -10,11 +10,13 @@ import pandas as pd
 from shiftwatch.detectors import plotting
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.fitting import fit_baseline
+from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.promise import how_sure
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.saved_state import pack, unpack
 
@@ -27,9 +29,9 @@ class Monitor:
     """Learns a relationship from a stable history, then watches new rows for a change in it.
 
     `alpha` is the chance of any false alarm within `horizon` monitored rows. The horizon is four
-    times the history unless given, and `math.inf` is open-ended. Further options: `season`,
-    `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`; for the published
-    detectors `gamma`, `calibration`, `arl`, `sparsity`, `window`, `bounds`.
+    times the history unless given, and `math.inf` is open-ended. Further options: `shape`,
+    `season`, `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`;
+    for the published detectors `gamma`, `calibration`, `arl`, `sparsity`, `window`, `bounds`.
 
         monitor = Monitor(alpha=0.05, horizon=400).fit(X_history, y_history)
         if alarm := monitor.update(X_new, y_new):
@@ -49,7 +51,7 @@ class Monitor:
         )
         check_options(self._options)
         self._watch: BaselineWatch | None = None
-        self._rows_seen = 0
+        self._rows_seen = self._history = 0
         self._warnings: tuple[str, ...] = ()
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -57,8 +59,10 @@ class Monitor:
         history = observe(*_with_target(X, y))
         baseline = fit_baseline(history, self._options.fitting())
         self._watch = BaselineWatch.start(history, baseline, self._options)
-        self._rows_seen, self._warnings = len(history), ()
+        self._rows_seen, self._history, self._warnings = len(history), len(history), ()
         self._warn(cautions(history, baseline, self._options))
+        if baseline.is_stable and (check := self._watch.check) and not check.holds:
+            self._warn([self.how_sure_])
         return self
 
     def update(self, X: Any, y: Any = None) -> Alarm | None:
@@ -75,17 +79,20 @@ class Monitor:
 
     @property
     def selected_(self) -> list[str]:
-        """Names of the features, and of any season or curve terms, that the baseline uses."""
+        """Names of the features in use, in any form, and of any `season` or `curve` terms."""
         return list(self._fitted.baseline.selected)
 
     @property
     def coef_(self) -> Floats:
-        """One coefficient for each column of X, in the data's units."""
-        return self._fitted.baseline.fit.coef[: len(self._fitted.recent.names)].copy()
+        """One coefficient for each column of X, in the data's units.
+
+        For a curved baseline, the slope of the straight line nearest to that column's effect.
+        """
+        return self._line.coef[: len(self._fitted.recent.names)].copy()
 
     @property
     def intercept_(self) -> float:
-        return self._fitted.baseline.fit.intercept
+        return self._line.intercept
 
     @property
     def closeness_(self) -> float:
@@ -97,6 +104,12 @@ class Monitor:
         return self._fitted.alarm
 
     @property
+    def how_sure_(self) -> str:
+        """The false-alarm rate, as far as the history and any alarm bear it out."""
+        watch, history = self._fitted, self._history
+        return how_sure(self._options, history, watch.check, watch.alarm)
+
+    @property
     def warnings_(self) -> tuple[str, ...]:
         return self._warnings
 
@@ -105,7 +118,7 @@ class Monitor:
         recent, trace = self._recent()
         times = {} if recent.times is None else {"time": recent.times}
         values = {"observed": recent.y, "expected": trace.expected, "closeness": trace.closeness}
-        return pd.DataFrame({"row": recent.rows, **times, **values})
+        return pd.DataFrame({"row": recent.rows, **times, **values, "power": trace.power})
 
     def plot(self) -> Any:
         """A Matplotlib figure of the rows in `to_frame`."""
@@ -118,6 +131,7 @@ class Monitor:
                 "options": self._options.model_dump(),
                 "tracker": self._fitted,
                 "rows_seen": self._rows_seen,
+                "history": self._history,
                 "warnings": self._warnings,
             }
         )
@@ -128,6 +142,7 @@ class Monitor:
         monitor = cls(**saved["options"])
         monitor._watch = BaselineWatch.restore(saved["tracker"], monitor._options)
         monitor._rows_seen, monitor._warnings = saved["rows_seen"], saved["warnings"]
+        monitor._history = saved.get("history") or saved["tracker"]["detector"].get("history", 0)
         return monitor
 
     def __repr__(self) -> str:
@@ -139,6 +154,10 @@ class Monitor:
         if self._watch is None:
             raise NotFittedError("This monitor has no baseline yet. Call fit(X, y) on a history.")
         return self._watch
+
+    @property
+    def _line(self) -> Fit:
+        return self._fitted.baseline.line or self._fitted.baseline.fit
 
     def _recent(self) -> tuple[Observations, Trace]:
         return self._fitted.recent, self._fitted.recent_trace()

@@ -3,7 +3,11 @@
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.models import refuse_unused
+from shiftwatch.detectors.models.robust import standardise
+from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions
 
 _DETECTORS_THAT_TAKE = {
@@ -22,6 +26,20 @@ STANDARD_ERRORS = 3
 def refuse_foreign_options(options: MonitorOptions) -> None:
     """Raise InputError if an option is set that belongs to another detector."""
     refuse_unused(options, "detector", _DETECTORS_THAT_TAKE)
+
+
+def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptions) -> list[str]:
+    """Warnings of what the detector auto would allow for, and this one does not."""
+    if options.detector == "auto":
+        return []
+    notes = dependence_warnings(history.y - baseline.expected(history), options)
+    scale = standardise(history.X)[2]
+    if constant := [name for name, size in zip(history.names, scale, strict=True) if not size]:
+        notes.append(
+            f"{listed(constant)} never varied in the history, so the baseline knows no effect. "
+            "If that matters, use a history in which it varies."
+        )
+    return notes
 
 
 def dependence_warnings(residuals: Floats, options: MonitorOptions) -> list[str]:

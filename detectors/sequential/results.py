@@ -11,7 +11,7 @@ import pandas as pd
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import row_text, time_text
-from shiftwatch.detectors.sequential.base import Kind
+from shiftwatch.detectors.sequential.base import Doubt, Kind
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Alarm:
     before: float
     after: float
     target: str
+    where: str = ""  # the conditions that the change is confined to, such as "above 18"
+    doubt: Doubt = ""  # why the alarm may be false more often than alpha says
 
     @property
     def size(self) -> float:
@@ -44,9 +46,10 @@ class Alarm:
         """What changed and by how much, as a sentence."""
         rose = self.after > self.before
         before, after = _number(self.before, self.size), _number(self.after, self.size)
+        where = f" {self.where}" if self.where else ""
         if self.kind == "coefficient":
             return (
-                f"The effect of {self.variables[0]} on {self.target} "
+                f"The effect of {self.variables[0]}{where} on {self.target} "
                 f"{'rose' if rose else 'fell'} from {before} to {after} per unit."
             )
         if self.kind == "scale":
@@ -56,9 +59,8 @@ class Alarm:
             )
         size = _number(abs(self.size), self.size)
         share = f" ({abs(self.size / self.before):.1%})" if abs(self.size) < self.before else ""
-        return (
-            f"{self.target} runs about {size}{share} {'above' if rose else 'below'} its baseline."
-        )
+        side = "above" if rose else "below"
+        return f"{self.target} runs about {size}{share} {side} its baseline{where}."
 
     def when(self) -> str:
         """When it began and when it was noticed, as a sentence."""
@@ -80,7 +82,7 @@ class Alarm:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Alarm:
-        kept = {field.name: values[field.name] for field in fields(cls)}
+        kept = {field.name: values[field.name] for field in fields(cls) if field.name in values}
         for name, value in kept.items():
             if name.endswith("time") and isinstance(value, str):
                 kept[name] = pd.Timestamp(value)
@@ -108,10 +110,16 @@ class Trace:
     rows: Ints
     expected: Floats  # NaN where no baseline was in force
     closeness: Floats  # 0 is calm, 1 is the boundary; NaN where the row was not monitored
+    power: Floats  # the share of the row's evidence that unfamiliar conditions left; NaN likewise
+
+    @classmethod
+    def unwatched(cls, rows: Ints, expected: Floats | None = None) -> Trace:
+        unknown = np.full(len(rows), np.nan)
+        return cls(rows, unknown if expected is None else expected, unknown, unknown)
 
     @classmethod
     def join(cls, parts: list[Trace]) -> Trace:
-        parts = [cls(np.empty(0, np.int64), np.empty(0), np.empty(0)), *parts]
+        parts = [cls.unwatched(np.empty(0, np.int64)), *parts]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def pack(values: dict[str, Any]) -> bytes:

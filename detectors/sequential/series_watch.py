@@ -1,13 +1,15 @@
 """Monitors a series through any number of changes, however its rows are split into batches."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
 
-from shiftwatch.detectors.baseline.fitting import Baseline, fit_baseline, summarise
-from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, is_constant
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.baseline.fitting import fit_baseline
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
 from shiftwatch.detectors.baseline.results import BaselineSummary
+from shiftwatch.detectors.baseline.summary import summarise
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, concatenate, row_text
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
@@ -105,14 +107,14 @@ class SeriesWatch:
         taken = rows if self.state == "alarmed" else rows[: self._rows_to_take(rows)]
         held = [] if self._pending is None else [self._pending]
         self._pending = concatenate([*held, taken])[-self.history :]
-        previous, position = self._current, self._position
+        # The old baseline stays on show while a new history is collected: the gap is the change.
+        expected = self._current.expect(taken, self._position) if self._current else None
+        history = self._pending
         self._position += len(taken)
         self._begin_if_ready(log, baseline)
-        # The old baseline stays on show while a new history is collected: the gap is the change.
-        shown = previous or self._current
-        unknown = np.full(len(taken), np.nan)
-        expected = unknown if shown is None else shown.baseline.expected(taken, position)
-        log.traces.append(Trace(taken.rows, expected, unknown))
+        if expected is None and self._current is not None:
+            expected = self._current.baseline.expected(history)[-len(taken) :]
+        log.traces.append(Trace.unwatched(taken.rows, expected))
         return len(taken)
 
     def _rows_to_take(self, rows: Observations) -> int:
@@ -136,8 +138,8 @@ class SeriesWatch:
         since = row_text(history.rows[0], history.time_at(0))
         prefix = "" if self._current is None else f"New baseline from {since}: "
         log.warnings += [prefix + note for note in cautions(history, baseline, self.options)]
-        log.baselines.append(summarise(baseline, history))
         self._current = BaselineWatch.start(history, baseline, self.options)
+        log.baselines.append(replace(summarise(baseline, history), check=self._current.check))
         self.state, self._pending, self._position = "monitoring", None, len(history)
 
     def to_bytes(self) -> bytes:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, propose_history
+from shiftwatch.detectors.baseline.history_choice import propose_history
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.storage.jobs import secrets

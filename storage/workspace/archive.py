@@ -133,7 +133,9 @@ class Archive:
         has_times = "time" in table.column_names
         times = pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
         observed = Observations(y, X, names, rows, times, series.target)
-        return Stored(observed, Trace(rows, expected, closeness))
+        # Files of format 1 hold no power.
+        power = np.array(table["power"]) if "power" in table.column_names else np.nan * closeness
+        return Stored(observed, Trace(rows, expected, closeness, power))
 
 
 def _table(group: str, part: Stored) -> pa.Table:
@@ -148,6 +150,7 @@ def _table(group: str, part: Stored) -> pa.Table:
             "features": pa.LargeListArray.from_arrays(offsets, rows.X.ravel()),
             "expected": part.trace.expected,
             "closeness": part.trace.closeness,
+            "power": part.trace.power,
         }
     )
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from shiftwatch.detectors.baseline.results import BaselineSummary, Driver
+from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.detectors.sequential.saved_state import rebuild
 from shiftwatch.storage.jobs.job import Settings
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.outbox import Outbox
@@ -181,5 +182,10 @@ def _baseline(values: dict[str, Any]) -> BaselineSummary:
     for name in ("first_time", "last_time"):
         if isinstance(values[name], str):
             values[name] = pd.Timestamp(values[name])
-    values["drivers"] = tuple(Driver(**driver) for driver in values["drivers"])
-    return BaselineSummary(**values)
+    return rebuild(BaselineSummary, _with_tuples(values))
+
+
+def _with_tuples(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_tuples(item) for name, item in value.items()}
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

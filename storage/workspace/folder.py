@@ -9,7 +9,7 @@ from typing import Self
 
 from shiftwatch.detectors.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 HOME_VARIABLE = "SHIFTWATCH_HOME"
 _BUSY_SECONDS = 60
 
@@ -68,7 +68,8 @@ class Workspace:
                 f"Set {HOME_VARIABLE} to a folder that you can write to."
             ) from None
         try:
-            if self._checked_format(catalog) == 0:
+            # Format 1 is read as it is. The mark keeps release 1 from what is written next.
+            if self._checked_format(catalog) < FORMAT:
                 catalog.execute(f"PRAGMA user_version = {FORMAT}")
         except BaseException:
             catalog.close()

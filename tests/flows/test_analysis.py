@@ -89,10 +89,12 @@ def test_season_and_curve_terms_reach_the_baseline_and_the_look_back(tmp_path):
     table = readings(changes=())
     table["kwh"] += 6 * (table["date"].dt.day_of_week == 6) + 2 * table["load"] ** 2
     path = saved(table, tmp_path / "bent.csv")
-    plain = analyze(path, *OPTIONS)
-    shaped = analyze(path, *OPTIONS, "--season", "weekday", "--curve", "load")
-    assert plain["baselines"][0]["sigma"] > 2 > 1.5 > shaped["baselines"][0]["sigma"]
-    assert shaped["segments"][0]["parameters"]["sd"] < 1.6
+    plain = analyze(path, *OPTIONS, "--shape", "linear")
+    asked = analyze(path, *OPTIONS, "--shape", "linear", "--season", "weekday", "--curve", "load")
+    for shaped in (asked, analyze(path, *OPTIONS)):
+        assert plain["baselines"][0]["sigma"] > 2 > 1.5 > shaped["baselines"][0]["sigma"]
+        assert shaped["segments"][0]["parameters"]["sd"] < 1.6
+        assert {"load", "the day of the week"} <= {one["name"] for one in shaped["variables"]}
 
 
 def test_fail_on_alarm_sets_the_exit_code(plant, tmp_path):

@@ -6,11 +6,13 @@ import pytest
 from scipy.signal import lfilter
 
 from shiftwatch.detectors.baseline.fitting import fit_baseline
+from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.studies.resampled import resampled
 from shiftwatch.studies.trial import Replicate
 from support.cli import cli
+from support.plants import PLANTS
 from support.sweeps import cell, swept
 
 QUICK = ["--model", "ols", "--detector", "cusum", "--calibration", "asymptotic"]
@@ -37,7 +39,7 @@ def quick_plan(folder, frame, *flags, **options):
 def future_of(frame, rows):
     X, y = frame.drop(columns="y").to_numpy(), frame.y.to_numpy()
     past = Observations(y, X, tuple(frame.columns.drop("y")), np.arange(1, len(y) + 1))
-    source = resampled(past, X, fit_baseline(past, FitOptions(), check=False).fit)
+    source = resampled(past, fit_baseline(past, FitOptions(), check=False))
     return Replicate(source, rows, "seed").draw
 
 
@@ -133,3 +135,18 @@ def test_faulty_questions_are_refused(tmp_path, flags, remedy):
 def test_a_history_longer_than_the_file_is_refused(tmp_path):
     outcome = plan(tmp_path, history(100), rows=101)
     assert (outcome.code, "100" in outcome.err) == (2, True)
+
+
+def test_futures_keep_the_curves_and_the_calendar():
+    X, mean, noise = PLANTS["supermarket"].generate(np.random.default_rng(0), 2000)
+    past = observe(X, pd.Series(mean + noise, X.index))
+    source = resampled(past, fit_baseline(past, FitOptions(), check=False))
+    future = Replicate(source, 6000, "seed").draw
+    times, temp = future.rows.times, future.rows.X[:, 0]
+    hour = times.hour + times.minute / 60
+    truth = (
+        50 + 35 * ((hour >= 7.5) & (hour < 21) & (times.day_of_week < 6)) + 0.06 * temp.clip(0) ** 2
+    )
+    assert times.is_monotonic_increasing
+    assert np.abs(future.rows.y - future.noise - truth).mean() < 0.3 * noise.std()
+    assert np.array_equal(Replicate(source, 3000, "seed").draw.rows.y, future.rows.y[:3000])

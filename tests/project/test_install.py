@@ -18,6 +18,8 @@ import pytest
 from support.plant import OPTIONS, readings, saved, sites
 from support.shared import ROOT
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = (
     "api",
     "cli",

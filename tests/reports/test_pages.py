@@ -50,6 +50,19 @@ def test_the_page_leads_with_the_verdict_and_needs_no_other_file(risen):
     assert {"kwh", "expected", "detector", "boundary", "alarm", "change"} <= plot_texts(page)
 
 
+@pytest.mark.parametrize("options", [{}, {"season": "annual,weekday", "curve": "load"}])
+def test_a_curved_baseline_is_drawn_and_told_in_the_users_words(options):
+    table = readings(260, changes=())
+    table.loc[200, "load"] += 8
+    table["kwh"] += 6 * (table["date"].dt.day_of_week == 6) + 4 * table["load"].abs()
+    page = analysis_page(replace(analysed(table, **options), segmentation=None))
+    assert {"load", "Sun"} <= plot_texts(page)
+    text = unescape(re.sub(r"<style.*?</style>|<[^>]*>", "", page, flags=re.DOTALL))
+    for words in ("the day of the week", "curved", "held-out rows (R²", "never seen", "2024-07-19"):
+        assert words in text
+    assert not re.search("hinge|wave|sine", text)
+
+
 def test_the_look_back_plots_its_profile_curves_and_densities(risen):
     page = segmentation_page(LookBack("Segments", risen.segmentation))
     expected = {"MIC, one change", "Change at 2024-07-19", "From 2024-01-01", "From 2024-07-19"}
@@ -86,7 +99,7 @@ def test_a_warning_that_later_baselines_repeat_is_given_once():
     table = readings(400)
     table["kwh"] += 4 * (table["date"].dt.day_of_week == 6)
     table.loc[200:, "kwh"] += 20
-    analysis = analysed(table)
+    analysis = analysed(table, shape="linear")
     assert sum("--season weekday" in text for text in analysis.findings.warnings) == 2
     assert sum("--season weekday" in text for text in analysis.all_warnings()) == 1
 
@@ -110,7 +123,7 @@ def test_a_million_rows_with_many_alarms_make_a_small_page_that_shows_a_spike(ri
         replace(alarm, row=row + 9, change_row=row, confidence_set=(row, row + 5))
         for row in range(200, count - 200, 200)
     )
-    trace = Trace(rows.rows, closeness, closeness)
+    trace = Trace(rows.rows, closeness, closeness, closeness)
     findings = Findings(alarms, risen.findings.baselines * len(alarms), trace, ())
     assert len(analysis_page(replace(risen, rows=rows, findings=findings)).encode()) < 3e6
     assert MonitorPlots(rows, trace, ()).data().axes[0].lines[0].get_ydata().max() == 99

@@ -73,3 +73,15 @@ def test_a_change_begins_at_its_row_and_has_its_size(kind):
     added = replicate.rows_with(scenario.shift()).y - draw.rows.y
     assert not added[:35].any()
     np.testing.assert_allclose(added[35:], 0.7 * effect, atol=1e-12)
+
+
+def test_a_scenario_adds_its_effect_and_schedule_to_the_straight_rows():
+    straight = Scenario(history=400).source()
+    shaped = Scenario(history=400, effect="bend", schedule="office-hours", strength=2).source()
+    plain, rows = (
+        one.draw(400, lambda name: np.random.default_rng(len(name))).rows
+        for one in (straight, shaped)
+    )
+    is_open = np.isin(np.arange(400) % 24, range(8, 18)) & (np.arange(400) % 168 < 120)
+    assert rows.y - plain.y == pytest.approx(2 * np.maximum(rows.X[:, 0] - 0.5, 0) + 2 * is_open)
+    assert_extends(shaped, None, 50)

@@ -191,6 +191,15 @@ STABLE = {
     "interaction": Stream(target=lambda x, errors: linear(x, errors) + 0.7 * x[:, 0] * x[:, 1]),
 }
 
+HARDEST = (
+    "calm and wild spells",
+    "noise on a slow wander",
+    "random walk, no features",
+    "lags 1 and 7",
+    "spread follows a persistent feature",
+    "AR(0.6) with 3% spikes",
+)
+
 CHANGED = {
     "level +1, at once": Stream(change="level", after=0),
     "level +0.5, at once": Stream(change="level", size=0.5, after=0),
@@ -208,8 +217,18 @@ CHANGED = {
 }
 
 
-def first_alarm(stream, rng, **options):
+def finished(stream, rng, **options):
     x, y = stream.draw(rng)
     monitor = Monitor(**{"horizon": stream.watched, **options})
     monitor.fit(x[: stream.history], y[: stream.history])
-    return monitor.update(x[stream.history :], y[stream.history :])
+    monitor.update(x[stream.history :], y[stream.history :])
+    return monitor
+
+
+def first_alarm(stream, rng, **options):
+    return finished(stream, rng, **options).alarm_
+
+
+def breaks_its_promise(monitor):
+    """On a stable stream: it alarmed, and still states the rate."""
+    return monitor.alarm_ is not None and "at most" in monitor.how_sure_

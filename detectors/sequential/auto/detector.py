@@ -3,17 +3,19 @@
 import copy
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.auto import bets
-from shiftwatch.detectors.sequential.auto.scorer import Scorer
-from shiftwatch.detectors.sequential.auto.spells import MEMORIES, Spells
-from shiftwatch.detectors.sequential.base import Detector, rows_to_keep
+from shiftwatch.detectors.sequential.auto.counter import Counter
+from shiftwatch.detectors.sequential.auto.replay import check_replay
+from shiftwatch.detectors.sequential.auto.rivals import IS_SPELL, IS_WANDER, PRIORS, RIVALS
+from shiftwatch.detectors.sequential.auto.scorer import BATCH_ROWS, Scorer
+from shiftwatch.detectors.sequential.base import Detector, Doubt, Kind, rows_to_keep
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 
@@ -28,14 +30,23 @@ POSTPONEMENT = 10
 # People end a history where they expect a change, so the first row gets this share of the stakes.
 FIRST_ROW = 0.06
 
+# So few rows cannot show a faint wander or rare spells. Then an alarm is doubted, if the odds that
+# the rows give to such a rival exceed these.
+FEW_ROWS = 500
+ODDS_OF_WANDER, ODDS_OF_SPELLS, ODDS_OF_SPELLS_FOR_NOISE = 0.5, 1.0, 0.05
+
+LARGEST_CAPITAL = 1e100
 BATCH_CELLS = 200_000
 SIGNS = {"both": (0.5, 0.5), "up": (1.0, 0.0), "down": (0.0, 1.0)}
 
 
 @dataclass(eq=False)
 class AutoDetector(Detector):
+    learns: ClassVar[bool] = True
+
     scorer: Scorer
-    spells: Spells
+    counter: Counter
+    checked: Check
     bets: bets.Bets
     signs: Floats
     limit: float  # the capital that raises an alarm
@@ -43,6 +54,7 @@ class AutoDetector(Detector):
     horizon: float
     watched: int
     capital: float
+    calm_beliefs: Floats  # in the rivals, when no change was last suspected
     kept: Floats  # every row so far, target first, while another lesson is due
     next_lesson: int  # 0 when none is
     last_chance: int  # the lesson is not put off beyond this many rows
@@ -59,21 +71,22 @@ class AutoDetector(Detector):
 
     @classmethod
     def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
-        effects = np.abs(fit.coef) * X.std(axis=0)
+        effects = (np.abs(fit.coef) * X.std(axis=0))[: fit.parts.given]
         strongest = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 8)]
-        scorer, scores, tallies = Scorer.learn(X, y, strongest, len(y), options.seed)
-        shifts = np.zeros((1 + X.shape[1], 2, len(bets.SHIFT_SHARES)))
-        noise = np.zeros(len(bets.NOISE_FACTORS))
+        scorer, own, replay = Scorer.learn(X, y, fit, strongest, len(y), len(y), options.seed)
+        counter, checked = check_replay(scorer, own, replay)
         detector = cls(
             scorer=scorer,
-            spells=Spells.of(scores),
-            bets=bets.Bets(shifts, noise, np.zeros(3), tallies, np.zeros(len(MEMORIES))),
+            counter=counter,
+            checked=checked,
+            bets=bets.Bets.start(len(RIVALS), len(counter.shares)),
             signs=np.array(SIGNS[options.direction]),
             limit=1 / options.alpha,
             history=len(y),
             horizon=options.horizon_for(len(y)),
             watched=0,
             capital=0.0,
+            calm_beliefs=np.exp(counter.rivals.evidence),
             kept=np.column_stack([y, X]),
             next_lesson=0,
             last_chance=0,
@@ -81,61 +94,105 @@ class AutoDetector(Detector):
         detector._plan_lesson()
         return detector
 
+    @classmethod
+    def resume(
+        cls, X: Floats, y: Floats, stable: int, fit: Fit, options: MonitorOptions, horizon: float,
+        watched: int,
+    ) -> Self:  # fmt: skip
+        """As if `watched` rows had been followed, up to these. The first of them are `stable`."""
+        detector = cls.start(X[:stable], y[:stable], fit, options)
+        detector.horizon, detector.watched = horizon, max(watched - (len(y) - stable), 0)
+        limit, detector.limit = detector.limit, LARGEST_CAPITAL
+        detector.scan(X[stable:], y[stable:])
+        detector.limit, detector.capital = limit, min(detector.capital, 0.99 * limit)
+        return detector
+
     def scan(self, X: Floats, y: Floats) -> Floats:
-        totals, done = [np.empty(0)], 0
+        return self.watch(X, y)[0]
+
+    def watch(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
+        parts, done = [(np.empty(0), np.empty(0))], 0
         while done < len(y):
             batch = slice(done, done + self._prepare(X.shape[1]))
-            totals.append(self._play(X[batch], y[batch]))
-            done += len(totals[-1])
-            if totals[-1][-1] >= self.limit:
+            parts.append(self._play(X[batch], y[batch]))
+            done += len(parts[-1][0])
+            if self.capital >= self.limit:
                 break
-        capital = np.concatenate(totals)
+        capital, power = map(np.concatenate, zip(*parts, strict=True))
         closeness = np.log1p(capital) / math.log1p(self.limit)
-        return np.where(capital >= self.limit, closeness.clip(min=1), closeness.clip(max=1 - 1e-9))
+        is_alarm = capital >= self.limit
+        return np.where(is_alarm, closeness.clip(min=1), closeness.clip(max=1 - 1e-9)), power
+
+    def replay(self) -> Check:
+        return self.checked
+
+    def outlook(self, X: Floats) -> tuple[Floats, Floats] | None:
+        return self.scorer.outlook(X) if len(self.scorer.fit.parts.terms) else None
+
+    def doubt(self, kind: Kind) -> Doubt:
+        if not self.checked.holds:
+            return "unsteady"
+        if self.checked.pace > 1 or self.checked.rows > FEW_ROWS:
+            return ""
+        odds = self.calm_beliefs / PRIORS / self.calm_beliefs[0]
+        if odds[IS_SPELL].max() > (ODDS_OF_SPELLS_FOR_NOISE if kind == "scale" else ODDS_OF_SPELLS):
+            return "spells"
+        first, last = self.scorer.forecaster.terms.T
+        has_run = bool((last > first).any())
+        return "wander" if has_run or odds[IS_WANDER].max() > ODDS_OF_WANDER else ""
 
     def dismiss(self) -> bool:
         self.bets.dismiss()
+        self.capital = 0.0
         return True
 
     def _prepare(self, width: int) -> int:
         """Do what is due before the next row, and say how many rows may follow undisturbed."""
-        if self.next_lesson == self.history + self.watched:
+        if self.next_lesson and self.next_lesson == len(self.kept):
             self._learn_again()
         into_horizon = self.watched % self.horizon
         if into_horizon == 0:
-            self.bets.anchor[:] = 0.0, 0.0, self.scorer.forecaster.count
+            self.bets.anchor[:] = 0.0, 0.0, self.counter.count
         until_lesson = self.next_lesson - len(self.kept) if self.next_lesson else math.inf
-        most = min(max(BATCH_CELLS // (1 + width), 1), 4096)
+        most = min(max(BATCH_CELLS // (1 + width), 1), BATCH_ROWS)
         return int(min(most, self.horizon - into_horizon, until_lesson))
 
-    def _play(self, X: Floats, y: Floats) -> Floats:
-        scorer, capital = self.scorer, self.bets
-        before = copy.deepcopy((scorer, self.spells)) if len(y) > 1 else (scorer, self.spells)
-        count = scorer.forecaster.count
-        scores, learnt, features = scorer.score(X, y)
-        totals = bets.play(
-            scores, learnt, features, self._stakes(len(y)), scorer.shares, scorer.modelled,
-            self.signs, *self.spells.follow(scores), count, self.limit,
-            capital.shifts, capital.noise, capital.anchor, capital.tallies, capital.belief,
+    def _play(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The capital after each row up to an alarm, and the power with which it was judged."""
+        before = copy.deepcopy((self.scorer, self.counter)) if len(y) > 1 else None
+        count = self.counter.count
+        scored = self.scorer.score(X, y)
+        ends, evidence = self.counter.follow(scored)
+        steps = self.bets.play(
+            evidence, self._stakes(ends), self.counter.shares, self.counter.tempers, self.signs,
+            count, self.limit,
         )  # fmt: skip
-        done = len(totals)
-        if done < len(y):  # the scorer ran past the alarm
-            self.scorer, self.spells = before
-            self.spells.follow(self.scorer.score(X[:done], y[:done])[0])
+        done = int(ends[len(steps) - 1]) + 1 if len(steps) and steps[-1] >= self.limit else len(y)
+        if before and done < len(y):  # the scorer ran past the alarm
+            self.scorer, self.counter = before
+            self.counter.follow(self.scorer.score(X[:done], y[:done]))
+        totals = np.append(self.capital, steps)[np.searchsorted(ends, np.arange(done), "right")]
         self.capital = float(totals[-1])
+        if len(calm := np.flatnonzero(steps < SUSPICIOUS_CAPITAL)):
+            self.calm_beliefs = evidence.beliefs[calm[-1] + 1].copy()
         if self.next_lesson:
             self.kept = np.concatenate([self.kept, np.column_stack([y[:done], X[:done]])])
         self.watched += done
-        return totals
+        return totals, scored.power[:done]
 
-    def _stakes(self, count: int) -> Floats:
-        """The share of the capital staked at each coming row. A horizon's shares add up to 1."""
-        rows = self.watched + np.arange(count + 1)
+    def _stakes(self, ends: Ints) -> Floats:
+        """The share of the capital staked on the steps that end at these coming rows.
+
+        A horizon's shares add up to 1.
+        """
+        after = self.watched + ends + 1
+        before = np.maximum(after - self.counter.pace, 0)
         if math.isfinite(self.horizon):
-            even = np.full(count, 1 / self.horizon)
+            even = (after - before) / self.horizon
         else:
-            even = -np.diff(1 / (1 + np.log1p(rows / (4 * self.history))))
-        return (1 - FIRST_ROW) * even + FIRST_ROW * (rows[:-1] == 0)
+            left = [1 / (1 + np.log1p(rows / (4 * self.history))) for rows in (before, after)]
+            even = left[0] - left[1]
+        return (1 - FIRST_ROW) * even + FIRST_ROW * (before == 0)
 
     def _learn_again(self) -> None:
         if self.capital > SUSPICIOUS_CAPITAL and len(self.kept) < self.last_chance:
@@ -143,9 +200,10 @@ class AutoDetector(Detector):
             return
         trusted = max(len(self.kept) - UNTRUSTED_ROWS, self.history)
         X, y, previous = self.kept[:, 1:], self.kept[:, 0], self.scorer
-        self.scorer, _, self.bets.tallies = Scorer.learn(
-            X, y, previous.drivers, trusted, previous.seed
+        self.scorer, own, replay = Scorer.learn(
+            X, y, previous.fit, previous.drivers, self.history, trusted, previous.seed
         )
+        self.counter, self.checked = check_replay(self.scorer, own, replay)
         self._plan_lesson()
 
     def _plan_lesson(self) -> None:

@@ -1,28 +1,35 @@
 """Predicts each row from the rows before it, and learns from the row afterwards."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.baseline.noise import FARTHEST, LARGEST_SIZE
+from shiftwatch.detectors.compiled import vector_kernel
 from shiftwatch.detectors.models.robust import HUBER
-from shiftwatch.detectors.sequential.auto.noise import NoiseModel
+
+# Columns of what Forecaster.follow returns.
+ERROR, LEARNT, NOISE, POWER, NOISE_POWER = range(5)
 
 
 @dataclass(eq=False)
 class Forecaster:
-    """A regression with autoregressive errors, kept up to date by a robust Kalman filter."""
+    """Two robust Kalman filters: of a regression with autoregressive errors, and of their size.
 
-    columns: Ints  # the features in the regression
-    squared: Ints  # positions among those whose square is in it too
-    delayed: Ints  # and those whose previous value is
+    Each row is divided by its noise before anything else.
+    """
+
     terms: Ints  # runs of lags, as in models.dependence
-    noise: NoiseModel
     coef: Floats  # of the design, then of the terms
     covariance: Floats
-    past_design: Floats
-    past_y: Floats
+    typical: float  # the noise's usual size
+    noise_coef: Floats
+    noise_covariance: Floats
+    mean_size: float  # of a standardised error
+    size_variance: float  # of its ratio to that mean
+    past: Floats  # the latest rows of the design, each with its target last
     error_limit: float  # a past error counts as at most this, so that a spike does not echo
     # A row is remembered as at most this many spreads from its prediction. Otherwise a persistent
     # series' prediction would follow a jump at once, and make it look like one spike.
@@ -31,94 +38,134 @@ class Forecaster:
     level: float  # running centre of the innovations given out so far
     count: int
 
-    def innovations(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Each row's standardised prediction error, and the clipped error that was learnt from.
+    def follow(self, design: Floats, ramps: Floats, doubt: Floats, y: Floats) -> Floats:
+        """For each row: its standardised prediction error, the clipped error that was learnt from,
+        its noise, and the shares of its evidence on the mean and on the noise that ignorance left.
 
         Ranking the errors adapts to the level, and so does the regression. Adding the running
         level back to each error keeps the two from correcting for the same thing twice.
         """
-        features = X[:, self.columns]
-        previous = self.past_design[-1, 1 : 1 + len(self.columns)]
-        fresh = design_matrix(features, self.squared, self.delayed, previous)
-        design = np.concatenate([self.past_design, fresh])
-        target = np.concatenate([self.past_y, y])
-        errors, learnt, self.level = _filter(
-            design, target, self.noise.at(features), self.terms, self.coef, self.covariance,
-            self.error_limit, self.step_limit, self.gain, self.level, self.count,
+        rows = np.empty((len(self.past) + len(y), design.shape[1] + 1))
+        rows[: len(self.past)], rows[len(self.past) :, :-1], rows[len(self.past) :, -1] = (
+            self.past, design, y,
         )  # fmt: skip
-        self.past_design, self.past_y = design[len(y) :].copy(), target[len(y) :].copy()
+        results, self.level = _filter(
+            rows, np.ascontiguousarray(ramps), doubt, self.terms, self.coef, self.covariance,
+            self.typical, self.noise_coef, self.noise_covariance, self.mean_size,
+            self.size_variance, self.error_limit, self.step_limit, self.gain, self.level,
+            self.count,
+        )  # fmt: skip
+        self.past = rows[len(y) :].copy()
         self.count += len(y)
-        return errors, learnt
+        return results
 
 
-def design_matrix(features: Floats, squared: Ints, delayed: Ints, previous: Floats) -> Floats:
-    """`previous` holds the features of the row before the first."""
-    steps = np.diff(features[:, delayed], axis=0, prepend=previous[None, delayed])
-    parts = [np.ones(len(features)), features, features[:, squared] ** 2 - 1, steps]
-    return np.ascontiguousarray(np.column_stack(parts))
-
-
-@kernel
+@vector_kernel
 def _filter(
-    design: Floats,
-    y: Floats,
-    noise: Floats,
+    rows: Floats,
+    ramps: Floats,
+    doubt: Floats,
     terms: Ints,
     coef: Floats,
     covariance: Floats,
+    typical: float,
+    noise_coef: Floats,
+    noise_covariance: Floats,
+    mean_size: float,
+    size_variance: float,
     error_limit: float,
     step_limit: float,
     gain: float,
     level: float,
     count: int,
-) -> tuple[Floats, Floats, float]:
-    n, size, lags = len(noise), len(coef), design.shape[1]
-    errors, learnt = np.empty(n), np.empty(n)
-    slope, pull = np.empty(size), np.empty(size)
+) -> tuple[Floats, float]:
+    n, lags = len(doubt), rows.shape[1] - 1
+    results = np.empty((n, 5))
+    slope, pull, noise_pull = np.empty(len(coef)), np.empty(len(coef)), np.empty(len(noise_coef))
     for i in range(n):
-        error = _predict(design, y, len(y) - n + i, terms, coef, error_limit, slope)
-        if abs(error) > step_limit * noise[i]:  # or the lags would learn to follow jumps
+        now = len(rows) - n + i
+        own = typical * math.exp(min(max(_dot(ramps[i], noise_coef), -FARTHEST), FARTHEST))
+        noise = math.hypot(own, doubt[i])
+        for j in range(lags + 1):
+            rows[now, j] /= noise
+        error = _predict(rows, now, terms, coef, error_limit, slope)
+        if abs(error) > step_limit:  # or the lags would learn to follow jumps
             slope[lags:] = 0.0
-        variance = noise[i] ** 2
-        for j in range(size):
-            pull[j] = 0.0
-            for k in range(size):
-                pull[j] += covariance[j, k] * slope[k]
-            variance += pull[j] * slope[j]
-        width = np.sqrt(max(variance, noise[i] ** 2))
-        errors[i] = level + error / width
-        y[len(y) - n + i] -= error - min(max(error, -step_limit * width), step_limit * width)
-        learnt[i] = gain * min(max(error / width, -HUBER), HUBER)
-        level += learnt[i] / (count + i + 1)
-        for j in range(size):
-            pull[j] /= width
-            coef[j] += pull[j] * learnt[i]
-        for j in range(size):
-            for k in range(size):
-                covariance[j, k] -= pull[j] * pull[k]
-    return errors, learnt, level
+        variance = 1 + _spread(covariance, slope, pull)
+        width = math.sqrt(variance)
+        # The less that is known of these conditions, the likelier a surprise is due to them.
+        leeway = max(variance - 1, 1.0)
+        learnt = min(max(error / width, -HUBER * leeway), HUBER * leeway) * (
+            1 + (gain - 1) / leeway
+        )
+        _update(coef, covariance, pull, learnt / width, variance)
+        reach = step_limit * width * leeway
+        rows[now, lags] -= error - min(max(error, -reach), reach)
+
+        power = (own / noise) ** 2 / variance
+        unknown = _spread(noise_covariance, ramps[i], noise_pull)
+        total = unknown + size_variance / power**2
+        excess = min(abs(error) / width, LARGEST_SIZE) / mean_size - 1
+        _update(noise_coef, noise_covariance, noise_pull, excess / total, total)
+
+        learnt = min(max(learnt, -gain * HUBER), gain * HUBER)
+        results[i, ERROR], results[i, LEARNT] = level + error / width, learnt
+        results[i, NOISE], results[i, POWER] = noise, power
+        results[i, NOISE_POWER] = size_variance / (size_variance + unknown)
+        level += learnt / (count + i + 1)
+    return results, level
 
 
-@kernel
+@vector_kernel
 def _predict(
-    design: Floats, y: Floats, now: int, terms: Ints, coef: Floats, limit: float, slope: Floats
+    rows: Floats, now: int, terms: Ints, coef: Floats, limit: float, slope: Floats
 ) -> float:
     """The prediction error at row `now`. Leaves the prediction's gradient in `slope`."""
-    width = design.shape[1]
-    error = y[now]
+    width = rows.shape[1] - 1
+    error = rows[now, width] - _dot(coef[:width], rows[now])
     for j in range(width):
-        slope[j] = design[now, j]
-        error -= coef[j] * design[now, j]
+        slope[j] = rows[now, j]
     for term in range(len(terms)):
         first, last = terms[term, 0], terms[term, 1]
         weight = coef[width + term] / (last - first + 1)
         total = 0.0
         for row in range(now - last, now - first + 1):
-            past = y[row]
+            total += min(max(rows[row, width] - _dot(coef[:width], rows[row]), -limit), limit)
             for j in range(width):
-                past -= coef[j] * design[row, j]
-                slope[j] -= weight * design[row, j]
-            total += min(max(past, -limit), limit)
+                slope[j] -= weight * rows[row, j]
         slope[width + term] = total / (last - first + 1)
         error -= weight * total
     return error
+
+
+@vector_kernel
+def _dot(short: Floats, other: Floats) -> float:
+    total = 0.0
+    for j in range(len(short)):
+        total += short[j] * other[j]
+    return total
+
+
+@vector_kernel
+def _spread(covariance: Floats, slope: Floats, pull: Floats) -> float:
+    """The variance along `slope`. Leaves the covariance with it in `pull`."""
+    pull[:] = 0.0
+    for j in range(len(slope)):
+        value = slope[j]
+        if value != 0:  # as most hinges are
+            for k in range(len(slope)):
+                pull[k] += covariance[j, k] * value
+    return max(_dot(pull, slope), 0.0)
+
+
+@vector_kernel
+def _update(coef: Floats, covariance: Floats, pull: Floats, step: float, variance: float) -> None:
+    width = math.sqrt(variance)
+    for j in range(len(coef)):
+        coef[j] += pull[j] * step
+        pull[j] /= width
+    for j in range(len(coef)):
+        value = pull[j]
+        if value != 0:
+            for k in range(len(coef)):
+                covariance[j, k] -= value * pull[k]

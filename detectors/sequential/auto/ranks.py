@@ -38,25 +38,6 @@ def normal_scores(errors: Floats) -> Floats:
     return ndtri((errors.argsort().argsort() + 0.5) / len(errors))
 
 
-def dither(first: int, count: int, seed: int) -> Floats:
-    """Standard normal noise that depends on the row's position alone, to break ties."""
-    generator = np.random.PCG64([seed, 0xD17E])
-    generator.advance(first)
-    return ndtri(((generator.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52)
-
-
-def dither_size(y: Floats) -> float:
-    """Enough noise to smear the values that recur, and next to none if all values differ.
-
-    Otherwise tiny moves of the prediction, not chance, would decide the ranks within a tie.
-    """
-    counts = np.unique(y, return_counts=True)[1]
-    chance_of_tie = float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
-    low, high = np.quantile(y, [0.02, 0.98])
-    size = np.clip(y, low, high).std() if high > low else y.std()
-    return float(size * np.clip(1.2 * chance_of_tie, 1e-7, 1.0))
-
-
 @kernel
 def _rank_and_insert(errors: Floats, arrivals: Floats, ordered: Floats, count: int) -> Floats:
     shares = np.empty(len(errors))

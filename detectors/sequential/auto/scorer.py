@@ -1,85 +1,233 @@
-"""Turns raw rows into what the bets need: a normal score, and whitened features."""
+"""Turns raw rows into normal scores, and into what each kind of change would do to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.noise import NoiseModel
+from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.baseline.ties import dither, dither_size
 from shiftwatch.detectors.models.dependence import whiten
+from shiftwatch.detectors.models.drivers import find_drivers, unseen_error_ratio
 from shiftwatch.detectors.models.glitches import without_glitches
-from shiftwatch.detectors.models.robust import HUBER, first_twins, middle, rescale, standardise
-from shiftwatch.detectors.sequential.auto.bets import tally
-from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
-from shiftwatch.detectors.sequential.auto.learning import learn
-from shiftwatch.detectors.sequential.auto.ranks import Ranks, dither, dither_size, normal_scores
+from shiftwatch.detectors.models.robust import (
+    HUBER,
+    first_twins,
+    middle,
+    rescale,
+    standardise,
+    tame_deviation,
+)
+from shiftwatch.detectors.sequential.auto.forecaster import (
+    ERROR,
+    LEARNT,
+    NOISE,
+    NOISE_POWER,
+    POWER,
+    Forecaster,
+)
+from shiftwatch.detectors.sequential.auto.inputs import EXPECTED, Inputs
+from shiftwatch.detectors.sequential.auto.learning import Lesson, learn
+from shiftwatch.detectors.sequential.auto.ranks import Ranks, normal_scores
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
 # In standard deviations. Beyond these, rounding would wreck the forecaster's covariance.
 FARTHEST_FEATURE, FARTHEST_TARGET = 1e3, 1e12
+REACH, LEVEL_REACH = 3.0, 2.0  # signals are cut off here, so that no few rows decide a bet
+FAMILIAR = 0.75  # a row with this much power is in no doubt but the usual one
+NOISE_ROWS = 5  # in a row, that share one error in the estimate of their noise
+BATCH_ROWS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    scores: Floats
+    learnt: Floats  # what the forecaster took from each
+    power: Floats  # the share of a row's evidence that unfamiliar conditions leave
+    trust: Floats  # the same for its evidence on the noise
+    levels: Floats  # the trace of a shift that is even in the noise, in units, or in proportion
+    features: Floats  # the trace of a change in each watched column's coefficient
+
+    def __getitem__(self, rows: slice | Ints) -> "Scored":
+        return Scored(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 @dataclass(eq=False)
 class Scorer:
+    fit: Fit
     centre: Floats
     scale: Floats
     y_centre: float
     y_scale: float
+    lowest: float  # of the expected values
     dither_size: float
     seed: int
+    inputs: Inputs
+    noise: NoiseModel
     forecaster: Forecaster
     ranks: Ranks
     drivers: Ints
+    watched: Ints
     lag_weights: Floats
-    past_features: Floats
-    shares: Floats  # of the features' capital
+    previous: Floats  # the last row, standardised
+    past_signals: Floats
+    level_sizes: Floats
+    shares: Floats  # of the features' capital, for each watched column
     modelled: Floats
     count: int
 
     @classmethod
     def learn(
-        cls, X: Floats, y: Floats, start: Ints, trusted: int, seed: int
-    ) -> tuple[Self, Floats, Floats]:
-        """A scorer for the rows after `X`, `y`, their own scores, and the features' tallies."""
-        standard, centre, scale = standardise(without_glitches(X, y))
-        y_centre, y_scale, noise = middle(y), float(y.std()), dither_size(y)
-        target = (y - y_centre + noise * dither(0, len(y), seed)) / y_scale
-        twins = first_twins(standard)
-        distinct = np.unique(twins[scale > 0])
-        lesson = learn(standard, target, start, distinct, trusted)
-        modelled = np.isin(twins, twins[lesson.forecaster.columns]).astype(np.float64)
-        scores, lags = normal_scores(lesson.errors), len(lesson.lag_weights)
-        learnt = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
-        white = whiten(standard, lesson.lag_weights)[lags:]
+        cls, X: Floats, y: Floats, fit: Fit, start: Ints, history: int, trusted: int, seed: int
+    ) -> tuple[Self, Scored, Scored]:
+        """A scorer for the rows after `X`, `y`, and those rows scored twice: by the fit to all the
+        others, and in a replay, by the rows before each."""
+        parts = fit.parts
+        if not len(parts.terms):
+            X = np.column_stack(
+                [without_glitches(X[:, : parts.features], y), X[:, parts.features :]]
+            )
+        _, centre, scale = standardise(X[:history])
+        centre = np.where(scale > 0, centre, X[0])
+        expected, y_centre, y_scale = fit.predict(X), middle(y), tame_deviation(y)
+        scale = _with_first_moves(X, centre, scale, parts.open_ended)
+        Z = rescale(X, centre, scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
+        smear = dither_size(y, y - expected)
+        target = (y - y_centre + smear * dither(0, len(y), seed)) / y_scale
+        target = target.clip(-FARTHEST_TARGET, FARTHEST_TARGET)
+        given = Z[:, : parts.given]
+        twins = first_twins(given)
+        distinct = np.unique(twins[scale[: parts.given] > 0])
+        drivers = start
+        if not len(parts.terms):
+            found = find_drivers(given[:trusted], target[:trusted], start)
+            drivers = found.columns[np.argsort(-np.abs(found.slopes))]
+        straight = target - X[:, parts.terms] @ fit.coef[parts.terms] / y_scale
+        optimism = unseen_error_ratio(given[:trusted], straight[:trusted], np.sort(drivers))
+        level = ((expected - y_centre) / y_scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
+        plan = Inputs.plan(Z, level, drivers, distinct, parts, history)
+        inputs, doubt = plan.of(Z, level, Z[0]), X[:, parts.doubt].sum(axis=1) / y_scale
+        lesson = learn(plan, inputs, doubt, target, trusted, optimism)
+
+        watched = np.concatenate([np.arange(parts.given), parts.aspects])
+        shares = _shares(twins, distinct, drivers)
+        if len(parts.aspects):
+            shares = np.append(shares / 2, np.full(len(parts.aspects), 0.5 / len(parts.aspects)))
+        modelled = np.append(
+            np.isin(twins, twins[plan.sources[plan.sources < parts.given]]).astype(float),
+            np.ones(len(parts.aspects)),
+        )
+        lags = len(lesson.lag_weights)
         scorer = cls(
+            fit=fit,
             centre=centre,
             scale=scale,
             y_centre=y_centre,
             y_scale=y_scale,
-            dither_size=noise,
+            lowest=float(level.min()),
+            dither_size=smear,
             seed=seed,
+            inputs=plan,
+            noise=lesson.noise,
             forecaster=lesson.forecaster,
             ranks=Ranks.of(lesson.errors),
-            drivers=lesson.drivers,
-            lag_weights=lesson.lag_weights,
-            past_features=standard[-lags:].copy(),
-            shares=_shares(twins, distinct, lesson.drivers),
+            drivers=drivers,
+            watched=watched,
+            lag_weights=lesson.lag_weights * min(1, 0.95 / max(lesson.lag_weights.sum(), 0.1)),
+            previous=Z[-1].copy(),
+            past_signals=np.zeros((lags, 2 + len(watched))),
+            level_sizes=np.ones(2),
+            shares=shares,
             modelled=modelled,
             count=len(y),
         )
-        return scorer, scores, tally(white, scores, learnt, modelled)
+        signals = scorer._signals(Z, inputs, lesson.sizes)[lags:]
+        scorer.level_sizes = np.abs(signals[:, :2]).mean(axis=0)
+        own = np.ones((len(signals), NOISE_POWER + 1))
+        own[:, LEARNT] = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
+        replay = scorer._replay(lesson, inputs[:trusted], doubt, target, signals)
+        return scorer, scorer._scored(normal_scores(lesson.errors), own, signals), replay
 
-    def score(self, X: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each row's normal score, what the forecaster learnt from it, and its features."""
-        standard = rescale(X, self.centre, self.scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        noise = self.dither_size * dither(self.count, len(y), self.seed)
-        target = (y - self.y_centre + noise) / self.y_scale
-        target = target.clip(-FARTHEST_TARGET, FARTHEST_TARGET)
-        errors, learnt = self.forecaster.innovations(standard, target)
-        features = np.concatenate([self.past_features, standard])
-        self.past_features = features[len(y) :].copy()
-        self.count += len(y)
-        return self.ranks.scores(errors), learnt, whiten(features, self.lag_weights)[-len(y) :]
+    def _replay(
+        self, lesson: Lesson, inputs: Floats, doubt: Floats, y: Floats, signals: Floats
+    ) -> Scored:
+        """From the first row of which the novice knows enough."""
+        edges = [*range(0, len(inputs), BATCH_ROWS), len(inputs)]
+        pieces = map(slice, edges, edges[1:])
+        results = np.concatenate(
+            [self._follow(lesson.novice, inputs[k], doubt[k], y[k]) for k in pieces]
+        )[len(self.lag_weights) :]
+        first = int(np.argmax(results[: len(results) // 2, POWER] > FAMILIAR))
+        scores = Ranks.of(lesson.errors).scores(results[first:, ERROR].copy())
+        return self._scored(scores, results[first:], signals[first : len(results)])
+
+    def score(self, X: Floats, y: Floats) -> Scored:
+        self.scale = _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
+        Z, inputs, doubt = self._read(X, self.previous)
+        smear = self.dither_size * dither(self.count, len(y), self.seed)
+        target = ((y - self.y_centre + smear) / self.y_scale).clip(
+            -FARTHEST_TARGET, FARTHEST_TARGET
+        )
+        results = self._follow(self.forecaster, inputs, doubt, target)
+        self.previous, self.count = Z[-1].copy(), self.count + len(y)
+        signals = self._signals(Z, inputs, results[:, NOISE])
+        return self._scored(self.ranks.scores(results[:, ERROR]), results, signals)
+
+    def outlook(self, X: Floats) -> tuple[Floats, Floats]:
+        """The target's mean and relative noise at these rows, as now known. Nothing is learnt."""
+        _, inputs, doubt = self._read(X, None)
+        learnt = self.forecaster
+        mean = self.inputs.columns.values(inputs) @ learnt.coef[: -len(learnt.terms)]
+        size = replace(self.noise, coef=learnt.noise_coef).at(inputs[:, self.inputs.conditions])
+        return self.y_centre + self.y_scale * mean, np.hypot(size, doubt / learnt.typical)
+
+    def _read(self, X: Floats, previous: Floats | None) -> tuple[Floats, Floats, Floats]:
+        Z = rescale(X, self.centre, self.scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
+        level = (self.fit.predict(X) - self.y_centre) / self.y_scale
+        level = level.clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
+        inputs = self.inputs.of(Z, level, Z[0] if previous is None else previous)
+        return Z, inputs, X[:, self.fit.parts.doubt].sum(axis=1) / self.y_scale
+
+    def _follow(self, forecaster: Forecaster, inputs: Floats, doubt: Floats, y: Floats) -> Floats:
+        ramps = self.noise.ramps(inputs[:, self.inputs.conditions])
+        return forecaster.follow(self.inputs.columns.values(inputs), ramps, doubt, y)
+
+    def _signals(self, Z: Floats, inputs: Floats, noise: Floats) -> Floats:
+        """What a shift in units, in proportion, or in each slope would add to the errors."""
+        in_proportion = (
+            inputs[:, EXPECTED] - self.lowest if len(self.fit.parts.terms) else inputs[:, 0]
+        )
+        signals = np.column_stack([inputs[:, 0], in_proportion, Z[:, self.watched]])
+        signals = np.concatenate(
+            [self.past_signals, signals * (self.forecaster.typical / noise)[:, None]]
+        )
+        self.past_signals = signals[len(Z) :].copy()
+        return whiten(signals, self.lag_weights)[-len(Z) :]
+
+    def _scored(self, scores: Floats, results: Floats, signals: Floats) -> Scored:
+        power = results[:, POWER]
+        levels = np.column_stack([np.ones(len(scores)), signals[:, :2] / self.level_sizes])
+        levels = levels.clip(-LEVEL_REACH, LEVEL_REACH) * np.sqrt(power)[:, None]
+        trust = np.minimum(power / FAMILIAR, 1.0) / (
+            1 + NOISE_ROWS * (1 / results[:, NOISE_POWER] - 1)
+        )
+        return Scored(
+            scores, results[:, LEARNT].copy(), power, trust, levels, signals[:, 2:].copy()
+        )
+
+
+def _with_first_moves(X: Floats, centre: Floats, scale: Floats, columns: Ints) -> Floats:
+    """A feature that never varied takes its first move as a large one."""
+    still = columns[scale[columns] == 0]
+    if not len(still):
+        return scale
+    moves = np.abs(X[:, still] - centre[still])
+    moves[moves <= 1e-12 * np.abs(centre[still])] = 0.0
+    scale = scale.copy()
+    scale[still] = moves[(moves > 0).argmax(axis=0), np.arange(len(still))] / REACH
+    return scale
 
 
 def _shares(twins: Ints, distinct: Ints, drivers: Ints) -> Floats:

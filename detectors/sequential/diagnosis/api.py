@@ -11,7 +11,7 @@ from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.robust import spread, winsorise
 from shiftwatch.detectors.sequential.base import Kind, Suspicion
 from shiftwatch.detectors.sequential.diagnosis.explanations import Explanation, explanations
-from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime, rough_start
+from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime, Setting, rough_start
 
 # Siegmund's bound: the true start's log-likelihood is within this of the best with chance 95%.
 PLAUSIBLE_DROP = -np.log(1 - np.sqrt(0.95))
@@ -42,8 +42,31 @@ class Diagnosis:
         """The same change, measured from the baseline and not from the rows just before it."""
         if self.kind == "level":
             return replace(self, before=float(fit.predict(X[self.start :]).mean()))
+        if self.kind == "coefficient" and len(fit.parts.terms):
+            return self
         before = fit.sigma if self.kind == "scale" else fit.coef[self.columns[0]]
         return replace(self, before=float(before))
+
+    def as_level(self, X: Floats, fit: Fit, y: Floats, is_local: bool) -> "Diagnosis":
+        """The change in a term of the calendar or of a mode, as the target's mean since then.
+
+        If `is_local`, that is the mean over the rows to which the term applies.
+        """
+        rows = self.start + np.flatnonzero(X[self.start :, self.columns[0]])
+        if not (is_local and len(rows)):
+            rows = np.arange(self.start, len(y))
+        before = float(fit.predict(X[rows]).mean())
+        after = before + self.after - self.before if is_local else float(y[rows].mean())
+        return replace(self, kind="level", before=before, after=after, unit=1.0)
+
+    def to_the_nearest(self, pace: int, first: int, end: int) -> "Diagnosis":
+        """Where rows are evidence only in blocks, a start is not known to less than a block."""
+        if pace == 1:
+            return self
+        edges = np.zeros(end + 1)
+        np.add.at(edges, (self.plausible - pace // 2).clip(first), 1)
+        np.add.at(edges, (self.plausible + pace // 2 + 1).clip(max=end), -1)
+        return replace(self, plausible=np.flatnonzero(edges.cumsum()[:end]))
 
 
 def diagnose(X: Floats, y: Floats, first: int, fit: Fit, suspicion: Suspicion) -> Diagnosis:
@@ -51,8 +74,21 @@ def diagnose(X: Floats, y: Floats, first: int, fit: Fit, suspicion: Suspicion) -
     mended = without_glitches(X, y)
     start, drivers = rough_start(mended, y, first, fit)
     X = np.concatenate([mended[:start], X[start:]])  # a later far-out value may show the change
+    return explain(X, y, first, start, drivers, suspicion, Setting.plain(X))
+
+
+def explain(
+    X: Floats,
+    y: Floats,
+    first: int,
+    start: int,
+    drivers: Ints,
+    suspicion: Suspicion,
+    setting: Setting,
+) -> Diagnosis:
+    """Improves on a rough `start`, and chooses among the explanations."""
     for _ in range(3):
-        old = OldRegime.fit(X, y, start, drivers)
+        old = OldRegime.fit(X, y, start, drivers, setting)
         rivals = explanations(old, first, start, suspicion)
         evidence = logsumexp([rival.evidence for rival in rivals], axis=0)
         previous, start = start, first + int(evidence.argmax())
@@ -97,10 +133,11 @@ def _measure(
         after = before * old.noise_factor(old.innovations[start:])
         return before, after, after / np.sqrt(2 * since), 1.0
     if best.kind == "level":
-        usual = float(winsorise(old.errors[:start], 6).mean())
-        before = float((y - old.errors)[start:].mean()) + usual
-        shift = float(winsorise(old.errors[start:], 6).mean()) - usual
-        return before, before + shift, old.standard_error(np.ones(len(y)), start), 1.0
+        weights, usual = old.setting.weights, float(winsorise(old.errors[:start], 6).mean())
+        foreseen = old.setting.expected + (y - old.errors + usual) / weights
+        before = float(foreseen[start:].mean())
+        shift = float(np.mean((winsorise(old.errors[start:], 6) - usual) / weights[start:]))
+        return before, before + shift, old.standard_error(weights, start), 1.0
     column = columns[0]
     together = columns if best.with_level else columns[:1]
     change = old.slope_changes(together, start, best.with_level)[0]

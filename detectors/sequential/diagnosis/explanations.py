@@ -35,7 +35,12 @@ def explanations(old: OldRegime, first: int, start: int, suspicion: Suspicion) -
     rivals = [*_coefficients(old, first, start, suspicion)]
     if suspicion.kind == "coefficient" and rivals:
         return rivals
-    level = _shift_evidence(old, np.ones(len(old.errors)), first, start)
+    weights, expected = old.setting.weights, old.setting.expected
+    level = _shift_evidence(old, weights, first, start)
+    if np.ptp(expected):  # a curved baseline may also shift in proportion
+        share = (expected - expected.min()) * weights
+        share /= np.sqrt(np.mean(share**2))
+        level = np.logaddexp(level, _shift_evidence(old, share, first, start))
     return [
         Explanation("level", (), level),
         Explanation("scale", (), _noise_evidence(old, first, start) + NOISE_ALONE),
@@ -63,7 +68,7 @@ def _coefficients(
     columns = suspicion.columns[: since // 3] or tuple(int(j) for j in found)
     if columns:
         changes = old.slope_changes(columns, start, with_level=True)
-        stream = old.standard[:, columns] @ changes[:-1] + changes[-1]
+        stream = old.standard[:, columns] @ changes[:-1] + changes[-1] * old.setting.weights
         stream /= np.sqrt(np.mean(stream[start:] ** 2)) or 1.0
         fitted = len(columns) * (price + 1 + np.log(since) / 2)
         order = np.argsort(-np.abs(changes[:-1]) * white[start:, columns].std(axis=0))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.breaks import contrasts
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.models.dependence import fit_lag_weights, whiten
@@ -15,6 +15,19 @@ from shiftwatch.detectors.models.robust import huber_fit, middle, spread, standa
 
 FREEDOMS = (1.5, 3.0, 6.0, 20.0)
 FARTHEST = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """How the target was prepared: less what was `expected`, and then times `weights`."""
+
+    weights: Floats
+    expected: Floats
+    pivots: Bools  # columns that turn about their zero, not about their mean
+
+    @classmethod
+    def plain(cls, X: Floats) -> Self:
+        return cls(np.ones(len(X)), np.zeros(len(X)), np.zeros(X.shape[1], bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +42,15 @@ class OldRegime:
     width: float
     freedom: float
     innovations: Floats  # in units of width
+    setting: Setting
 
     @classmethod
-    def fit(cls, X: Floats, y: Floats, start: int, drivers: Ints) -> Self:
+    def fit(cls, X: Floats, y: Floats, start: int, drivers: Ints, setting: Setting) -> Self:
         """Fitted to the rows before `start`."""
-        standard, _, scale = standardise(X)
-        standard -= standard[:start].mean(axis=0)
+        standard, centre, scale = standardise(X)
+        zeros = -centre / np.where(scale > 0, scale, np.inf)
+        standard -= np.where(setting.pivots, zeros, standard[:start].mean(axis=0))
+        standard *= setting.weights[:, None]
         y = y - middle(y[:start])
         found = find_drivers(standard[:start], y[:start], drivers)
         slopes = np.zeros(X.shape[1])
@@ -48,7 +64,9 @@ class OldRegime:
         innovations = innovations.clip(-FARTHEST * least, FARTHEST * least)
         width, freedom = _student(innovations[len(weights) : start], least)
         width *= np.sqrt(1 + 2 * len(found.columns) / start)
-        return cls(standard, scale, slopes, errors, weights, width, freedom, innovations / width)
+        return cls(
+            standard, scale, slopes, errors, weights, width, freedom, innovations / width, setting
+        )
 
     def log_density(self, innovations: Floats) -> Floats:
         return -(self.freedom + 1) / 2 * np.log1p(innovations**2 / self.freedom)
@@ -68,7 +86,7 @@ class OldRegime:
 
     def slope_changes(self, columns: tuple[int, ...], start: int, with_level: bool) -> Floats:
         """The changes in the columns' slopes, and then in the level if asked for."""
-        streams = [self.standard[:, j] for j in columns] + [np.ones(len(self.errors))] * with_level
+        streams = [self.standard[:, j] for j in columns] + [self.setting.weights] * with_level
         design = np.column_stack([self.signal(stream, start) for stream in streams])
         return huber_fit(design, self.innovations[start:], steps=6) * self.width
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from shiftwatch.detectors.baseline.history_choice import MIN_HISTORY, is_constant
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.storage.reading.columns.cells import Cells

@@ -44,23 +44,25 @@ def test_a_change_within_the_history_is_dated():
         ("annual", lambda times: np.sin(4 * np.pi * times.day_of_year.to_numpy() / 365)),
     ],
 )
-def test_a_season_draws_a_warning_that_its_remedy_ends(season, pattern):
+def test_a_season_draws_a_warning_only_from_a_straight_line_that_lacks_it(season, pattern):
     X, y = days()
     y = y + pattern(X.index)
-    assert f"--season {season}" in warnings_of(X, y)
-    assert not warnings_of(X, y, season=season)
+    assert f"--season {season}" in warnings_of(X, y, shape="linear")
+    assert not warnings_of(X, y, shape="linear", season=season)
+    assert not warnings_of(X, y)
 
 
-def test_a_curve_draws_a_warning_that_its_remedy_ends():
+def test_a_curve_draws_a_warning_only_from_a_straight_line_that_lacks_it():
     X, y = days()
     y = y + np.abs(X.heat) * 2
-    assert "'heat' looks curved" in warnings_of(X, y)
-    assert not warnings_of(X, y, curve="heat")
+    assert "--curve heat" in warnings_of(X, y, model="scad")
+    assert not warnings_of(X, y, model="scad", curve="heat")
+    assert not warnings_of(X, y)
 
 
-def test_a_driver_that_leaves_its_range_draws_one_warning():
+def test_a_driver_that_leaves_its_range_draws_one_warning_from_a_published_detector():
     X, y = days()
-    monitor = Monitor().fit(X[:200], y[:200])
+    monitor = Monitor("ols", "cusum", calibration="asymptotic").fit(X[:200], y[:200])
     monitor.update(X[200:] + 5, y[200:] + 10)
     assert ["'heat' had left the range" in note for note in monitor.warnings_] == [True]
 

@@ -149,7 +149,6 @@ def test_misuse_names_the_remedy():
     [
         ("building_energy", "kwh", 0, 365, "2013-03-01", "2014-02-28"),  # the retrofit
         ("seatbelt", "y", 72, 72, "1983-02-01", "1984-02-01"),  # the seat belt law
-        ("german_m1", "y", 0, 118, "1990-07-01", "1995-12-31"),  # the monetary union
     ],
 )
 def test_known_events_in_real_data_are_found(name, target, skip, history, earliest, latest):

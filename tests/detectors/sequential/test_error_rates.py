@@ -3,11 +3,21 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
 from shiftwatch import Monitor
-from shiftwatch.detectors.sequential.auto import bets
+from shiftwatch.detectors.sequential.auto import bets, rivals
+from support.plants import PLANTS
 from support.shared import shared_table
-from support.streams import CHANGED, STABLE, Stream, first_alarm
+from support.streams import (
+    CHANGED,
+    HARDEST,
+    STABLE,
+    Stream,
+    breaks_its_promise,
+    finished,
+    first_alarm,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
 
@@ -17,25 +27,55 @@ def most(runs, rate):
     return stats.binom.ppf(0.999, runs, rate)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "normal errors",
-        "Cauchy errors",
-        "AR(0.6)",
-        "lag 7 at 0.6",
-        "counts near 0.5",
-        "spread grows with a bystander",
-        "curve in skewed features",
-        "seasonal features",
-    ],
-)
-def test_false_alarms_stay_within_alpha(name):
+RUNS, MOST_OF_RUNS = 300, 22  # a rate of 5% stays within that, and one of 10% does not
+
+
+def test_the_rate_tests_tell_five_percent_from_ten():
+    assert stats.binom.sf(MOST_OF_RUNS, RUNS, 0.05) < 0.03
+    assert stats.binom.cdf(MOST_OF_RUNS, RUNS, 0.10) < 0.08
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", HARDEST)
+def test_the_hardest_streams_keep_the_rate_or_are_told_that_they_do_not(name):
     rng = np.random.default_rng(1)
-    alarms = sum(first_alarm(STABLE[name], rng) is not None for _ in range(80))
-    assert alarms <= most(80, 0.05)
+    monitors = (finished(STABLE[name], rng) for _ in range(RUNS))
+    assert sum(map(breaks_its_promise, monitors)) <= MOST_OF_RUNS
 
 
+@pytest.mark.slow
+def test_awkward_streams_keep_the_rate():
+    rng, names = np.random.default_rng(1), [name for name in STABLE if name not in HARDEST]
+    alarms = [first_alarm(STABLE[names[k % len(names)]], rng) for k in range(RUNS)]
+    assert sum(map(bool, alarms)) <= MOST_OF_RUNS
+
+
+@pytest.mark.slow
+def test_curved_plants_keep_the_rate():
+    rng, plants = np.random.default_rng(1), list(PLANTS.values())
+    alarms = [plants[k % len(plants)].first_alarm(rng) for k in range(RUNS)]
+    assert sum(map(bool, alarms)) <= MOST_OF_RUNS
+
+
+def test_a_sound_history_is_mostly_promised_the_rate():
+    rng = np.random.default_rng(1)
+    draws = (Stream().draw(rng) for _ in range(40))
+    refused = sum("at most 5%" not in Monitor().fit(x[:100], y[:100]).how_sure_ for x, y in draws)
+    assert refused <= most(40, 0.05)
+
+
+@pytest.mark.parametrize("shape", ["auto", "linear"])
+def test_a_curve_that_was_asked_for_keeps_the_rate_on_a_shuffled_turbine(shape):
+    table, rng = shared_table("field/turbine.csv.gz").dropna(), np.random.default_rng(3)
+    alarms = 0
+    for _ in range(12):
+        rows = table.sample(5000, random_state=rng)
+        X, y, monitor = rows[["wind", "temp"]], rows.power, Monitor(shape=shape, curve="wind")
+        alarms += monitor.fit(X[:1000], y[:1000]).update(X[1000:], y[1000:]) is not None
+    assert alarms <= most(12, 0.05)
+
+
+@pytest.mark.slow
 def test_an_open_ended_monitor_stays_within_alpha():
     rng, stream = np.random.default_rng(2), Stream(width=2, watched=5000)
     alarms = sum(first_alarm(stream, rng, horizon=np.inf) is not None for _ in range(60))
@@ -63,6 +103,15 @@ def test_changes_are_found_named_and_dated(name):
     assert sum(stream.change_row not in a.confidence_set for a in hits) <= most(len(hits), 0.05)
 
 
+def test_each_rival_makes_its_own_kind_of_scores_standard():
+    rng, (kept, gain) = np.random.default_rng(0), rivals.RIVALS[1, :2]
+    wander = lfilter([1, kept * (gain - 1)], [1, -kept], rng.standard_normal(20_000))
+    seen, beliefs = rivals.Rivals.start().follow(wander / wander.std(), np.ones(len(wander)))
+    assert beliefs[-1].argmax() == 1
+    assert seen[:, 1].std() == pytest.approx(1, abs=0.02)
+    assert np.corrcoef(seen[1:, 1], seen[:-1, 1])[0, 1] == pytest.approx(0, abs=0.03)
+
+
 def test_a_bet_on_a_shift_is_fair():
     """Ville's inequality needs the capital to keep its mean under a standard normal score."""
     scores, weights = np.polynomial.hermite_e.hermegauss(40)
@@ -76,5 +125,5 @@ def test_a_bet_on_a_shift_is_fair():
 
 def test_a_bet_on_the_noise_is_fair():
     scores, weights = np.polynomial.hermite_e.hermegauss(150)
-    capital = [bets._bet_on_noise(np.zeros(4), 1.0, np.array([0.5, 0.5]), z, 1, 1) for z in scores]
+    capital = [bets._bet_on_noise(np.zeros(4), 1.0, np.array([0.5, 0.5]), z, 1) for z in scores]
     assert np.average(capital, weights=weights) == pytest.approx(1.0)

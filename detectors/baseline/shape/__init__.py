@@ -1,0 +1,1 @@
+"""The curves, schedules, products and lags that a history shows."""

@@ -1,0 +1,174 @@
+"""The factors from which terms may be built, each with its price.
+
+A price is twice the logarithm of the number of like choices, as in the extended BIC.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.shape.factors import Factor, slot_of
+from shiftwatch.detectors.baseline.shape.signals import DAY, YEAR, Signal, Signals
+from shiftwatch.detectors.models.dependence import CALENDAR_LAGS
+
+LEAST_SUPPORT = 8  # rows on which a term must be other than zero
+KNOT_QUANTILES = np.array([0.02, 0.05, *np.linspace(0.1, 0.9, 9), 0.95, 0.98])
+LONGEST_ECHO = 64  # steps
+MATERIAL_GAIN = 0.004  # of the errors' variance
+HARMONICS = 4
+FULL_YEAR = 0.9 * YEAR
+
+
+@dataclass(frozen=True)
+class Atom:
+    factor: Factor
+    price: float
+
+
+def price_of(choices: float) -> float:
+    return 2 * math.log(max(choices, 1))
+
+
+def least_price(rows: int) -> float:
+    """The BIC's, but no less than short histories need, nor than a gain that matters."""
+    return max(math.log(rows), 8.0, MATERIAL_GAIN * rows)
+
+
+def bends(signal: Signal, values: Floats) -> Iterator[Atom]:
+    """A line, and hinges and steps both ways. Where two fit alike, the first is the plainer."""
+    ordered = np.sort(values)
+    distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
+    yield Atom(Factor(signal, "line", float(values.mean())), 0.0)
+    quantiles = KNOT_QUANTILES[:: 1 if len(values) > 200 else 2]
+    ranks = np.clip(quantiles * len(values), LEAST_SUPPORT, len(values) - LEAST_SUPPORT - 1)
+    places = np.unique(np.searchsorted(distinct, ordered[ranks.astype(np.int64)]))
+    if len(distinct) <= len(KNOT_QUANTILES):  # codes of modes: each counts, however rare
+        places = np.arange(len(distinct))
+    for k in places[places < len(distinct) - 1].tolist():
+        is_high = distinct[k] >= ordered[len(values) // 2]
+        between = float(distinct[k] + distinct[k + 1]) / 2
+        factors = [Factor(signal, "over" if is_high else "under", between)]
+        if k > 0:
+            factors.insert(0, Factor(signal, "above" if is_high else "below", float(distinct[k])))
+        for factor in factors:
+            price = price_of(len(places) * (1 + 3 * factor.is_switch) * (len(distinct) > 2))
+            yield Atom(factor, price)
+            if factor.is_hinge or len(distinct) <= len(KNOT_QUANTILES):
+                yield Atom(factor.opposite(), price)
+
+
+def echoes(signals: Signals, column: int, rows: Ints, errors: Floats) -> Iterator[Atom]:
+    """Slow responses to a feature, and the delays of it that `errors` resemble most."""
+    longest = int(min(LONGEST_ECHO, len(signals.X) // 10))
+    x = signals.X[:, column]
+    if signals.clock.step:
+        days = slot_of(signals[Signal("week")], 7)
+        if np.allclose(
+            x - x[0],
+            (np.bincount(days, x - x[0]) / np.bincount(days).clip(1))[days],
+            atol=1e-6 * x.std(),
+        ):
+            return  # it only restates the calendar, which has plainer terms
+    steps, news = np.diff(x, prepend=x[0]), np.zeros(len(x))
+    news[rows[1:]] = np.diff(errors)
+    likeness = [abs(news[lag:] @ steps[:-lag]) for lag in range(1, longest + 1)]
+    lags = sorted({1, *(np.argsort(likeness)[-2:] + 1).tolist()})
+    spans = 2.0 ** np.arange(int(math.log2(longest)) + 1)
+    found = [(Signal("lag", column, float(lag)), 2 * lag**2) for lag in lags]
+    found += [(Signal("slow", column, float(span)), 2 * len(spans)) for span in spans]
+    for signal, choices in found:
+        yield Atom(Factor(signal, "line", float(x.mean())), price_of(min(choices, 4 * longest)))
+
+
+def calendar(
+    signals: Signals, rows: Ints, errors: Floats, banned: Collection[str]
+) -> Iterator[Atom]:
+    """Growth, and the cycles that the history covers. `errors` show which slots go together."""
+    time, step = signals[Signal("time")], signals.clock.step
+    if "time" not in banned:
+        yield Atom(Factor(Signal("time"), "line", float(time.mean())), 0.0)
+    if not step:
+        period = _likeliest_period(signals.counts[rows], errors)
+        if period and "rows" not in banned:
+            extra = price_of(len(CALENDAR_LAGS))
+            for atom in _cycle(signals, Signal("rows", span=float(period)), period, rows, errors):
+                yield Atom(atom.factor, atom.price + extra)
+        return
+    span, per_day = np.ptp(time) * step, slots_per_day(step)
+    if per_day > 1 and span >= 3 * DAY:
+        yield from _cycle(signals, Signal("day"), per_day, rows, errors)
+    if step < 4 * DAY and span >= 13 * DAY:
+        week = Signal("week")
+        yield from _cycle(signals, week, 7, rows, errors)
+        weekend = Factor(week, "slots", slots="0000011")
+        yield from (Atom(weekend, 0.0), Atom(weekend.opposite(), 0.0))
+        if per_day > 1:
+            yield from _split(week, signals[week][rows], 7 * per_day, errors)
+    if step < YEAR / 3 and span + step >= FULL_YEAR and "year" not in banned:
+        yield from _waves(Signal("year"))
+        if step > YEAR / 14 and span > 2 * YEAR:
+            yield from _cycle(signals, Signal("year"), round(YEAR / step), rows, errors)
+
+
+def slots_per_day(step: float) -> int:
+    """Schedules are kept to the quarter of an hour at the finest."""
+    return next(count for count in (96, 48, 24, 12, 8, 6, 4, 3, 2, 1) if count == 1
+                or step * count <= 1.01 * DAY)  # fmt: skip
+
+
+def one_slot(signal: Signal, slot: int, count: int) -> Factor:
+    return Factor(signal, "slots", slots="0" * slot + "1" + "0" * (count - slot - 1))
+
+
+def _cycle(
+    signals: Signals, signal: Signal, count: int, rows: Ints, errors: Floats
+) -> Iterator[Atom]:
+    if count <= 24:
+        yield from (Atom(one_slot(signal, k, count), price_of(count)) for k in range(count))
+    if count > 12:
+        yield from _waves(signal)
+    if 12 < count <= 96:
+        for k in range(2, count - 1):
+            late = Factor(signal, "slots", slots="0" * k + "1" * (count - k))
+            yield Atom(late, price_of(count))
+    yield from _split(signal, signals[signal][rows], count, errors)
+
+
+def _waves(signal: Signal) -> Iterator[Atom]:
+    for turns in range(1, HARMONICS + 1):
+        price = price_of(2 * turns)
+        yield Atom(Factor(signal, "sine", float(turns)), price)
+        yield Atom(Factor(signal, "cosine", float(turns)), price)
+
+
+def _split(signal: Signal, phase: Floats, count: int, errors: Floats) -> Iterator[Atom]:
+    """The busy and the quiet slots: the best cut of their means in two."""
+    slots = slot_of(phase, count)
+    sizes, sums = np.bincount(slots, minlength=count), np.bincount(slots, errors, count)
+    order = np.argsort(sums / np.maximum(sizes, 1), kind="stable")
+    below, total = sizes[order].cumsum()[:-1], sums[order].cumsum()[:-1]
+    spread = below * (len(errors) - below)
+    gain = (total - below * errors.mean()) ** 2 / np.where(spread > 0, spread, np.inf)
+    is_busy = np.zeros(count, bool)
+    is_busy[order[gain.argmax() + 1 :]] = True
+    busy = Factor(signal, "slots", slots="".join("01"[int(flag)] for flag in is_busy))
+    turns = int(np.count_nonzero(is_busy != np.roll(is_busy, 1)))
+    price = price_of(2) + 2 * math.log(math.comb(count, min(turns, count // 2)))
+    yield from (Atom(busy, price), Atom(busy.opposite(), price))
+
+
+def _likeliest_period(counts: Floats, errors: Floats) -> int:
+    """Of the usual periods, that whose slots' means explain `errors` best for their number."""
+    centred = errors - errors.mean()
+
+    def worth(period: int) -> float:
+        slots = (counts % period).astype(np.int64)
+        between = np.sum(np.bincount(slots, centred) ** 2 / np.maximum(np.bincount(slots), 1))
+        return float(between / (centred.var() or 1.0) - 2 * period)
+
+    periods = [period for period in CALENDAR_LAGS if 4 * period <= len(errors)]
+    best = max(periods, key=worth, default=0)
+    return best if best and worth(best) > 0 else 0

@@ -1,0 +1,159 @@
+"""Forward selection among all products of a chosen term and a factor, without building them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.shape.dictionary import (
+    LEAST_SUPPORT,
+    Atom,
+    least_price,
+    price_of,
+)
+from shiftwatch.detectors.baseline.shape.factors import Term
+from shiftwatch.detectors.baseline.shape.sample import Errors, Sample
+from shiftwatch.detectors.baseline.shape.signals import Signal
+
+MOST_TERMS = 60
+MOST_FACTORS = 3
+MOST_PARENTS = 24
+LOOK_AHEAD = 3  # a bump needs two hinges, of which the first may not pay for itself
+
+Prices = dict[Term, float]
+
+
+class Forward:
+    """Least squares on rows that are divided by their noise, less a share of the row before.
+
+    The inner products of every parent times every atom with any vector are one matrix product.
+    """
+
+    def __init__(self, atoms: Sequence[Atom], sample: Sample, errors: Errors) -> None:
+        self.atoms, self.values, y = atoms, sample.values, errors.tame_y
+        self.weights, self.rho = errors.weights, errors.rho
+        self.table = np.empty((len(atoms), len(y)))
+        signal, x = None, y
+        for row, atom in zip(self.table, atoms, strict=True):
+            if atom.factor.signal is not signal:
+                signal, x = atom.factor.signal, sample[atom.factor.signal]
+            row[:] = atom.factor.of(x)
+        self.squares, self.neighbours = self.table**2, self.table[:, 1:] * self.table[:, :-1]
+        self.support = (self.table != 0).astype(np.float32)
+        sources = {_source(atom.factor.signal): None for atom in atoms}
+        self.sources = {source: k for k, source in enumerate(sources)}
+        self.source = np.array([self.sources[_source(atom.factor.signal)] for atom in atoms])
+        self.own_prices = np.array([atom.price for atom in atoms]) + least_price(len(y))
+        self.left = self._white(y)
+        self.basis = np.empty((0, len(y) - 1))
+        self.parents: list[Term] = []
+        self.parent_values = np.empty((0, len(y)))
+        self.pulls, self.norms, self.least = (np.empty((0, len(atoms))) for _ in range(3))
+        self._include(Term())
+        self.least_rss = 1e-18 * float(self.left @ self.left) + 1e-300
+
+    def extend(self, chosen: Prices, lines: Sequence[Term], unlisted: int) -> Prices:
+        """`chosen` and the further terms that pay their price.
+
+        `lines` may be multiplied though they are not chosen. `unlisted` counts the features that
+        were looked at and have no atoms.
+        """
+        chosen = {term: price for term, price in chosen.items() if self._include(term)}
+        for term in (Term(), *lines[: MOST_PARENTS // 4], *chosen):
+            self._adopt(term)
+        n, best, score, best_score = len(self.left), len(chosen), 0.0, 0.0
+        most = min(n // 5, MOST_TERMS + sum(term.is_straight for term in chosen))
+        while len(chosen) < min(most, best + LOOK_AHEAD):
+            rss = float(self.left @ self.left)
+            if rss <= self.least_rss:
+                break
+            share = self.pulls**2 / np.where(self.norms > self.least, self.norms, np.inf) / rss
+            prices = self._prices(chosen, unlisted)
+            worth = -(n - len(chosen) - 2) * np.log1p(-np.minimum(share, 1 - 1e-12)) - prices
+            worth[share == 0] = -np.inf
+            # Rounding must not choose between equal terms, or units would matter.
+            top = worth.max()
+            if not np.isfinite(top):
+                break
+            place = np.unravel_index(np.argmax(worth >= top - 1e-5 * (1 + abs(top))), worth.shape)
+            term = self.parents[place[0]].times(self.atoms[int(place[1])].factor)
+            self.least[place] = np.inf
+            if self._include(term):
+                chosen[term], score = float(prices[place]), score + top
+                self._adopt(term)
+                if score > best_score:
+                    best, best_score = len(chosen), score
+        return dict(list(chosen.items())[:best])
+
+    def _prices(self, chosen: Prices, unlisted: int) -> Floats:
+        """A new source is one of all; a source in use is one of the few that are."""
+        used = Counter(_source(f.signal) for term in chosen for f in term.factors)
+        new, known = price_of(len(self.sources) + unlisted), price_of(len(used))
+        of_source = np.array([known if source in used else new for source in self.sources])
+        of_parent = np.full(len(self.parents), price_of(2 * len(self.parents)))
+        of_parent[0] = 0.0
+        prices = of_parent[:, None] + self.own_prices + of_source[self.source]
+        # Time multiplies only a term's own growth, and only where the whole target grows.
+        grows = any(term.uses("time") for term in chosen)
+        is_barred = [
+            len(parent.factors) > grows or parent.uses("year", "time") for parent in self.parents
+        ]
+        prices[np.ix_(is_barred, self.source == self.sources.get("time", -1))] = np.inf
+        prices[[parent.uses("time") for parent in self.parents]] = np.inf
+        return prices
+
+    def _white(self, values: Floats) -> Floats:
+        weighted = values * self.weights
+        return weighted[1:] - self.rho * weighted[:-1]
+
+    def _back(self, white: Floats) -> Floats:
+        """The transpose of `_white`."""
+        result = np.zeros((*white.shape[:-1], len(self.weights)))
+        result[..., 1:] = white
+        result[..., :-1] -= self.rho * white
+        return result * self.weights
+
+    def _include(self, term: Term) -> bool:
+        white = self._white(self.values(term))
+        direction = white - (self.basis @ white) @ self.basis
+        size = np.linalg.norm(direction)
+        if size <= 1e-5 * np.linalg.norm(white):
+            return False
+        direction /= size
+        self.basis = np.vstack([self.basis, direction])
+        along = direction @ self.left
+        self.left = self.left - along * direction
+        overlap = (self.parent_values * self._back(direction)) @ self.table.T
+        self.pulls -= along * overlap
+        self.norms -= overlap**2
+        return True
+
+    def _adopt(self, term: Term) -> None:
+        """Let the term, and each part of it, be multiplied by the atoms."""
+        for parent in (term, *(term.without(factor) for factor in term.factors)):
+            has_room = len(self.parents) < MOST_PARENTS and len(parent.factors) < MOST_FACTORS
+            if has_room and parent not in self.parents:
+                self._add_parent(parent)
+
+    def _add_parent(self, parent: Term) -> None:
+        values = self.values(parent)
+        weighted = values * self.weights
+        squares = weighted**2 * (1 + self.rho**2)
+        squares[0], squares[-1] = (self.rho * weighted[0]) ** 2, weighted[-1] ** 2
+        norms = self.squares @ squares
+        norms -= 2 * self.rho * (self.neighbours @ (weighted[1:] * weighted[:-1]))
+        overlaps = (self._back(np.vstack([self.left, self.basis])) * values) @ self.table.T
+        is_allowed = self.support @ (values != 0).astype(np.float32) >= LEAST_SUPPORT
+        for factor in parent.factors:  # a power would run wild beyond the history's range
+            is_allowed &= self.source != self.sources.get(_source(factor.signal), -1)
+        self.parents.append(parent)
+        self.parent_values = np.vstack([self.parent_values, values])
+        self.pulls = np.vstack([self.pulls, overlaps[0]])
+        self.norms = np.vstack([self.norms, norms - (overlaps[1:] ** 2).sum(axis=0)])
+        self.least = np.vstack([self.least, np.where(is_allowed, 1e-6 * norms, np.inf)])
+
+
+def _source(signal: Signal) -> int | str:
+    """A feature with its echoes, or one reading of the clock."""
+    return signal.kind if signal.column < 0 else signal.column

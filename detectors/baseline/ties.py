@@ -1,0 +1,26 @@
+"""Smears the values of a target that recur exactly, such as counts, or zeros at night."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.models.robust import spread
+
+
+def dither(first: int, count: int, seed: int) -> Floats:
+    """Standard normal noise that depends on the row's position alone, to break ties."""
+    generator = np.random.PCG64([seed, 0xD17E])
+    generator.advance(first)
+    return ndtri(((generator.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52)
+
+
+def dither_size(y: Floats, errors: Floats) -> float:
+    """Enough noise to smear the values that recur, and next to none if all values differ.
+
+    Otherwise tiny moves of the prediction, not chance, would decide the ranks within a tie.
+    """
+    counts = np.unique(y, return_counts=True)[1]
+    chance_of_tie = float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
+    low, high = np.quantile(errors, [0.02, 0.98])
+    size = np.clip(errors, low, high).std() if high > low else errors.std()
+    return max(float(size * min(1.2 * chance_of_tie, 1.0)), 1e-7 * spread(y))

@@ -1,0 +1,78 @@
+"""Turns scored rows into evidence for the bets: row by row, or block by block."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.sequential.auto.bets import LEVELS, Evidence
+from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
+from shiftwatch.detectors.sequential.auto.rivals import Rivals
+from shiftwatch.detectors.sequential.auto.scorer import Scored, Scorer
+from shiftwatch.detectors.sequential.auto.tallies import follow_features, tally
+
+# Of the features' capital, for a block's two uneven levels and its noise.
+BLOCK_SHARES = np.array([0.125, 0.125, 0.25])
+# Around a curve, loud scores may gather at one end of a feature's range, as a turbine's stops do in
+# a gale. Two of them would pass for a new slope, so on a feature they count only up to here.
+LOUDEST_ON_CURVES = 2.0
+
+
+@dataclass(eq=False)
+class Counter:
+    rivals: Rivals
+    tallies: Floats
+    modelled: Floats
+    loudest: float
+    blocks: Blocks | None
+    shares: Floats  # of the streams: a block's two levels and noise, then the watched columns
+    tempers: Floats
+    count: int  # steps so far
+
+    @classmethod
+    def of(cls, scorer: Scorer, own: Scored, replay: Scored, pace: int) -> Self:
+        rivals, blocks = Rivals.start(), None
+        extra = np.zeros(FIRST_FEATURE - 1)
+        if pace == 1:
+            scores = own.scores
+        else:
+            blocks, streams = Blocks.of(replay, own, pace)
+            scores, extra = streams[:, 0], BLOCK_SHARES
+        rivals.follow(scores, np.ones(len(scores)))
+        shares = np.concatenate([extra, scorer.shares * (1 - extra.sum())])
+        tempers = np.ones(LEVELS + 1 + len(shares))
+        tallies = tally(own, scorer.modelled)
+        loudest = LOUDEST_ON_CURVES if len(scorer.fit.parts.terms) else np.inf
+        return cls(rivals, tallies, scorer.modelled, loudest, blocks, shares, tempers, len(scores))
+
+    @property
+    def pace(self) -> int:
+        return self.blocks.pace if self.blocks else 1
+
+    def follow(self, scored: Scored) -> tuple[Ints, Evidence]:
+        """The rows that end a step, and the evidence of those steps."""
+        if self.blocks:
+            ends, streams = self.blocks.follow(scored)
+            evidence = of_blocks(streams, self.rivals)
+        else:
+            ends = np.arange(len(scored.scores))
+            scores, beliefs = self.rivals.follow(scored.scores, scored.trust)
+            likeliest = (scores * beliefs[:-1]).sum(axis=1)
+            found = follow_features(
+                self.tallies, scored.features, likeliest, scored.learnt, scored.power.copy(),
+                self.modelled, self.loudest, self.count,
+            )  # fmt: skip
+            idle = np.zeros((len(ends), FIRST_FEATURE - 1))
+            pulls, weights = (np.concatenate([idle, part], axis=1) for part in found)
+            evidence = Evidence(scores, beliefs, scored.trust, scored.levels, pulls, weights)
+        self.count += len(ends)
+        return ends, evidence
+
+
+def of_blocks(streams: Floats, rivals: Rivals) -> Evidence:
+    ones, others = np.ones(len(streams)), np.ascontiguousarray(streams[:, 1:])
+    scores, beliefs = rivals.follow(streams[:, 0].copy(), ones)
+    return Evidence(
+        scores, beliefs, ones, np.ones((len(ones), LEVELS)), others, np.ones_like(others)
+    )

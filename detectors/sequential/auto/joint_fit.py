@@ -1,0 +1,137 @@
+"""Fits a regression under priors, together with the dependence of its errors."""
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.detectors.baseline.shrinkage import likely_width
+from shiftwatch.detectors.models.dependence import lag_weights, term_values, whiten
+from shiftwatch.detectors.models.robust import huber_weights, solve, spread
+from shiftwatch.detectors.sequential.auto.reserve import VAGUE
+
+# Prior standard deviations. Effects are in deviations of the target, for one of the input.
+BEYOND_PRIOR = 0.5
+VAGUE_PRIOR = 10.0
+LAG_PRIOR = 0.5
+SHORT_OF_A_WALK = 0.75  # a correction goes at most this share of the way to a random walk
+FEW_RETURNS = 15.0  # a random walk seldom seems to make more
+TRACELESS = 1.0  # the log-likelihood by which spikes must be shown to leave no trace
+RESTRICTION = 2.0  # steps towards the restricted likelihood; one leaves half the bias in short runs
+LEAST_NOISE = 1e-6  # of the target's deviation; any less, and rounding would wreck the filter
+
+
+def _reach(persistence: float, rows: int) -> float:
+    """How many spreads from the baseline the errors may stray without a change.
+
+    The fewer times that they came back within the rows seen, the less those tell of their range.
+    """
+    returns = rows * (1 - persistence)
+    return 3 + 20 / returns if returns > FEW_RETURNS else 1000.0
+
+
+class JointFit:
+    """Gauss-Newton steps on the coefficients of the design and of the lagged errors together.
+
+    Rows are divided by `sizes`, the noise up to a factor.
+    """
+
+    def __init__(
+        self, design: Floats, y: Floats, sizes: Floats, terms: Ints, coef: Floats, groups: Ints
+    ) -> None:
+        self.design, self.y, self.sizes = design / sizes[:, None], y / sizes, sizes
+        self.terms, self.groups = terms, groups
+        self.coef = np.concatenate([coef, np.zeros(len(terms))])
+        widths = np.where(groups == VAGUE, VAGUE_PRIOR, BEYOND_PRIOR)
+        self.prior = np.concatenate([widths, np.full(len(terms), LAG_PRIOR)])
+        self._linearise()
+
+    def resize(self, sizes: Floats) -> None:
+        self.design *= (self.sizes / sizes)[:, None]
+        self.y, self.sizes = self.y * self.sizes / sizes, sizes
+        self._linearise()
+
+    def lag_weights(self) -> Floats:
+        return lag_weights(self.terms, self.coef[self.design.shape[1] :])
+
+    def raw_errors(self) -> Floats:
+        return self.y - self.design @ self.coef[: self.design.shape[1]]
+
+    def limit_for_new_rows(self, trusted: int, headroom: float) -> float:
+        """Large errors may linger as small ones do, or be spikes that leave no trace.
+
+        The limit covers all those seen, unless the rows after them fit clearly better without.
+        """
+        raw, weights = self.raw_errors()[:trusted], self.lag_weights()
+        wide = max(self.error_limit, 1.5 * headroom * float(np.abs(raw).max()))
+
+        def misfit(limit: float) -> float:
+            past = np.clip(raw, -limit, limit)
+            errors = (raw - past + whiten(past, weights)) / self.scale
+            return float(2 * np.log1p(errors[len(weights) :] ** 2 / 3).sum())  # Student's t3
+
+        return self.error_limit if misfit(wide) > misfit(self.error_limit) + TRACELESS else wide
+
+    def _linearise(self) -> None:
+        width, weights = self.design.shape[1], self.lag_weights()
+        raw = self.raw_errors()
+        self.error_limit = spread(raw) * _reach(weights.sum(), len(raw))
+        lagged = term_values(np.clip(raw, -self.error_limit, self.error_limit), self.terms)
+        self.errors = (raw - lagged @ self.coef[width:])[len(weights) :]
+        self.scale = max(spread(self.errors), LEAST_NOISE / float(np.median(self.sizes)))
+        self.slopes = np.column_stack([whiten(self.design, weights), lagged])[len(weights) :]
+
+    def improve(self, only: Bools | None = None) -> None:
+        """One step, in `only` some of the design's coefficients if given."""
+        width = self.design.shape[1]
+        free = np.arange(len(self.coef))
+        if only is not None:
+            free = np.concatenate([np.flatnonzero(only), free[width:]])
+        roots = np.sqrt(huber_weights(self.errors, self.scale)) / self.scale
+        rooted = (self.slopes if only is None else self.slopes[:, free]) * roots[:, None]
+        precision = self.prior[free] ** -2.0
+        gram = rooted.T @ rooted + np.diag(precision)
+        pull = (roots * self.errors) @ rooted - precision * self.coef[free]
+        self.coef[free] += solve(gram, pull)
+        self.coef[free] += self._hidden_dependence(gram, rooted * roots[:, None], free)
+        self._linearise()
+
+    def weigh_reserve(self, trusted: int, caution: float) -> None:
+        """Give each group the prior that the errors of the chosen terms suggest for it."""
+        rows = trusted - (len(self.y) - len(self.errors))
+        slopes = self.slopes[:rows, : len(self.groups)] / self.scale
+        tame = np.clip(self.errors[:rows] / self.scale, -3, 3)
+        gram, pull = slopes.T @ slopes / tame.var(), tame @ slopes / tame.var()
+        known = np.flatnonzero(self.groups < 0)
+        shares = solve(gram[np.ix_(known, known)] + np.diag(self.prior[known] ** -2.0), gram[known])
+        gram, pull = gram - gram[known].T @ shares, pull - pull[known] @ shares
+        for group in np.unique(self.groups[self.groups >= 0]):
+            own = np.flatnonzero(self.groups == group)
+            self.prior[own] = likely_width(gram[np.ix_(own, own)], pull[own], BEYOND_PRIOR)[0]
+            self.prior[own] *= caution
+
+    def _hidden_dependence(self, gram: Floats, weighted: Floats, free: Ints) -> Floats:
+        """The step from the plain likelihood to the restricted one.
+
+        Slow features soak up slow errors, which then look less dependent than they are.
+        """
+        width = len(free) - len(self.terms)
+        design = self.design if width == self.design.shape[1] else self.design[:, free[:width]]
+        influence = weighted[:, :width] @ solve(gram[:width, :width], np.eye(width))
+        lead, gradient = len(design) - len(influence), np.zeros(len(free))
+        for k, (first, last) in enumerate(self.terms):
+            lags = range(first, last + 1)
+            gradient[width + k] = np.mean([np.vdot(influence, design[lead - i : -i]) for i in lags])
+        step = solve(gram, gradient * RESTRICTION)
+        room = SHORT_OF_A_WALK * max(1 - self.coef[-len(self.terms) :].sum(), 0.0)
+        return step * min(room / max(step[width:].sum(), 1e-12), 1.0)
+
+    def studentised(self) -> tuple[Floats, Floats]:
+        """The errors as if each row had been left out, and the coefficients' covariance."""
+        slopes = self.slopes / self.scale
+        gram = slopes.T @ slopes + np.diag(self.prior**-2.0)
+        inverse = solve(gram, np.eye(len(gram)))
+        leverage = np.einsum("ij,ij->i", slopes @ inverse, slopes)
+        # The weight of a run of lags stays as it is until the next lesson. Left free, it would
+        # grow to explain any lasting shift as wandering.
+        free = np.append(np.ones(self.design.shape[1]), self.terms[:, 0] == self.terms[:, 1])
+        covariance = (inverse + inverse.T) / 2 * np.outer(free, free)
+        return self.errors / np.sqrt(np.maximum(1 - leverage, 0.05)), covariance

@@ -1,0 +1,79 @@
+"""Terms that were not chosen, but are not known to be nil.
+
+Any fitted shape is slightly wrong, and a slow driver turns that error into what looks like a
+lasting shift. So the forecaster carries these under a prior: within the history's range as narrow
+as the history shows it to be, and beyond that range wide. New conditions are then learnt.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+
+VAGUE, BEYOND = -1, -2  # groups whose prior is not estimated
+ROWS_PER_KNOT, MOST_KNOTS = 40, 12
+EDGE_ROWS = 3  # so few rows beyond a value teach nothing about it
+DISTANCES = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])  # of knots from an edge, in deviations
+LINE = 0.0
+
+Entry = tuple[int, float, float, int, int]  # as the fields of Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Each is a line or a hinge of one input, times another input. Input 0 is the constant."""
+
+    inputs: Ints
+    knots: Floats
+    sides: Floats  # 1 above the knot, -1 below it, or LINE
+    gates: Ints
+    groups: Ints  # those of one group share a prior
+
+    @classmethod
+    def of(cls, entries: list[Entry]) -> Self:
+        table = np.array(entries).T
+        inputs, gates, groups = table[[0, 3, 4]].astype(np.int64)
+        return cls(inputs, table[1].copy(), table[2].copy(), gates, groups)
+
+    def reached(self, inputs: Floats) -> Ints:
+        """The columns that are not zero on all these rows. The others need no fitting."""
+        pieces = (
+            self.values(inputs[k : k + 4096]).any(axis=0) for k in range(0, len(inputs), 4096)
+        )
+        return np.flatnonzero(np.any(list(pieces), axis=0) | (self.groups != BEYOND))
+
+    def values(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
+        sides = self.sides[which]
+        values = np.take(inputs, self.inputs[which], axis=1) - self.knots[which]
+        np.clip(values, np.where(sides > 0, 0, -np.inf), np.where(sides < 0, 0, np.inf), out=values)
+        values *= np.take(inputs, self.gates[which], axis=1)
+        return values
+
+
+def lines(inputs: Ints | list[int], group: int, gate: int = 0) -> list[Entry]:
+    return [(int(j), 0.0, LINE, gate, group) for j in inputs]
+
+
+def bends(j: int, values: Floats, group: int, gate: int = 0) -> Iterator[Entry]:
+    """A line that may bend outwards from the middle, at evenly spaced knots."""
+    low, high = _edges(values)
+    count = min(max(len(values) // ROWS_PER_KNOT, 2), MOST_KNOTS // (2 if gate else 1))
+    yield j, 0.0, LINE, gate, group
+    if np.any((values > low + 1e-6) & (values < high - 1e-6)):
+        for knot in np.linspace(low, high, count + 2)[1:-1]:
+            yield j, float(knot), 1.0 if knot > values.mean() else -1.0, gate, group
+
+
+def beyond(j: int, values: Floats, gate: int = 0, every: int = 1) -> Iterator[Entry]:
+    """Bends outside the range of `values`."""
+    for edge, side in zip(_edges(values), (-1.0, 1.0), strict=True):
+        for distance in DISTANCES[::every]:
+            yield j, edge + side * (distance + 1e-6), side, gate, BEYOND
+
+
+def _edges(values: Floats) -> tuple[float, float]:
+    ordered, skipped = np.sort(values), min(EDGE_ROWS - 1, len(values) // 200)
+    return float(ordered[skipped]), float(ordered[-1 - skipped])

@@ -1,0 +1,77 @@
+"""The evidence of single rows on each feature's coefficient."""
+
+import math
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored
+
+WILD = 12.0  # one reading widens a feature's spread no more than this, or it would go unwatched
+# Among many features most have no effect. One that shows none is believed as after so many rows.
+IDLE_ROWS = 200.0
+IDLE_T = 1.8
+AMPLE_ROWS = 60  # fewer can hide a large effect, so that belief is weakened
+
+# Columns of the tallies, which hold running sums for each feature.
+MEAN, SQUARES, WEIGHT, PULL, SCATTER, FOURTH, PRIOR = range(7)
+
+
+def tally(stable: Scored, modelled: Floats) -> Floats:
+    """`modelled` is 1 for the features that the forecaster learns about."""
+    features, scores = stable.features, stable.scores
+    mean, variance = features.mean(axis=0), features.var(axis=0)
+    u = (features - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
+    u = np.clip(u, -REACH, REACH)
+    weight = (u**2).sum(axis=0)
+    pull = np.einsum("ij,ij->j", u, scores[:, None] - stable.learnt[:, None] * modelled)
+    left = scores[:, None] - u * pull / (weight + 1e-9)
+    scatter = ((u * left) ** 2).sum(axis=0)
+    idle_rows = IDLE_ROWS * min(len(u) / AMPLE_ROWS, 1.0) ** 3
+    prior = idle_rows * (1 - modelled) * (np.abs(pull) < IDLE_T * np.sqrt(weight))
+    fourth = (u**4).sum(axis=0)
+    return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
+
+
+@kernel
+def follow_features(
+    tallies: Floats,
+    features: Floats,
+    scores: Floats,
+    learnt: Floats,
+    power: Floats,
+    modelled: Floats,
+    loudest: float,
+    count: int,
+) -> tuple[Floats, Floats]:
+    """Each row's evidence on each coefficient, and the variance of that evidence.
+
+    The score is cleared of its running regression on the feature, or a weak steady effect would
+    look like a change. What the forecaster has `learnt` from the row is not taken out again.
+    A score counts up to `loudest`.
+    """
+    pulls, weights = np.empty(features.shape), np.empty(features.shape)
+    for i in range(len(scores)):
+        rows, known = count + i, math.sqrt(power[i])
+        for j in range(len(tallies)):
+            spread = math.sqrt(tallies[j, SQUARES] / rows + 1e-12)
+            gap = min(max(features[i, j] - tallies[j, MEAN], -WILD * spread), WILD * spread)
+            u = min(max(gap / spread, -REACH), REACH) * known
+            tallies[j, MEAN] += gap / (rows + 1)
+            tallies[j, SQUARES] += gap**2 * rows / (rows + 1)
+
+            weight = tallies[j, WEIGHT] + 1e-3
+            precision = weight + tallies[j, PRIOR]
+            left = scores[i] - u * tallies[j, PULL] / precision
+            # Scores may scatter more at the feature's extremes. Only an excess over chance counts.
+            doubt = 1.25 * math.sqrt(2 * tallies[j, FOURTH]) / weight
+            variance = max(tallies[j, SCATTER] / weight - doubt, 1.0) + u * u / precision
+            tallies[j, WEIGHT] += u * u
+            tallies[j, PULL] += u * (scores[i] - modelled[j] * learnt[i])
+            tallies[j, SCATTER] += (u * left) ** 2
+            tallies[j, FOURTH] += u**4
+            bound = loudest * math.sqrt(variance)
+            pulls[i, j] = u * min(max(left, -bound), bound) / variance
+            weights[i, j] = u * u / variance
+    return pulls, weights
