@@ -44,5 +44,5 @@ def unfamiliar_rows(analysis: Analysis) -> str:
     which = "chiefly " * (len(groups) > len(longest)) + series_of([told(one) for one in longest])
     return (
         f"{counted(len(places), 'row')} met conditions that the baseline had seldom or never seen: "
-        f"{which}. These were learnt, and a change in them had less than half its usual weight."
+        f"{which}. Such rows are learnt from, and judged with less than half the usual power."
     )

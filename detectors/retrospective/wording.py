@@ -3,6 +3,7 @@
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.families.linear import Linear
 
@@ -54,7 +55,7 @@ def _trend(before: Linear, after: Linear, target: str) -> list[Clause]:
 
 def _regression(before: Linear, after: Linear, target: str) -> list[Clause]:
     clauses = [
-        (strength, f"The effect of {name} on {target} {_moved(old, new)} per unit.")
+        (strength, _effect(name, target, old, new))
         for name, (strength, old, new) in zip(before.names, _slopes(before, after), strict=True)
     ]
     shift = after.X.mean(axis=0) - before.X.mean(axis=0)
@@ -66,6 +67,13 @@ def _regression(before: Linear, after: Linear, target: str) -> list[Clause]:
     )
     words = f"For the same drivers, the mean of {target} {_moved(expected, seen)}."
     return [*clauses, (abs(seen - expected) / error, words)]
+
+
+def _effect(name: str, target: str, old: float, new: float) -> str:
+    if name == SHAPE_COLUMN:  # it has no unit that the user knows
+        moved = _moved(100 * old, 100 * new).replace(" to ", "% to ")
+        return f"The swings of {target} with {name} {moved}% of the baseline's."
+    return f"The effect of {name} on {target} {_moved(old, new)} per unit."
 
 
 def _slopes(before: Linear, after: Linear) -> list[tuple[float, float, float]]:

@@ -1,6 +1,7 @@
 """`analyze`, `segment` and `demo`, run directly."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,15 @@ def test_season_and_curve_terms_reach_the_baseline_and_the_look_back(tmp_path):
         assert plain["baselines"][0]["sigma"] > 2 > 1.5 > shaped["baselines"][0]["sigma"]
         assert shaped["segments"][0]["parameters"]["sd"] < 1.6
         assert {"load", "the day of the week"} <= {one["name"] for one in shaped["variables"]}
+
+
+def test_the_look_back_tells_a_flatter_schedule_as_a_share_of_the_baselines(tmp_path):
+    table = readings(changes=())
+    is_late = table.index >= len(table) * 3 // 4
+    table["kwh"] += (20 - 10 * is_late) * (table["date"].dt.day_of_week < 5)
+    (change,) = analyze(saved(table, tmp_path / "flatter.csv"), *OPTIONS)["changes"]
+    shares = re.search(r"schedules fell from (.+)% to (.+)% of the", change["description"])
+    assert [float(share) for share in shares.groups()] == pytest.approx([100, 50], abs=5)
 
 
 def test_fail_on_alarm_sets_the_exit_code(plant, tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from shiftwatch import Monitor
 from shiftwatch.detectors.inputs import observe
+from shiftwatch.detectors.sequential.auto import counter
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from support.plants import PLANTS, drift
@@ -74,6 +75,20 @@ def test_a_bend_beyond_the_history_is_learnt_and_its_rows_are_marked():
     power = monitor.to_frame().set_index("time").power
     assert power[is_new].min() < 0.5 < power[is_new][-50:].median()
     assert power[~is_new].median() > 0.9
+
+
+def test_a_few_stops_in_a_gale_are_weak_evidence_of_a_new_slope(monkeypatch):
+    def closeness(seed):
+        rng = np.random.default_rng(seed)
+        wind = 7 * rng.weibull(2, 1520)
+        power = 2000 / (1 + np.exp(9 - wind)) + rng.normal(0, 30, len(wind))
+        power[:1000][rng.random(1000) < 0.01] = 0
+        wind[[1500, 1503]], power[[1500, 1503]] = 15, 0
+        return watched(wind[:, None], power, 1000).to_frame().closeness[-20:].max()
+
+    bounded = np.median([closeness(seed) for seed in range(9)])
+    monkeypatch.setattr(counter, "LOUDEST_ON_CURVES", np.inf)
+    assert bounded < 0.75 * np.median([closeness(seed) for seed in range(9)]) < 1
 
 
 @pytest.mark.parametrize("name", ["dryer", "school", "supermarket, in UTC", "chiller", "dense"])
