@@ -38,7 +38,10 @@ def sizes_of(errors: Floats) -> Floats:
 
 
 def fit_noise(conditions: Floats, errors: Floats, kept: Bools | None = None) -> NoiseModel:
-    """Takes the conditions that the sizes of `errors` clearly follow, and those to be `kept`."""
+    """Takes the conditions that the sizes of `errors` clearly follow.
+
+    Others that are to be `kept` start with no effect, and with room to learn one.
+    """
     n, count = conditions.shape
     edges = np.sort(conditions, axis=0)[(EDGES * (n - 1)).round().astype(np.int64)].T
     # Neighbouring edges that differ by rounding alone are one.
@@ -59,14 +62,14 @@ def fit_noise(conditions: Floats, errors: Floats, kept: Bools | None = None) -> 
             for j in left
         }
         best = max(left, key=lambda j: round(found[j][1], 4))
-        taken = [best]
         if found[best][1] < np.log(2 * count) or len(set(owner[used])) == MOST_CONDITIONS:
-            taken, left = [j for j in left if kept is not None and kept[j]], []
-        for j in taken:
-            prior[groups[j]] = found[j][0]
-        left = [j for j in left if j not in taken]
+            for j in left:
+                prior[groups[j]] = found[j][0] if kept is not None and kept[j] else 0.0
+            break
+        prior[groups[best]] = found[best][0]
+        left.remove(best)
         used = np.flatnonzero(prior)
-        for _ in range(5 if len(taken) else 0):  # Fisher scoring
+        for _ in range(5):  # Fisher scoring
             shrinkage = variance / prior[used] ** 2
             score = excess @ ramps[:, used] - shrinkage * coef[used]
             coef[used] += solve(gram[np.ix_(used, used)] + np.diag(shrinkage), score)

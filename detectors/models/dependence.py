@@ -30,7 +30,8 @@ def choose_terms(errors: Floats, wary: bool = False, seasonal: bool = True) -> I
     """The terms that predict `errors`, one per row. Lag 1 always leads.
 
     In few rows a slow wander under noise passes for a weak lag 1, so at any hint of persistence
-    a `wary` choice includes a run.
+    a `wary` choice includes a run. It takes a negative term only right after a chosen lag. Any
+    other is mostly what a fit leaves of slow errors, and would magnify every excursion.
     """
     errors = winsorise(errors[-MOST_ROWS:], 3)
     errors = errors - errors.mean()
@@ -48,6 +49,8 @@ def choose_terms(errors: Floats, wary: bool = False, seasonal: bool = True) -> I
     while len(chosen) < min(MOST_TERMS, len(errors) // 10):
         t = projection.t_values()
         needed = np.where(likely, np.where(t > 0, LIKELY_POSITIVE, LIKELY_NEGATIVE), UNLIKELY)
+        is_next = single & np.isin(terms[:, 0] - 1, terms[chosen, 0])
+        needed[wary & (t < 0) & ~is_next] = np.inf
         best = int(np.argmax(np.abs(t) - needed))
         if abs(t[best]) < needed[best] or not projection.add(best):
             break

@@ -17,6 +17,8 @@ MOST_CURVES = 6
 MOST_SWITCHES = 3
 DRIFTING = 0.25  # correlation of a feature with its previous row
 CURVED_CAUTION = 2.0  # a search leaves smaller errors than the shape that it found has
+STEADY_CAUTION = 3.0  # one bystander's clear effect hardly shows in the estimate for them all
+STEADY = 0  # the group of the bystanders that do not drift
 EXPECTED = 1  # the input after the constant
 
 
@@ -33,7 +35,7 @@ class Inputs:
     columns: Columns
     conditions: Ints  # the inputs that the noise's size may follow
     is_slow: Bools  # the main conditions that drift
-    caution: float  # multiplies the estimated priors
+    cautions: Floats  # multiply each group's estimated prior
 
     @classmethod
     def plan(
@@ -46,7 +48,7 @@ class Inputs:
         seen = _assemble(
             Z[:history], expected[:history], sources, thresholds, len(cast.delays), Z[0]
         )
-        groups, is_curved = count(), len(parts.terms) > 0
+        groups, is_curved = count(STEADY + 1), len(parts.terms) > 0
         entries = [*_straight_columns(cast, seen, parts, groups)]
         if is_curved:
             entries += _curved_columns(cast, seen, parts, groups)
@@ -55,6 +57,8 @@ class Inputs:
             [*main, *cast.at(drivers), *cast.at(cast.bystanders)], MOST_BYSTANDERS
         )
         drifts = _persistence(standardise(seen[:, conditions])[0]) >= DRIFTING
+        cautions = np.full(next(groups), CURVED_CAUTION if is_curved else 1.0)
+        cautions[STEADY] = STEADY_CAUTION
         return cls(
             sources=sources,
             thresholds=thresholds,
@@ -62,7 +66,7 @@ class Inputs:
             columns=Columns.of(entries),
             conditions=conditions,
             is_slow=drifts & np.isin(conditions, main),
-            caution=CURVED_CAUTION if is_curved else 1.0,
+            cautions=cautions,
         )
 
     def of(self, Z: Floats, expected: Floats, previous: Floats) -> Floats:
@@ -121,8 +125,9 @@ def _straight_columns(
 ) -> Iterator[Entry]:
     """What every forecaster has: the chosen terms, the others' lines, and bends of the drivers."""
     yield from lines([0, *cast.at(cast.chosen)], VAGUE)
-    for side in (cast.is_slow[cast.bystanders], ~cast.is_slow[cast.bystanders]):
-        yield from lines(cast.at(cast.bystanders[side]), next(groups))
+    drifts = cast.is_slow[cast.bystanders]
+    yield from lines(cast.at(cast.bystanders[drifts]), next(groups))
+    yield from lines(cast.at(cast.bystanders[~drifts]), STEADY)
     yield from lines(list(range(cast.gates.stop, seen.shape[1])), next(groups))
     for j in cast.at(cast.curves):
         yield from bends(j, seen[:, j], next(groups))

@@ -92,9 +92,11 @@ class JointFit:
         pull = (roots * self.errors) @ rooted - precision * self.coef[free]
         self.coef[free] += solve(gram, pull)
         self.coef[free] += self._hidden_dependence(gram, rooted * roots[:, None], free)
+        runs = width + np.flatnonzero(self.terms[:, 0] < self.terms[:, 1])
+        self.coef[runs] = self.coef[runs].clip(0)  # as in choose_terms
         self._linearise()
 
-    def weigh_reserve(self, trusted: int, caution: float) -> None:
+    def weigh_reserve(self, trusted: int, cautions: Floats) -> None:
         """Give each group the prior that the errors of the chosen terms suggest for it."""
         rows = trusted - (len(self.y) - len(self.errors))
         slopes = self.slopes[:rows, : len(self.groups)] / self.scale
@@ -106,7 +108,7 @@ class JointFit:
         for group in np.unique(self.groups[self.groups >= 0]):
             own = np.flatnonzero(self.groups == group)
             self.prior[own] = likely_width(gram[np.ix_(own, own)], pull[own], BEYOND_PRIOR)[0]
-            self.prior[own] *= caution
+            self.prior[own] *= cautions[group]
 
     def _hidden_dependence(self, gram: Floats, weighted: Floats, free: Ints) -> Floats:
         """The step from the plain likelihood to the restricted one.

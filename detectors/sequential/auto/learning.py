@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import LARGEST_SIZE, NoiseModel, fit_noise
-from shiftwatch.detectors.models.dependence import choose_terms
+from shiftwatch.detectors.models.dependence import choose_terms, fit_lag_weights, whiten
 from shiftwatch.detectors.models.robust import HUBER, huber_fit, spread
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
 from shiftwatch.detectors.sequential.auto.inputs import Inputs
@@ -24,6 +24,7 @@ class Lesson:
     lag_weights: Floats
     errors: Floats  # standardised, for the last rows, and as large as they will be on new ones
     sizes: Floats  # of the noise, at every row
+    spikes: Floats  # how far each row's target lies beyond the reach of its errors
 
 
 def learn(
@@ -40,11 +41,12 @@ def learn(
     is_main = (groups == VAGUE) | (groups == BEYOND) & (
         np.count_nonzero(design, axis=0) > EDGE_ROWS
     )
-    start[is_main], sizes = _first_fit(design[:, is_main], y, conditions, doubt)
-    terms = choose_terms(((y - design @ start) / sizes)[:trusted], wary=True)
+    first = _first_fit(design[:, is_main], y, groups[is_main], conditions, doubt)
+    start[is_main], sizes = first.coef[:-1], first.sizes
+    terms = choose_terms(first.raw_errors()[:trusted], wary=True)
     fit = JointFit(design, y, sizes, terms, start, groups)
     fit.improve(is_main)
-    fit.weigh_reserve(trusted, plan.caution)
+    fit.weigh_reserve(trusted, plan.cautions)
     fit.improve()
     fit.improve()
 
@@ -95,23 +97,29 @@ def learn(
         noise_covariance=np.zeros_like(noise.covariance),
         past=np.zeros_like(past),
     )
-    return Lesson(forecaster, novice, noise, fit.lag_weights(), errors, size * fit.sizes)
+    raw = fit.raw_errors()
+    spikes = (raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes
+    return Lesson(forecaster, novice, noise, fit.lag_weights(), errors, size * fit.sizes, spikes)
 
 
 def _first_fit(
-    chosen: Floats, y: Floats, conditions: Floats, doubt: Floats
-) -> tuple[Floats, Floats]:
-    """The coefficients of the chosen terms alone, and the size of each row's noise."""
+    chosen: Floats, y: Floats, groups: Ints, conditions: Floats, doubt: Floats
+) -> JointFit:
+    """The chosen terms alone, with one lag. Without it, slow ones would soak up slow errors."""
     sizes = np.ones(len(y))
     for _ in range(2):
         coef = huber_fit(chosen / sizes[:, None], y / sizes)
         errors = y - chosen @ coef
-        noise = fit_noise(conditions, errors)
+        even = errors / sizes
+        noise = fit_noise(conditions, sizes * whiten(even, fit_lag_weights(even, seasonal=False)))
         relative = noise.at(conditions)
         sizes = np.hypot(relative * max(spread(errors / relative), LEAST_NOISE), doubt)
         if not len(noise.coef) and not doubt.any():
             break
-    return coef, sizes
+    fit = JointFit(chosen, y, sizes, np.array([[1, 1]]), coef, groups)
+    fit.improve()
+    fit.improve()
+    return fit
 
 
 def _placed(values: Floats, places: Ints, elsewhere: float) -> Floats:

@@ -153,12 +153,19 @@ class Scorer:
     def _replay(
         self, lesson: Lesson, inputs: Floats, doubt: Floats, y: Floats, signals: Floats
     ) -> Scored:
-        """From the first row of which the novice knows enough."""
+        """From the first row of which the novice knows enough.
+
+        It is not taught the spikes: it would take an early one for the rule, and never unlearn it.
+        """
         edges = [*range(0, len(inputs), BATCH_ROWS), len(inputs)]
-        pieces = map(slice, edges, edges[1:])
+        pieces, tame = map(slice, edges, edges[1:]), y - lesson.spikes
         results = np.concatenate(
-            [self._follow(lesson.novice, inputs[k], doubt[k], y[k]) for k in pieces]
-        )[len(self.lag_weights) :]
+            [self._follow(lesson.novice, inputs[k], doubt[k], tame[k]) for k in pieces]
+        )
+        results[:, ERROR] += (
+            lesson.spikes[: len(inputs)] / results[:, NOISE] * np.sqrt(results[:, POWER])
+        )
+        results = results[len(self.lag_weights) :]
         first = int(np.argmax(results[: len(results) // 2, POWER] > FAMILIAR))
         scores = Ranks.of(lesson.errors).scores(results[first:, ERROR].copy())
         return self._scored(scores, results[first:], signals[first : len(results)])

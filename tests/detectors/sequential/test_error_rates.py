@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from shiftwatch import Monitor
+from shiftwatch.detectors.models.dependence import choose_terms
 from shiftwatch.detectors.sequential.auto import bets, rivals
 from support.plants import PLANTS
 from support.shared import shared_table
@@ -44,6 +45,13 @@ def test_the_hardest_streams_keep_the_rate_or_are_told_that_they_do_not(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["Cauchy errors", "AR(0.7), persistent features"])
+def test_heavy_tails_and_slow_features_keep_the_rate(name):
+    rng = np.random.default_rng(1)
+    assert sum(bool(first_alarm(STABLE[name], rng)) for _ in range(RUNS)) <= MOST_OF_RUNS
+
+
+@pytest.mark.slow
 def test_awkward_streams_keep_the_rate():
     rng, names = np.random.default_rng(1), [name for name in STABLE if name not in HARDEST]
     alarms = [first_alarm(STABLE[names[k % len(names)]], rng) for k in range(RUNS)]
@@ -62,6 +70,24 @@ def test_a_sound_history_is_mostly_promised_the_rate():
     draws = (Stream().draw(rng) for _ in range(40))
     refused = sum("at most 5%" not in Monitor().fit(x[:100], y[:100]).how_sure_ for x, y in draws)
     assert refused <= most(40, 0.05)
+
+
+def test_a_spike_in_the_first_rows_does_not_spoil_the_replay():
+    rng, spoilt = np.random.default_rng(1), 0
+    for _ in range(20):
+        x = rng.standard_normal((400, 3))
+        y = 10 * x.sum(axis=1) + rng.standard_normal(400) + 200 * (np.arange(400) == 2)
+        spoilt += not Monitor().fit(x, y).how_sure_.endswith("bears that out.")
+    assert spoilt <= most(20, 0.03)
+
+
+def test_a_wary_choice_of_lags_takes_a_negative_one_only_after_another():
+    shocks, lags = np.random.default_rng(1).standard_normal(2000), np.eye(21)
+    far = lfilter([1], lags[0] - 0.5 * lags[1] + 0.3 * lags[20], shocks)
+    near = lfilter([1], lags[0] - 0.9 * lags[1] + 0.3 * lags[2], shocks)
+    assert [20, 20] in choose_terms(far).tolist()
+    assert [20, 20] not in choose_terms(far, wary=True).tolist()
+    assert [2, 2] in choose_terms(near, wary=True).tolist()
 
 
 @pytest.mark.parametrize("shape", ["auto", "linear"])
