@@ -76,6 +76,9 @@ class Scorer:
     level_sizes: Floats
     shares: Floats  # of the features' capital, for each watched column
     modelled: Floats
+    optimism: (
+        float  # a guess at how much larger new errors are, so it weakens evidence on the noise
+    )
     count: int
 
     @classmethod
@@ -141,6 +144,7 @@ class Scorer:
             level_sizes=np.ones(2),
             shares=shares,
             modelled=modelled,
+            optimism=optimism,
             count=len(y),
         )
         signals = scorer._signals(Z, inputs, lesson.sizes)[lags:]
@@ -217,9 +221,8 @@ class Scorer:
         power = results[:, POWER]
         levels = np.column_stack([np.ones(len(scores)), signals[:, :2] / self.level_sizes])
         levels = levels.clip(-LEVEL_REACH, LEVEL_REACH) * np.sqrt(power)[:, None]
-        trust = np.minimum(power / FAMILIAR, 1.0) / (
-            1 + NOISE_ROWS * (1 / results[:, NOISE_POWER] - 1)
-        )
+        ignorance = 1 + NOISE_ROWS * (1 / results[:, NOISE_POWER] - 1)
+        trust = np.minimum(power / FAMILIAR, 1.0) / (ignorance * self.optimism**2)
         return Scored(
             scores, results[:, LEARNT].copy(), power, trust, levels, signals[:, 2:].copy()
         )
