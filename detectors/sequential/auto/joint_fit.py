@@ -101,7 +101,8 @@ class JointFit:
         rows = trusted - (len(self.y) - len(self.errors))
         slopes = self.slopes[:rows, : len(self.groups)] / self.scale
         tame = np.clip(self.errors[:rows] / self.scale, -3, 3)
-        gram, pull = slopes.T @ slopes / tame.var(), tame @ slopes / tame.var()
+        variance = float(tame.var()) or 1.0
+        gram, pull = slopes.T @ slopes / variance, tame @ slopes / variance
         known = np.flatnonzero(self.groups < 0)
         shares = solve(gram[np.ix_(known, known)] + np.diag(self.prior[known] ** -2.0), gram[known])
         gram, pull = gram - gram[known].T @ shares, pull - pull[known] @ shares

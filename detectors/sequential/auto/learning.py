@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import LARGEST_SIZE, NoiseModel, fit_noise
 from shiftwatch.detectors.models.dependence import choose_terms, fit_lag_weights, whiten
-from shiftwatch.detectors.models.robust import HUBER, huber_fit, spread
+from shiftwatch.detectors.models.robust import HUBER, huber_fit, middle, spread
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
 from shiftwatch.detectors.sequential.auto.inputs import Inputs
 from shiftwatch.detectors.sequential.auto.joint_fit import BEYOND_PRIOR, LEAST_NOISE, JointFit
@@ -43,6 +43,7 @@ def learn(
     )
     first = _first_fit(design[:, is_main], y, groups[is_main], conditions, doubt)
     start[is_main], sizes = first.coef[:-1], first.sizes
+    start[0] += middle(y - design @ start)  # near a random walk, the constant may have run off
     terms = choose_terms(first.raw_errors()[:trusted], wary=True)
     fit = JointFit(design, y, sizes, terms, start, groups)
     fit.improve(is_main)

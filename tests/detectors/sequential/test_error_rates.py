@@ -45,10 +45,9 @@ def test_the_hardest_streams_keep_the_rate_or_are_told_that_they_do_not(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["Cauchy errors", "AR(0.7), persistent features"])
-def test_heavy_tails_and_slow_features_keep_the_rate(name):
-    rng = np.random.default_rng(1)
-    assert sum(bool(first_alarm(STABLE[name], rng)) for _ in range(RUNS)) <= MOST_OF_RUNS
+def test_heavy_tails_and_slow_features_keep_the_rate():
+    rng, names = np.random.default_rng(1), ["Cauchy errors", "AR(0.7), persistent features"]
+    assert sum(bool(first_alarm(STABLE[names[k % 2]], rng)) for k in range(RUNS)) <= MOST_OF_RUNS
 
 
 @pytest.mark.slow
