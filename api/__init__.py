@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shiftwatch.analysis import analyze
+    from shiftwatch.analysis_result import AnalysisResult
     from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
     from shiftwatch.detectors.retrospective.api import segment
     from shiftwatch.detectors.retrospective.results import Change, Segmentation
@@ -13,25 +15,29 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alarm",
+    "AnalysisResult",
     "Change",
     "InputError",
     "Monitor",
     "Segmentation",
     "ShiftwatchWarning",
+    "analyze",
     "critical_value",
     "segment",
 ]
 
 # Loaded on first use, so that `shiftwatch --help` does not wait for NumPy.
 _HOMES = {
-    "Alarm": "sequential.results",
-    "Change": "retrospective.results",
-    "InputError": "errors",
-    "Monitor": "sequential.monitor",
-    "Segmentation": "retrospective.results",
-    "ShiftwatchWarning": "errors",
-    "critical_value": "sequential.published.critical_values",
-    "segment": "retrospective.api",
+    "Alarm": "detectors.sequential.results",
+    "AnalysisResult": "analysis_result",
+    "Change": "detectors.retrospective.results",
+    "InputError": "detectors.errors",
+    "Monitor": "detectors.sequential.monitor",
+    "Segmentation": "detectors.retrospective.results",
+    "ShiftwatchWarning": "detectors.errors",
+    "analyze": "analysis",
+    "critical_value": "detectors.sequential.published.critical_values",
+    "segment": "detectors.retrospective.api",
 }
 
 
@@ -39,7 +45,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("shiftwatch")
     if name in _HOMES:
-        return getattr(import_module(f"shiftwatch.detectors.{_HOMES[name]}"), name)
+        return getattr(import_module(f"shiftwatch.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'shiftwatch' has no attribute {name!r}")
 
 

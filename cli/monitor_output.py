@@ -6,6 +6,7 @@ from shlex import quote
 from shiftwatch.cli.output import print_table, say, warn
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.monitors.status import Status
+from shiftwatch.reports.alarms import excess_text
 from shiftwatch.storage.workspace.records import ALARMED, WHOLE
 
 _HEADINGS = ("Monitor", "State", "Rows", "Alarms", "Near alarm", "Last intake (UTC)")
@@ -39,7 +40,10 @@ def print_alarms(alarms: Sequence[tuple[str, Alarm]], most: int, name: str) -> N
     if len(alarms) > most:
         say(f"  Earlier alarms ({len(alarms) - most:,}): shiftwatch status {quote(name)}")
     for group, alarm in alarms[-most:]:
-        say(f"  Alarm{group and f' for {group}'}: {alarm}", "red")
+        label, colour = ("Alarm", "red") if alarm.undoes is None else ("All clear", "green")
+        say(f"  {label}{group and f' for {group}'}: {alarm}", colour)
+        if excess := excess_text(alarm):
+            say(f"    {excess}")
 
 
 def print_warnings(name: str, warnings: Sequence[str]) -> None:

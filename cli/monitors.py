@@ -100,7 +100,7 @@ def exit_code(runs: Sequence[Run], *, fail_on_alarm: bool) -> ExitCode:
     if errors := [run.error for run in runs if run.error is not None]:
         is_input = all(isinstance(error, InputError) for error in errors)
         return ExitCode.BAD_INPUT if is_input else ExitCode.FAILURE
-    alarmed = (run.intake.alarms or (run.status and run.status.state == ALARMED) for run in runs)
+    alarmed = (run.intake.has_alarm or (run.status and run.status.state == ALARMED) for run in runs)
     return ExitCode.ALARM if fail_on_alarm and any(alarmed) else ExitCode.DONE
 
 

@@ -4,16 +4,16 @@ Nothing here reads markup, so a column named [red] stays text.
 """
 
 import json
-import math
 import re
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.text import Text
+
+from shiftwatch.reports.json_values import json_values
 
 if TYPE_CHECKING:
     from shiftwatch.reports.verdicts import Verdict
@@ -77,23 +77,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def print_json(document: Mapping[str, Any]) -> None:
-    """Strict JSON: NaN becomes null, and an infinity the text "inf" or "-inf"."""
-    print(json.dumps(_strict(document), indent=2, allow_nan=False), flush=True)
+    print(json.dumps(json_values(document), indent=2, allow_nan=False), flush=True)
 
 
 def _literal(text: str, console: Console, style: str = "") -> Text:
     """`text` without what would drive the terminal, or what its encoding lacks."""
     shown = _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
     return Text(shown.encode(console.encoding, "backslashreplace").decode(console.encoding), style)
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(float(value))
-    if isinstance(value, PurePath):
-        return str(value)
-    return _strict(value.tolist()) if hasattr(value, "tolist") else value

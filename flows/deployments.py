@@ -12,7 +12,7 @@ from prefect.states import State
 from pydantic import Field
 
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.flows.analysis import analyze
 from shiftwatch.flows.monitor_run import run_monitor
 from shiftwatch.flows.options import FleetOptions
@@ -35,7 +35,7 @@ from shiftwatch.tasks.ingestion import ingest
 
 MonitoringForm: Any = form_of(
     "Monitoring",
-    {**MonitorOptions.model_fields, "fleet_alpha": FleetOptions.model_fields["fleet_alpha"]},
+    {**WatchOptions.model_fields, "fleet_alpha": FleetOptions.model_fields["fleet_alpha"]},
     first=("model", "alpha", "horizon", "detector"),
 )
 SegmentingForm: Any = form_of("Segmenting", SegmentOptions.model_fields)
@@ -79,7 +79,8 @@ def run_job(jobs: str, monitor: Name, workers: Workers = 0, scheduler: Scheduler
     for warning in intake.warnings():
         log.warning("%s", warning)
     for group, alarm in intake.alarms:
-        log.warning("Alarm%s: %s", group and f" for {group}", alarm)
+        say, label = (log.warning, "Alarm") if alarm.undoes is None else (log.info, "All clear")
+        say("%s%s: %s", label, group and f" for {group}", alarm)
     prune(runner.workspace)
 
 
@@ -101,8 +102,8 @@ def reanalyze_monitor(
             auto. Empty is as many as the monitor uses.
     """
     runner = _runner()
-    own = stored_monitor(runner.workspace, monitor).settings
-    options, fleet = monitoring.options(MonitorOptions, own), monitoring.options(FleetOptions, own)
+    own = stored_monitor(runner.workspace, monitor).settings.for_reanalysis()
+    options, fleet = monitoring.options(WatchOptions, own), monitoring.options(FleetOptions, own)
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
     dataset = stored_dataset(runner.workspace, monitor, group or None, Window(start, end), history)
     _log(analyze(runner, dataset, options, None, FleetOptions() if group else fleet, cluster))
@@ -146,7 +147,7 @@ def analyze_file(
         history: The first rows that form the baseline: a count, their last date, or auto.
     """
     runner = _runner()
-    options, fleet = monitoring.options(MonitorOptions), monitoring.options(FleetOptions)
+    options, fleet = monitoring.options(WatchOptions), monitoring.options(FleetOptions)
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
     how = dict(columns.options(Columns)) | dict(reading.options(ReadOptions))
     dataset = runner.run(ingest, file, history=history or "auto", **how)

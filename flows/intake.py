@@ -33,6 +33,11 @@ class Intake:
     rows: int = 0
     alarms: tuple[tuple[str, Alarm], ...] = ()  # each with its group
     remarks: tuple[Remark, ...] = ()
+    revised: tuple[str, ...] = ()  # groups whose earlier alarms are now understood better
+
+    @property
+    def has_alarm(self) -> bool:
+        return any(alarm.undoes is None for _, alarm in self.alarms)
 
     def warnings(self) -> list[str]:
         return [str(remark) for remark in self.remarks if remark.is_warning]
@@ -83,7 +88,8 @@ def take_in(
         if monitor.failure is not None:
             catalog.outbox.queue([recovery_notice(monitor, now)])
     alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
-    return Intake(batch.new_rows, alarms, remarks)
+    revised = tuple(one.series.group for one in advanced if one.findings.revised)
+    return Intake(batch.new_rows, alarms, remarks, revised)
 
 
 def _works(
@@ -93,7 +99,7 @@ def _works(
     options = settings.series_options(max(1, len(series)))
     groups = {one.group or WHOLE: one.rows for one in batch.series}
     return [
-        Work(series[group], catalog.watch(monitor, group), rows, options, settings.after_alarm)
+        Work(series[group], catalog.watch(monitor, group), rows, options)
         for group, rows in groups.items()
     ]
 

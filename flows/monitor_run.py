@@ -65,7 +65,7 @@ def _tidy_and_show(runner: Runner, job: Job, intake: Intake) -> list[str]:
         with exclusive(runner.workspace, job.name) as catalog:
             if intake.rows and (monitor := catalog.monitor(job.name)):
                 Archive(runner.workspace, catalog, monitor).tidy()
-        show_run(runner, job.name, {group for group, _ in intake.alarms})
+        show_run(runner, job.name, [*(group for group, _ in intake.alarms), *intake.revised])
     except (OSError, InputError) as error:
         return [f"The new rows are saved, but the report is not up to date: {error}"]
     return []

@@ -17,7 +17,7 @@ class Outcome:
 
     @property
     def has_alarm(self) -> bool:
-        return bool(self.document.get("alarms"))
+        return any(alarm["undoes"] is None for alarm in self.document.get("alarms", ()))
 
 
 def conclude(runner: Runner, dataset: Dataset, summary: Summary, report: Path) -> Outcome:

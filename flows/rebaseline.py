@@ -42,7 +42,7 @@ def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str
                     catalog.add_remark(monitor, Remark(group, warning, True, now))
         series = catalog.series(monitor)
         outcomes = [_outcome(catalog, monitor, series[one.group]) for one in chosen]
-    show_run(runner, name, set(watches))
+    show_run(runner, name, list(watches))
     return outcomes
 
 

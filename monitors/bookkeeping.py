@@ -18,9 +18,12 @@ def save_findings(
 ) -> None:
     for baseline in findings.baselines:
         catalog.add_baseline(monitor, group, baseline)
+    alarms = {alarm.row: alarm for alarm in (*findings.revised, *findings.alarms)}
+    for alarm in alarms.values():
+        catalog.save_alarm(monitor, group, alarm)
     for alarm in findings.alarms:
-        catalog.add_alarm(monitor, group, alarm)
-        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now)])
+        ended = alarms.get(alarm.undoes) if alarm.undoes else None
+        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now, ended)])
 
 
 def after_reading(

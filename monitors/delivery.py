@@ -15,7 +15,13 @@ from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.outbox import Outbox
 from shiftwatch.storage.workspace.records import Notice
 
-_SEVERITY = {"alarm": "warning", "failing": "failure", "recovered": "success", "quiet": "warning"}
+_SEVERITY = {
+    "alarm": "warning",
+    "ended": "success",
+    "failing": "failure",
+    "recovered": "success",
+    "quiet": "warning",
+}
 _AS_JSON = {"http": "json", "https": "jsons"}
 Announce = Callable[[Sequence[Notice]], None]  # emits Prefect events, or raises OSError
 

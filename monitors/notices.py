@@ -7,31 +7,42 @@ from typing import Any
 
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.reports.alarms import excess_text
 from shiftwatch.storage.workspace.records import MonitorRecord, Notice, SeriesRecord
 
 _ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
 _MOST_PROBLEMS_SHOWN = 5
+_SEQUELS = {
+    "continue": "Monitoring goes on, and will tell of a further change or a return to normal.",
+    "rebaseline": "Monitoring goes on once a fresh history is complete.",
+    "wait": "Monitoring waits until you accept the new normal with `shiftwatch rebaseline`.",
+}
 
 
 def alarm_id(name: str, group: str, alarm: Alarm) -> str:
     """The same in any run, and after a restart that finds the same change again."""
     facts = alarm.to_dict()
-    keys = ("row", "time", "kind", "variables", "change_row", "target")
+    keys = ["row", "time", "target"]  # the diagnosis may yet be refined
+    if alarm.excess is None:  # release 1 raised it, and gave it this id
+        keys[2:2] = "kind", "variables", "change_row"
     return _id(name, "alarm", group, [facts[key] for key in keys])
 
 
-def alarm_notice(monitor: MonitorRecord, group: str, alarm: Alarm, now: float) -> Notice:
-    sequel = (
-        "Monitoring waits until you accept the new normal with `shiftwatch rebaseline`."
-        if monitor.settings.after_alarm == "wait"
-        else "Monitoring goes on once a fresh history is complete."
-    )
+def alarm_notice(
+    monitor: MonitorRecord, group: str, alarm: Alarm, now: float, ended: Alarm | None = None
+) -> Notice:
+    """For a return to normal, `ended` is the alarm that it ends."""
+    kind, news = "alarm", "is stuck" if alarm.course == "stuck" else "has changed"
+    lines = [str(alarm), excess_text(alarm), _SEQUELS[monitor.settings.sequel]]
+    if alarm.undoes is not None:
+        kind, news = "ended", "is back to normal"
+        lines[1:] = [f"While it lasted: {ended.what()} {excess_text(ended)}"] if ended else []
     return Notice(
         alarm_id(monitor.name, group, alarm),
         monitor.name,
-        "alarm",
-        f"{monitor.title(group)}: {alarm.target} has changed",
-        f"{alarm}\n{sequel}",
+        kind,
+        f"{monitor.title(group)}: {alarm.target} {news}",
+        "\n".join(filter(None, map(str.strip, lines))),
         now,
         {**alarm.to_dict(), "group": group or None},
     )

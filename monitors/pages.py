@@ -76,7 +76,7 @@ class Pages:
         ):
             for outdated in self._stamp.parent.glob("series-*.html"):
                 outdated.unlink()
-        for group in sorted(changed_groups)[:_MOST_PAGES]:
+        for group in list(dict.fromkeys(changed_groups))[:_MOST_PAGES]:
             self._write(group, _series_page(self.analysis(group, ROWS_DRAWN)))
         filled = [one for one in series.values() if one.rows_stored]
         stored = self._archive.read(filled, _ROWS_SKETCHED)
@@ -137,7 +137,8 @@ def _advice(monitor: MonitorRecord, series: SeriesRecord) -> str:
             f"{_command('rebaseline', monitor, series.group)}."
         )
     if series.state == MONITORING:
-        return "Find out what happened, if you have not. Monitoring goes on with a new baseline."
+        how = "" if monitor.settings.sequel == "continue" else " with a new baseline"
+        return f"Find out what happened, if you have not. Monitoring goes on{how}."
     return (
         "Find out what happened. Monitoring goes on with a new baseline after "
         f"{counted(series.rows_needed, 'more row')}."

@@ -18,7 +18,10 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
     if not monitor.has_rows:
         return []
     before, after = monitor.settings, job.settings()
-    changes = before.differences(after, MethodSettings)
+    adopted: dict[str, object] = {"ignore": after.ignore}
+    if before.sequel == after.sequel or (before.sequel, after.sequel) == ("rebaseline", "continue"):
+        adopted["after_alarm"] = after.after_alarm
+    changes = before.model_copy(update=adopted).differences(after, MethodSettings)
     changes += [
         f"the source's {key}"
         for key in ("url", "query", "key")
@@ -30,12 +33,16 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
             "Its saved state rests on the old ones, so it took in no rows. Put them back, or "
             f"start afresh with {restart_command(job.name)}."
         )
+    again = f"To read all rows again, use {restart_command(job.name)}."
+    warnings = []
     if changes := before.differences(after, ReadOptions):
-        return [
+        warnings.append(
             f"The reading settings have changed: {', '.join(changes)}. They apply to new rows "
-            f"only. To read all rows again, use {restart_command(job.name)}."
-        ]
-    return []
+            f"only. {again}"
+        )
+    if before.ignore != after.ignore:
+        warnings.append(f"The periods to ignore have changed. They apply to new rows only. {again}")
+    return warnings
 
 
 def quiet_warnings(

@@ -9,7 +9,7 @@ from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings
 
 _PARTICULARS = re.compile(r"^New baseline from .*?: |(?<=a change), around .*?(?=, which)|\d+%")
@@ -24,7 +24,11 @@ class Analysis:
     segmentation: Segmentation | None = None
     notes: tuple[str, ...] = ()  # what was done to the data
     warnings: tuple[str, ...] = ()  # besides those of the findings and the segmentation
-    advice: str = ""  # a live monitor's "what to do"; its latest alarm then leads the report
+    advice: str = ""  # a live monitor's "what to do"
+
+    @property
+    def sequel(self) -> AfterAlarm:
+        return WatchOptions(**dict(self.options)).sequel
 
     @property
     def monitored(self) -> int:

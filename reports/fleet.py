@@ -9,15 +9,16 @@ import numpy as np
 from markupsafe import Markup
 
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.detectors.sequential.results import Alarm, standing
 from shiftwatch.reports import markdown
+from shiftwatch.reports.alarms import began, other_changes
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.html import render
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.tables import MOST_ROWS, Table
 from shiftwatch.reports.thinning import extremes
 from shiftwatch.reports.verdicts import Verdict
-from shiftwatch.reports.wording import counted, moment, series_of
+from shiftwatch.reports.wording import counted, series_of
 
 _MOST_ON_PAGE = 1_500
 _SKETCH_WIDTH, _SKETCH_HEIGHT, _SKETCH_BINS, _SKETCH_MARKS = 180, 36, 45, 10
@@ -42,11 +43,12 @@ class SeriesSummary:
     def finding(self) -> str:
         if self.error:
             return self.error
+        if wrong := standing(self.alarms):
+            others = other_changes(self.alarms, wrong[-1], 2)
+            also = f" Other changes: {others[0].lower()}{others[1:]}" if others else ""
+            return f"Since about {began(wrong[-1])}: {wrong[-1].what()}{also}"
         if self.alarms:
-            first, *others = self.alarms
-            dates = [moment(alarm.change_row, alarm.change_time) for alarm in (first, *others)]
-            later = f" Changed again around {series_of(dates[1:], 2)}." if others else ""
-            return f"Since about {dates[0]}: {first.what()}{later}"
+            return f"Back to normal since about {began(self.alarms[-1])}, after a change."
         if math.isnan(self.closeness):
             return f"{self.state.capitalize() or 'Not monitored yet'}."
         return f"No alarm: {self.closeness:.0%} of the way to one."
@@ -84,12 +86,14 @@ class Overview:
 
 
 def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
-    """Alarms, then failures, then the series nearest to an alarm."""
+    """Changes that stand, then failures, past changes, and the series nearest to an alarm."""
 
     def urgency(series: SeriesSummary) -> tuple[int, float]:
-        if series.alarms:
-            return 0, -len(series.alarms)
-        return (1, 0) if series.error else (2, -np.nan_to_num(series.closeness, nan=-1))
+        if wrong := standing(series.alarms):
+            return 0, -len(wrong)
+        if series.error or series.alarms:
+            return 1, not series.error
+        return 2, -np.nan_to_num(series.closeness, nan=-1)
 
     return sorted(summaries, key=urgency)
 
@@ -97,20 +101,24 @@ def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
 def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
     """`promise` says how many false alarms to expect."""
     ordered = by_urgency(summaries)
-    changed = [series for series in ordered if series.alarms]
+    changed = [series for series in ordered if standing(series.alarms)]
+    back = [series.name for series in ordered if series.alarms and not standing(series.alarms)]
     failed = [series.name for series in ordered if series.error]
     facts = []
     if changed:
         facts.append(("Which", f"{series_of([series.name for series in changed], 6)}."))
         facts.append(("The first" if changed[1:] else "What", _named_finding(changed[0])))
         facts += [("How sure", promise)] if promise else []
+    if back:
+        facts.append(("Back to normal", f"{series_of(back, 6)}."))
     if failed:
         facts.append(("Not checked", f"{series_of(failed, 6)}, for the reasons below."))
     if changed:
         facts.append(("What to do", "Find out what happened around the date of each change."))
         return Verdict("alarm", f"{len(changed):,} of {len(ordered):,} series changed", (*facts,))
     facts.append(("What to do", "Put the failed series right." if failed else "Nothing."))
-    headline = f"No alarm in {counted(len(ordered) - len(failed), 'series', 'series')}"
+    checked = counted(len(ordered) - len(failed), "series", "series")
+    headline = f"No alarm stands in {checked}" if back else f"No alarm in {checked}"
     return Verdict("unsure" if failed else "calm", headline, (*facts,))
 
 

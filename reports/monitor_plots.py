@@ -49,10 +49,22 @@ class MonitorPlots:
         return self._finish(figure)
 
     @styled()
+    def excess(self) -> Stack:
+        figure, (excess,) = stacked(1.4)
+        self._draw_excess(excess)
+        return self._finish(figure)
+
+    @property
+    def has_excess(self) -> bool:
+        return bool(np.isfinite(self._trace.excess).any())
+
+    @styled()
     def both(self) -> Stack:
-        figure, (data, detector) = stacked(2.2, 1.3)
+        figure, (data, detector, *excess) = stacked(2.2, 1.3, *[1.3] * self.has_excess)
         self._draw_data(data)
         self._draw_detector(detector)
+        for axes in excess:
+            self._draw_excess(axes)
         return self._finish(figure)
 
     def _draw_data(self, axes: Axes) -> None:
@@ -86,12 +98,31 @@ class MonitorPlots:
         axes.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
         key(axes)
 
+    def _draw_excess(self, axes: Axes) -> None:
+        total, timeline = pd.Series(self._trace.excess), self._timeline
+        for alarm in self._alarms:  # nothing was summed until the alarm, so that part is a line
+            ends = timeline.positions([alarm.change_row, alarm.row])
+            if len(ends) == 2 and ends[0] and total.iloc[ends[0] - 1 : ends[1]].isna().all():
+                total.iloc[ends[0] - 1] = total.iloc[: ends[0]].ffill().fillna(0.0).iloc[-1]
+                span = slice(ends[0] - 1, ends[1] + 1)
+                total.iloc[span] = total.iloc[span].interpolate()
+        axes.axhline(0, color=BLUE, linewidth=0.8)
+        values = total.ffill().to_numpy()
+        timeline.line(axes, values, color=INK, label="seen minus expected, summed")
+        parts = [a.excess for a in self._alarms if a.excess and a.undoes is None]
+        margin = float(np.hypot.reduce([0.0, *(part.high - part.total for part in parts)]))
+        axes.errorbar(timeline.x[-1], values[-1], margin, color=AMBER, capsize=3, label="95%")
+        key(axes)
+        self._mark_alarms(axes)
+
     def _mark_alarms(self, axes: Axes) -> None:
         timeline, alarms = self._timeline, self._alarms
         timeline.stretches(axes, runs(np.isnan(self._trace.closeness)), color=PALE, alpha=0.8)
         timeline.sets(axes, [alarm.confidence_set for alarm in alarms], color=AMBER, alpha=0.35)
-        raised = timeline.positions([alarm.row for alarm in alarms])
+        raised = timeline.positions([alarm.row for alarm in alarms if alarm.undoes is None])
         timeline.moments(axes, raised, color=RED, linewidth=1.2, label="alarm")
+        ended = timeline.positions([alarm.row for alarm in alarms if alarm.undoes is not None])
+        timeline.moments(axes, ended, color=GREEN, linewidth=1.2, label="all clear")
 
     def _finish(self, figure: Stack) -> Stack:
         self._timeline.label_axis(figure.axes[-1])

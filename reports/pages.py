@@ -28,6 +28,8 @@ def analysis_page(analysis: Analysis) -> str:
             "data": figure_html(plots.data(), "The data against the baseline"),
             "detector": figure_html(plots.detector(), "The detector against its boundary"),
         }
+        if plots.has_excess:
+            pictures["excess"] = figure_html(plots.excess(), "The excess, summed over time")
     return render(
         "analysis.html",
         title=analysis.title,

@@ -115,12 +115,15 @@ def _baseline(selection: Selection) -> str:
     first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
     learnt = f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
     names = [effect.name for effect in effects_in(found)]
+    closed = f" A closure is expected each year: {series_of(found.closures)}." * bool(
+        found.closures
+    )
     if not names:
-        return f"{learnt}. It is a plain level, with no driver."
+        return f"{learnt}. It is a plain level, with no driver.{closed}"
     verb = "explains" if len(names) == 1 else "explain"
     shaky = [one.name for one in selection.variables if one.name in names and _is_shaky(one)]
     doubt = f" Parts of the history would not choose {series_of(shaky)}." if shaky else ""
-    return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}"
+    return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}{closed}"
 
 
 def _is_shaky(variable: Variable) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.reports.alarms import began, excess_cell
 from shiftwatch.reports.wording import moment, number, p_value, series_of
 
 MOST_ROWS = 200
@@ -26,11 +27,9 @@ def alarm_table(alarms: Sequence[Alarm], most: int = MOST_ROWS) -> Table:
     shown = alarms
     if len(alarms) > most:
         shown = [*alarms[: most // 2], *alarms[-most // 2 :]]
-    rows = [
-        (moment(a.change_row, a.change_time), _what(a), _range(a), moment(a.row, a.time))
-        for a in shown
-    ]
-    return Table(("Began", "What changed", "95% range", "Alarm"), rows, len(alarms) - len(rows))
+    rows = [(began(a), _what(a), _range(a), moment(a.row, a.time), excess_cell(a)) for a in shown]
+    headings = ("Began", "What changed", "95% range", "Alarm", "Excess")
+    return Table(headings, rows, len(alarms) - len(rows))
 
 
 def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:

@@ -9,7 +9,8 @@ from shiftwatch.detectors.observations import Observations, row_text
 from shiftwatch.detectors.retrospective.results import Change, Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.promise import chance, how_sure, stretch
-from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.detectors.sequential.results import Alarm, standing
+from shiftwatch.reports.alarms import began, excess_text, other_changes, together
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.wording import counted, moment, series_of
 
@@ -85,21 +86,46 @@ def span(rows: Observations) -> str:
 
 
 def _alarmed(analysis: Analysis) -> Verdict:
-    alarms, is_live = analysis.findings.alarms, bool(analysis.advice)
-    dates = [moment(alarm.change_row, alarm.change_time) for alarm in alarms]
-    leading, others = (alarms[-1], dates[-2::-1]) if is_live else (alarms[0], dates[1:])
-    label, rest = ("Latest change", "Earlier") if is_live else ("First change", "Later")
-    facts = [*_what_and_when(leading, label if others else "What")]
+    """Leads with what is wrong now."""
+    alarms, target = analysis.findings.alarms, analysis.rows.target
+    if not (wrong := standing(alarms)):
+        return _recovered(analysis)
+    leading, others = wrong[-1], other_changes(alarms, wrong[-1])
+    facts = [*_what_and_when(leading, "Now" if others else "What")]
+    if excess := excess_text(leading):
+        facts.append(("So far", excess))
     if later_reading := analysis.in_hindsight(leading):
         facts.append(("In hindsight", later_reading.what()))
     if others:
-        facts.append((rest, f"Around {series_of(others)}."))
+        facts.append(("Other changes", f"{others} {together(wrong)}".strip()))
     facts.append(("How sure", _monitor_promise(analysis, leading)))
-    if analysis.unmonitored_tail and not is_live:
-        tail = counted(analysis.unmonitored_tail, "row")
-        facts.append(("Not checked", f"The last {tail}: too few yet to learn the new normal."))
+    if analysis.unmonitored_tail and not analysis.advice and analysis.sequel != "continue":
+        why = "too few yet to learn the new normal"
+        why = "after_alarm is wait" if analysis.sequel == "wait" else why
+        facts.append(
+            ("Not checked", f"The last {counted(analysis.unmonitored_tail, 'row')}: {why}.")
+        )
     facts.append(("What to do", analysis.advice or _advice(leading)))
-    return Verdict("alarm", _changed(analysis.rows.target, dates), tuple(facts))
+    if leading.course == "stuck":
+        return Verdict("alarm", f"{target} has been stuck since {began(leading)}", tuple(facts))
+    verb = "began to drift" if leading.course == "drift" else "changed"
+    again = " again" * (leading is not alarms[0])
+    return Verdict("alarm", f"{target} {verb}{again} around {began(leading)}", tuple(facts))
+
+
+def _recovered(analysis: Analysis) -> Verdict:
+    alarms = analysis.findings.alarms
+    back = alarms[-1]
+    ended = next((alarm for alarm in alarms if alarm.row == back.undoes), alarms[0])
+    facts = [("Now", f"Nothing is wrong. {back.when()}"), *_what_and_when(ended, "Before")]
+    if excess := excess_text(ended):
+        facts.append(("In all", excess))
+    if others := other_changes(alarms, ended):
+        facts.append(("Other changes", others))
+    advice = f"Find out what happened from {began(ended)} to {began(back)}, if you do not know."
+    facts += [("How sure", _monitor_promise(analysis, ended)), ("What to do", advice)]
+    headline = f"{analysis.rows.target} changed around {began(ended)}, and is back to normal"
+    return Verdict("calm", headline, tuple(facts))
 
 
 def _quiet(analysis: Analysis) -> Verdict:
@@ -141,12 +167,13 @@ def _what_and_when(change: Alarm | Change, label: str) -> tuple[Fact, Fact]:
 
 
 def _advice(alarm: Alarm) -> str:
-    began = moment(alarm.change_row, alarm.change_time)
+    if alarm.course == "stuck":
+        return f"Check the meter or the feed of {alarm.target}, and whether the plant is running."
     if alarm.kind == "coefficient":
         subject = f"how {alarm.target} responds to {alarm.variables[0]}, or how either is measured,"
     else:
         subject = f"{alarm.target}, or the way it is measured,"
-    return f"Find out what changed {subject} around {began}. {_NEXT_STEP}"
+    return f"Find out what changed {subject} around {began(alarm)}. {_NEXT_STEP}"
 
 
 def _monitor_promise(analysis: Analysis, alarm: Alarm | None = None) -> str:

@@ -71,7 +71,7 @@ async def pause_others(client: PrefectClient, job_file: JobFile) -> None:
 
 def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeployment]:
     named = {"monitor": job.name}
-    monitoring = {"monitoring": flows.MonitoringForm.showing(job)}
+    monitoring = {"monitoring": flows.MonitoringForm.showing(job.for_reanalysis())}
     return [
         _deployment(
             flows.run_job,

@@ -37,11 +37,12 @@ class Watcher:
             return self
         unchanging = (self.watch.baseline, self.watch.recent)  # and large, with many features
         watch = deepcopy(self.watch, {id(part): part for part in unchanging})
-        if diagnose or watch.direction != "both" or watch.min_size:
+        is_plain = watch.baseline.days_off.is_ordinary(watch.dated(rows)).all()
+        if diagnose or watch.direction != "both" or watch.min_size or not is_plain:
             seen = len(watch.advance(rows)[0].rows)
             alarmed = watch.alarm is not None
         else:  # saying what changed takes longer than finding it
-            closeness = watch.scan(rows).closeness
+            closeness = watch.scan(rows)
             seen, alarmed = len(closeness), closeness[-1] >= 1
         return Watcher(watch, self.seen + seen, self.seen + seen if alarmed else inf)
 

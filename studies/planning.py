@@ -79,8 +79,9 @@ def chosen_monitors(own: MonitorOptions, options: PlanOptions) -> dict[str, Moni
         names = tuple(name for name in DETECTORS if name != own.detector)
     shared = own.model_dump(include={"alpha", "horizon", "seed"})
     others = [_monitor(name, shared) for name in names if name != "none"]
-    # Calendar and curve terms are among the resampled features.
-    monitors = {monitor_name(own): own.model_copy(update={"season": (), "curve": ()})}
+    # Calendar and curve terms are among the resampled features, and days off are left out.
+    plain = {"season": (), "curve": (), "ignore": (), "holidays": None}
+    monitors = {monitor_name(own): own.model_copy(update=plain)}
     for other in others:
         monitors.setdefault(monitor_name(other), other)
     return monitors
@@ -88,7 +89,9 @@ def chosen_monitors(own: MonitorOptions, options: PlanOptions) -> dict[str, Moni
 
 def make_plan(name: str, history: Observations, own: MonitorOptions, options: PlanOptions) -> Plan:
     monitors = chosen_monitors(own, options)
-    baseline = fit_baseline(history, FitOptions(season=own.season, curve=own.curve, seed=own.seed))
+    kept = own.model_dump(include={"season", "curve", "ignore", "holidays", "seed"})
+    baseline = fit_baseline(history, FitOptions(**kept))
+    history = baseline.days_off.ordinary(history)
     X = baseline.terms.design(history, 0)
     errors = history.y - baseline.expected(history)
     noise = float(errors.std())

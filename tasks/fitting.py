@@ -35,8 +35,9 @@ class Fitted:
         return rows
 
     def with_terms(self, rows: Observations) -> Observations:
-        """The rows with the season and curve terms, and any shape as one column, as features."""
+        """The ordinary rows, with season and curve terms and any shape as further features."""
         baseline, names = self.baseline, self.baseline.names
+        rows = baseline.days_off.ordinary(rows)
         if names == rows.names and not baseline.shape.fitted:
             return rows
         X = baseline.terms.design(rows, 0)

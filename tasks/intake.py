@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.monitors.bookkeeping import with_state
@@ -29,8 +29,7 @@ class Work:
     series: SeriesRecord
     watch: bytes | None
     rows: Observations
-    options: MonitorOptions
-    after_alarm: Literal["rebaseline", "wait"]
+    options: WatchOptions
 
 
 @dataclass(frozen=True)
@@ -61,10 +60,11 @@ def _advance(work: Work) -> Advanced:
     series = _with_rows(work.series, work.rows)
     if series.stopped is None:
         if work.watch is None:
-            watch = SeriesWatch(work.options, series.history, work.after_alarm)
+            watch = SeriesWatch(work.options, series.history, work.options.after_alarm)
             series = replace(series, alpha=work.options.alpha)
         else:
             watch = SeriesWatch.from_bytes(work.watch)
+            watch.adopt(work.options, work.rows)
         try:
             findings = watch.feed(work.rows)
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.runtime.progress import progress
@@ -16,7 +16,7 @@ from shiftwatch.tasks.ingestion import Ingested
 @dataclass(frozen=True, eq=False)
 class Monitored:
     history: int
-    options: MonitorOptions
+    options: WatchOptions
     findings: Findings
 
     @property
@@ -30,8 +30,8 @@ class Monitored:
 
 @step("monitor")
 def monitor_rows(data: Ingested, fitted: Fitted, **options: Any) -> Monitored:
-    """Watch the rows after the history. After an alarm, learn a fresh baseline and go on."""
-    how = MonitorOptions.parse(**dict(fitted.options) | options)
+    """Watch the rows after the history. After an alarm, do as after_alarm says."""
+    how = WatchOptions.parse(**dict(fitted.options) | options)
     for name, value in fitted.options:
         if getattr(how, name) != value:
             raise InputError(
@@ -39,5 +39,6 @@ def monitor_rows(data: Ingested, fitted: Fitted, **options: Any) -> Monitored:
                 f"Give {name}={options[name]!r} to fit_history, and leave it out here."
             )
     with progress("Monitoring"):
-        findings = SeriesWatch(how, fitted.history).feed(fitted.rows_of(data), fitted.baseline)
+        watch = SeriesWatch(how, fitted.history, how.after_alarm)
+        findings = watch.feed(fitted.rows_of(data), fitted.baseline)
     return Monitored(fitted.history, how, findings)

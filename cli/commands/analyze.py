@@ -7,7 +7,7 @@ from cyclopts import Parameter
 from shiftwatch.cli.flags import Direct, FailOnAlarm, File, Flags, Json, with_flags
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.flows.options import FleetOptions
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -29,7 +29,7 @@ def analyze(
     *,
     history: History,
     columns: Annotated[Columns, Flags("Columns")],
-    monitoring: Annotated[MonitorOptions, Flags("Monitoring")],
+    monitoring: Annotated[WatchOptions, Flags("Monitoring")],
     segmenting: Annotated[SegmentOptions, Flags("Looking back", skip=("calibration", "transform"))],
     reading: Annotated[ReadOptions, Flags("Reading the file")],
     fleet: Annotated[FleetOptions, Flags("Many series (--by)")],
@@ -40,8 +40,8 @@ def analyze(
 ) -> int:
     """Learn a baseline from a file's first rows, and watch the rest for changes.
 
-    After an alarm it learns a fresh baseline and goes on. It also looks back over the whole
-    series, and writes one HTML report.
+    After an alarm it watches on, for further changes and for a return to normal. It also looks
+    back over the whole series, and writes one HTML report.
     """
     if fleet.fleet_alpha is not None and columns.by is None:
         raise InputError("--fleet-alpha is shared among groups. Add --by COLUMN, or use --alpha.")

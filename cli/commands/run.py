@@ -33,7 +33,8 @@ def run(
     restart
         Start this monitor afresh, from its source's first row. May be repeated.
     fail_on_alarm
-        Exit with code 3 if this run raises an alarm, or one still waits for rebaseline.
+        Exit with code 3 if this run raises an alarm, or one still waits for rebaseline. A return
+        to normal does not count.
     """
     from shiftwatch.storage.jobs.job_file import read_jobs
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.days_off import DaysOff
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.baseline.shape.form import Shape
 from shiftwatch.detectors.baseline.shape.signals import Memory, Signals
@@ -25,6 +26,7 @@ class Baseline:
     shape: Shape = field(default_factory=Shape)
     is_stable: bool = True
     line: Fit | None = None  # the straight line nearest to a curved fit
+    days_off: DaysOff = field(default_factory=DaysOff)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -61,13 +63,13 @@ class Baseline:
         return subject_of(self.shape.columns[column - len(self.names)], self.names, spreads)
 
     def dated(self, rows: Observations, earlier: Observations) -> Observations:
-        """Rows that lack the dates which the shape needs follow `earlier` at the usual step."""
-        if not self.shape.needs_dates:
+        """Rows that lack the dates which the baseline needs follow `earlier` at the usual step."""
+        if not (self.shape.needs_dates or self.days_off.needs_dates):
             return rows
         assert isinstance(earlier.times, pd.DatetimeIndex)
         times, zone = rows.times, earlier.times.tz
         if not isinstance(times, pd.DatetimeIndex):
-            steps = self.shape.clock.step * np.arange(1, len(rows) + 1)
+            steps = (self.shape.clock.step or self.days_off.step) * np.arange(1, len(rows) + 1)
             times = earlier.times[-1] + pd.to_timedelta(steps, "s")
         elif times.tz is not None:
             times = times.tz_localize(None) if zone is None else times.tz_convert(zone)
@@ -87,3 +89,10 @@ class Baseline:
 
     def expected(self, rows: Observations, position: int = 0) -> Floats:
         return self.fit.predict(self.design(rows, position))
+
+    def as_shown(self, history: Observations) -> Floats:
+        """What is expected of the history's rows, days off too. NaN where they are ignored."""
+        shown, kept = np.full(len(history), np.nan), ~self.days_off.ignores(history)
+        expected = self.expected(history[kept])
+        shown[kept] = expected + self.days_off.allowance(history[kept], expected)[0]
+        return shown

@@ -28,6 +28,7 @@ class HeldOut:
     """Least squares on some columns of a baseline's design, with each fold left out in turn."""
 
     def __init__(self, baseline: Baseline, history: Observations) -> None:
+        history = baseline.days_off.ordinary(history)
         self.baseline, self.y = baseline, history.y - history.y.mean()
         self.design = baseline.design(replace(history, X=without_glitches(history.X, history.y)))
         self.used = np.flatnonzero(baseline.fit.coef)

@@ -64,6 +64,7 @@ class BaselineSummary:
     week_seen: tuple[float | None, ...] = ()  # means over equal parts of the week, from Monday
     week_expected: tuple[float | None, ...] = ()
     check: Check | None = None
+    closures: tuple[str, ...] = ()  # expected again each year, such as "22 December to 1 January"
 
 
 def _none() -> Ints:

@@ -17,8 +17,9 @@ from shiftwatch.detectors.observations import Observations
 WEEKLY_SHARE = 0.1  # of the variance; a flatter week is not shown unless a schedule was found
 
 
-def summarise(baseline: Baseline, history: Observations) -> BaselineSummary:
+def summarise(baseline: Baseline, whole: Observations) -> BaselineSummary:
     """The selected drivers, strongest first, and how well they explain the history."""
+    history = baseline.days_off.ordinary(whole)
     fit, design, y = baseline.fit, baseline.design(history), history.y
     expected, effects = fit.predict(design), effects_of(baseline, history, design)
     # The fit's own figure allows for the choice among many features, which the folds do not.
@@ -29,11 +30,11 @@ def summarise(baseline: Baseline, history: Observations) -> BaselineSummary:
         seen = foreseen = ()
     is_amount = y.mean() > 0 and y.min() > -0.1 * y.mean()
     return BaselineSummary(
-        first_row=int(history.rows[0]),
-        last_row=int(history.rows[-1]),
-        first_time=history.time_at(0),
-        last_time=history.time_at(-1),
-        length=len(history),
+        first_row=int(whole.rows[0]),
+        last_row=int(whole.rows[-1]),
+        first_time=whole.time_at(0),
+        last_time=whole.time_at(-1),
+        length=len(whole),
         intercept=(baseline.line or fit).intercept,
         drivers=tuple(sorted(_drivers(baseline, design, effects), key=lambda d: -abs(d.effect))),
         sigma=fit.sigma,
@@ -43,6 +44,7 @@ def summarise(baseline: Baseline, history: Observations) -> BaselineSummary:
         effects=tuple(effects),
         week_seen=seen,
         week_expected=foreseen,
+        closures=tuple(str(closure) for closure in baseline.days_off.closures),
     )
 
 

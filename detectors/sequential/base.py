@@ -1,16 +1,18 @@
 """What a detector must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.sequential.options import MonitorOptions
 
 Kind = Literal["level", "coefficient", "scale"]
+Course = Literal["step", "drift", "stuck"]
 Doubt = Literal["", "unsteady", "wander", "spells"]
 BLOCKS_KEPT = 60
 
@@ -20,12 +22,28 @@ def rows_to_keep(features: int, pace: int = 1) -> int:
     return max(200, min(max(2000, BLOCKS_KEPT * pace), 2_000_000 // (1 + features)))
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a detector expects of the target at some rows."""
+
+    mean: Floats
+    noise: Floats  # the size of the part of an error that earlier errors do not foretell
+    design: Floats  # the columns that the mean is made of
+
+    def __getitem__(self, rows: slice) -> "Outlook":
+        return Outlook(self.mean[rows], self.noise[rows], self.design[rows])
+
+    def errors(self, y: Floats) -> Floats:
+        return (y - self.mean) / self.noise
+
+
 @dataclass(frozen=True)
 class Suspicion:
     """What a detector can tell of the change that it found."""
 
     kind: Kind | None = None  # None leaves it to the diagnosis
     columns: tuple[int, ...] = ()  # likeliest first
+    rows: int = 0  # how long it has lasted, if that is known
 
 
 class Detector(ABC):
@@ -34,7 +52,7 @@ class Detector(ABC):
     The fields are saved as they are, so their names are part of the stored format.
     """
 
-    learns: ClassVar[bool] = False  # conditions that the history never saw
+    learns: ClassVar[bool] = False  # new conditions, and the new state after an alarm
 
     @classmethod
     @abstractmethod
@@ -45,6 +63,14 @@ class Detector(ABC):
     @abstractmethod
     def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
         """Get ready to watch the rows that follow the history `X`, `y`."""
+
+    @classmethod
+    def view_of(cls, baseline: Baseline) -> Fit:
+        """A detector that does not learn gets only the columns of the fit."""
+        if cls.learns:
+            return baseline.fit
+        width = len(baseline.names) + baseline.shape.fitted
+        return replace(baseline.fit, coef=baseline.fit.coef[:width], layout=None)
 
     @abstractmethod
     def scan(self, X: Floats, y: Floats) -> Floats:
@@ -63,9 +89,13 @@ class Detector(ABC):
         """What a replay of the history showed, if the detector makes one."""
         return None
 
-    def outlook(self, X: Floats) -> tuple[Floats, Floats] | None:
-        """The target's mean and relative noise at these rows, if a straight line will not do."""
-        return None
+    def outlook(self, X: Floats, fit: Fit) -> Outlook:
+        """What it expects at these rows. `fit` is the one that it was started with."""
+        return Outlook(fit.predict(X), np.full(len(X), fit.sigma or 1.0), X[:, :0])
+
+    def variance_along(self, design: Floats) -> float:
+        """How unsure it is of the mean at a row of its outlook's design."""
+        return 0.0
 
     def doubt(self, kind: Kind) -> Doubt:
         """Why an alarm of this kind may be false more often than alpha says."""

@@ -5,27 +5,27 @@ from typing import Any, Self
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.baseline.driver_ranges import Ranges
-from shiftwatch.detectors.baseline.results import Check, Fit
+from shiftwatch.detectors.baseline.results import Check
 from shiftwatch.detectors.baseline.shape.signals import Memory
 from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.observations import Observations, concatenate
 from shiftwatch.detectors.registry import DETECTORS, load
-from shiftwatch.detectors.sequential.base import Detector, Doubt, rows_to_keep
-from shiftwatch.detectors.sequential.diagnosis.api import Diagnosis, diagnose
-from shiftwatch.detectors.sequential.diagnosis.curved import diagnose_curved
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.base import Detector, Outlook, rows_to_keep
+from shiftwatch.detectors.sequential.diagnosis.case import LEAST_ROWS_BEFORE, Case
+from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis
+from shiftwatch.detectors.sequential.excess import Ledger, Normal
+from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 from shiftwatch.detectors.sequential.pairing import blind_spots
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.saved_state import rebuild
+from shiftwatch.detectors.sequential.stillness import Stillness
 
-BATCH_ROWS = 50_000
-LEAST_ROWS_BEFORE = 50  # a diagnosis needs this many rows of the old regime
+BATCH_ROWS = 16_384
 DISMISSED_CLOSENESS = 0.99
 CALM_CLOSENESS = 0.1
-OBVIOUS = 3.0  # a change of so many times the noise is beyond any wander or spell
 
 
 def check_options(options: MonitorOptions) -> None:
@@ -42,20 +42,25 @@ def cautions(history: Observations, baseline: Baseline, options: MonitorOptions)
 def start_detector(history: Observations, baseline: Baseline, options: MonitorOptions) -> Detector:
     check_options(options)
     kind = load(DETECTORS, options.detector)
-    fit = _as_seen_by(kind, baseline)
-    return kind.start(baseline.design(history)[:, : len(fit.coef)], history.y, fit, options)
+    fit, ordinary = kind.view_of(baseline), baseline.days_off.ordinary(history)
+    return kind.start(baseline.design(ordinary)[:, : len(fit.coef)], ordinary.y, fit, options)
 
 
-def _as_seen_by(detector: Detector | type[Detector], baseline: Baseline) -> Fit:
-    """A detector that does not learn gets only the columns of the fit."""
-    width = len(baseline.names) + baseline.shape.fitted
-    if detector.learns:
-        return baseline.fit
-    return replace(baseline.fit, coef=baseline.fit.coef[:width], layout=None)
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """Some rows that were treated alike. If they were watched, `X` and `y` are as in a Case."""
+
+    trace: Trace
+    X: Floats
+    y: Floats
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(eq=False)
 class BaselineWatch:
+    """Ignored rows count as missing. Days off, and rows with a stuck driver, have some leeway:
+    they teach nothing, and raise an alarm only by a step beyond it."""
+
     baseline: Baseline
     detector: Any
     ranges: Ranges
@@ -68,23 +73,36 @@ class BaselineWatch:
     alarm: Alarm | None = None
     memory: Memory = field(default_factory=Memory)
     power: Floats = field(default_factory=lambda: np.empty(0))  # of the recent rows
+    leeway: Floats = field(default_factory=lambda: np.empty(0))
+    stillness: Stillness | None = None
+    latest: Observations | None = None  # the last row, even if it was ignored
+    recheck: int = 0  # the position at which a dismissed change is measured again, if any
+    ledger: Ledger | None = None  # of the alarm
 
     @classmethod
     def start(cls, history: Observations, baseline: Baseline, options: MonitorOptions) -> Self:
-        detector = start_detector(history, baseline, options)
+        detector, days_off = start_detector(history, baseline, options), baseline.days_off
+        kept = history[~days_off.ignores(history)] if days_off.ignore else history
         watch = cls(
             baseline=baseline,
             detector=detector,
-            ranges=Ranges.none() if detector.learns else Ranges.of(history, baseline.fit.coef),
+            ranges=Ranges.none() if detector.learns else Ranges.of(kept, baseline.fit.coef),
             recent=history[:0],
             closeness=np.empty(0),
             position=0,
             direction=options.direction,
             min_size=options.min_size,
-            memory=baseline.signals(history, 0).remembered(),
+            memory=baseline.signals(kept, 0).remembered(),
+            latest=history[[-1]],
         )
-        unknown = np.full(len(history), np.nan)
-        watch._remember(history, unknown, unknown)
+        if detector.learns:
+            horizon = finite(options.horizon_for(len(history)), len(history))
+            watch.stillness = Stillness.of(kept, baseline, options.alpha, horizon)
+            if days_off.closures:
+                closed = replace(days_off, holidays=None).is_off(kept)
+                watch.detector.excuse(baseline.design(kept)[closed], kept.y[closed])
+        unknown = np.full(len(kept), np.nan)
+        watch._remember(kept, unknown, unknown, np.where(days_off.is_off(kept), np.inf, 0.0))
         return watch
 
     @classmethod
@@ -94,6 +112,7 @@ class BaselineWatch:
             watch.detector = rebuild(kind, watch.detector)
             return watch
         watch.power = np.where(np.isnan(watch.closeness), np.nan, 1.0)
+        watch.leeway = np.zeros(len(watch.recent))
         if kind.learns:
             watch._rebuild_release_1(options)
         else:
@@ -109,58 +128,204 @@ class BaselineWatch:
         check = self.detector.replay()
         return check and replace(check, is_stable=self.baseline.is_stable)
 
+    @property
+    def room(self) -> int:
+        """How many recent rows are kept."""
+        check = self.detector.replay()
+        return rows_to_keep(len(self.recent.names), check.pace if check else 1)
+
+    @property
+    def is_roused(self) -> bool:
+        """Whether the last row calls for a diagnosis."""
+        return self.latest_closeness >= 1 or 0 < self.recheck <= self.position
+
     def advance(self, rows: Observations) -> tuple[Trace, list[str]]:
         """The trace of the rows up to the alarm, if one comes, and new warnings."""
-        traces, notes, done = [], [], 0
-        while done < len(rows) and self.alarm is None:
-            batch = self.baseline.dated(rows[done : done + BATCH_ROWS], self.recent)
-            trace = self.scan(batch)
-            batch = batch[: len(trace.rows)]
-            self._remember(batch, trace.closeness, trace.power)
-            if trace.closeness[-1] >= 1 and not self._raise_alarm():
-                trace.closeness[-1] = self.closeness[-1] = DISMISSED_CLOSENESS
-            traces.append(trace)
-            notes += self.ranges.check(batch)
-            done += len(batch)
+        traces, notes, rows = [], [], self.dated(rows)
+        while len(rows) and self.alarm is None:
+            taken = self.take(rows)
+            if self.is_roused:
+                self._judge()
+                taken.trace.closeness[-1] = self.closeness[-1]
+                taken.trace.excess[-1] = self.ledger.total if self.ledger else np.nan
+            traces.append(taken.trace)
+            notes += taken.notes
+            rows = rows[len(taken.trace.rows) :]
         return Trace.join(traces), notes
 
-    def scan(self, rows: Observations) -> Trace:
-        """Pass rows to the detector until it stops. They are not kept, and nothing is diagnosed."""
-        position = self.position
-        signals = self.baseline.signals(rows, position, self.memory)
-        fit = _as_seen_by(self.detector, self.baseline)
-        design = self.baseline.shape.design(signals)[:, : len(fit.coef)]
-        closeness, power = self.detector.watch(design, rows.y)
-        taken = len(closeness)
-        if self.baseline.shape.echoes:
-            if taken < len(rows):
-                signals = self.baseline.signals(rows[:taken], position, self.memory)
-            self.memory = signals.remembered()
-        return Trace(rows.rows[:taken], fit.predict(design[:taken]), closeness, power)
+    def dated(self, rows: Observations) -> Observations:
+        return self.baseline.dated(rows, self.latest or self.recent)
 
-    def expect(self, rows: Observations, position: int) -> Floats:
-        """What the baseline expects of the next rows, which are not watched."""
-        signals = self.baseline.signals(
-            self.baseline.dated(rows, self.recent), position, self.memory
-        )
-        self.memory = signals.remembered()
-        return self.baseline.fit.predict(self.baseline.shape.design(signals))
+    def take(self, rows: Observations) -> Taken:
+        """The first of the dated rows, as far as they are alike or until one is rousing."""
+        days_off, notes = self.baseline.days_off, []
+        rows = rows[: min(self.recheck - self.position, BATCH_ROWS) if self.recheck else BATCH_ROWS]
+        rows, is_skipped = self._alike(rows)
+        if is_skipped:
+            return self._skip(rows)
+        is_loose, leeway = days_off.is_off(rows), np.zeros(len(rows))
+        seen, overdue = rows, np.full((len(rows), 1), -1.0)
+        if self.stillness:
+            overdue = self.stillness.overdue(rows)
+            if (overdue[:, 1:] >= 0).any():
+                rows, leeway = self.stillness.mended(rows, overdue >= 0)
+                sticks = (overdue[:, 1:] == 0).any(axis=1)
+                rows = rows[: _leading(np.append(False, sticks[1:]))]
+                if sticks[0]:  # what has built up is the sensor's doing
+                    self.detector.dismiss()
+        is_loose |= leeway > 0
+        rows = rows[: _leading(is_loose)]
+        X, expected = self._design(rows)
+        is_stuck = overdue[: len(rows), 0] >= 0
+        if self.stillness and is_stuck.any():
+            is_stuck &= ~self.stillness.is_idle(rows.y, expected)
+            calm = slice(_leading(np.append(False, is_stuck)))
+            rows, X, expected = rows[calm], X[calm], expected[calm]
+        offset, allowed = days_off.allowance(rows, expected)
+        y, leeway = rows.y - offset, (leeway[: len(rows)] + allowed).clip(1e-300) * is_loose[0]
+        if is_loose[0]:
+            closeness = self.detector.glance(X, y, leeway)
+            power = np.full(len(closeness), np.nan)
+        else:
+            closeness, power = self.detector.watch(X, y)
+        n = len(closeness)
+        if self.stillness:
+            self.stillness.follow(seen[:n])
+            closeness[-1] = max(closeness[-1], is_stuck[n - 1])
+            notes = self.stillness.notes(seen[:n], overdue[:n])
+        self._pass(rows[:n])
+        self._remember(rows[:n], closeness, power, leeway[:n])
+        trace = Trace(rows.rows[:n], (expected + offset)[:n], closeness, power, np.nan * closeness)
+        return Taken(trace, X[:n], y[:n], notes + self.ranges.check(rows[:n]))
+
+    def look_on(self, rows: Observations, keep: bool = False) -> Taken:
+        """As `take`, but the detector does not see the rows. They are forgotten unless `keep`."""
+        rows, is_skipped = self._alike(rows[:BATCH_ROWS])
+        if is_skipped:
+            return self._skip(rows)
+        X, expected = self._design(rows)
+        offset = self.baseline.days_off.allowance(rows, expected)[0]
+        self._pass(rows)
+        if self.stillness:
+            self.stillness.follow(rows)
+        if keep:
+            nothing = np.zeros(len(rows))
+            self._remember(rows, nothing, np.nan * nothing, nothing + np.inf)
+        return Taken(Trace.unwatched(rows.rows, expected + offset), X, rows.y - offset)
+
+    def scan(self, rows: Observations) -> Floats:
+        """Pass rows to the detector until it stops. They are not kept, and nothing is diagnosed."""
+        return self.detector.scan(self._design(rows)[0], rows.y)
+
+    def outlook(self, X: Floats) -> Outlook:
+        return self.detector.outlook(X, self.detector.view_of(self.baseline))
+
+    def sum_up(self, rows: Observations) -> Trace:
+        """After the alarm: the rows are not watched, but add to its excess."""
+        traces, rows = [], self.dated(rows)
+        while len(rows):
+            taken = self.look_on(rows)
+            trace, rows = taken.trace, rows[len(taken.trace.rows) :]
+            if self.ledger and self.alarm and len(taken.y):
+                trace = replace(trace, excess=self.ledger.add(self.outlook(taken.X), taken.y))
+                self.alarm = replace(self.alarm, excess=self.ledger.excess(self.detector))
+            self.position += len(taken.y)
+            traces.append(trace)
+        return Trace.join(traces)
 
     def recent_trace(self) -> Trace:
-        expected = self.baseline.fit.predict(self._recent_design())
-        return Trace(self.recent.rows, expected, self.closeness, self.power)
+        case = self.case()
+        expected = self.detector.view_of(self.baseline).predict(case.X) + self.recent.y - case.y
+        return Trace(self.recent.rows, expected, self.closeness, self.power, np.nan * expected)
+
+    def case(self) -> Case:
+        recent, fit, check = self.recent, self.detector.view_of(self.baseline), self.check
+        X = self._recent_design()[:, : len(fit.coef)]
+        y = recent.y - self.baseline.days_off.allowance(recent, fit.predict(X))[0]
+        places = np.arange(self.position - len(recent), self.position)
+        is_watched, pace = ~np.isnan(self.closeness), check.pace if check else 1
+        return Case(self.baseline, recent, X, y, places, self.leeway == 0, is_watched, pace)
+
+    def stuck_rows(self, since: int = 1 << 62) -> int:
+        """For how many rows the target has been stuck, or oddly still in the `since` last."""
+        still = self.stillness
+        is_stuck = still is not None and (still.is_stuck or still.still_for(since)[0])
+        return int(min(still.runs[0], len(self.recent) - 1)) if still and is_stuck else 0
+
+    def wants(self, found: Diagnosis, case: Case) -> bool:
+        """Whether to raise an alarm on this change. If not, the detector carries on."""
+        since, self.recheck = len(case) - found.start, 0
+        is_choosy = self.direction != "both" or self.min_size > 0
+        is_unwanted = is_choosy and not found.exceeds(self.min_size, self.direction)
+        # Once a driver is known to be stuck, the rows' leeway has allowed for it.
+        still = None if self.leeway[-1] else self.stillness
+        is_sensor = still is not None and still.still_for(since)[1:].any()
+        if found.course == "stuck" or not ((is_unwanted or is_sensor) and self.detector.dismiss()):
+            self.closeness[-1] = max(self.closeness[-1], 1.0)
+            return True
+        self.dismissed |= is_unwanted
+        self.closeness[-1] = min(self.closeness[-1], DISMISSED_CLOSENESS)
+        # The detector will get used to it, so more rows must show whether it is large enough.
+        may_exceed = found.exceeds(self.min_size, self.direction, errors=-1.0)
+        if self.min_size and may_exceed and not is_sensor and 2 * since < len(case):
+            self.recheck = self.position + max(since // 3, 2)
+        return False
+
+    def _judge(self) -> None:
+        whole, suspicion = self.case(), self.detector.suspicion()
+        case = whole.ordinary(max(suspicion.rows, self.stuck_rows(), 1))
+        if not (stuck := self.stuck_rows()):
+            found = case.diagnose(self.detector, case.search(lasted=suspicion.rows), suspicion)
+            stuck = self.stuck_rows(len(case) - found.start)
+        if stuck:
+            found = Diagnosis.of_level(
+                case.y, self.outlook(case.X).mean, len(case) - stuck, "stuck"
+            )
+        elif self.dismissed:  # small steps add up
+            found = found.against(self.detector.view_of(self.baseline), case.X)
+        if self.wants(found, case):
+            before, since = case[: found.start], whole[whole.index(case.places[found.start]) :]
+            self.ledger = Ledger.open(Normal.of(self.outlook(before.X), before.y, len(before)))
+            self.ledger.add(self.outlook(since.X), since.y)
+            alarm = case.alarm(found, self.detector)
+            self.alarm = replace(alarm, excess=self.ledger.excess(self.detector))
+
+    def _alike(self, rows: Observations) -> tuple[Observations, bool]:
+        """The first rows that are all skipped, or all not, and which."""
+        is_skipped = self.baseline.days_off.ignores(rows)
+        if not self.detector.learns:
+            is_skipped |= self.baseline.days_off.is_off(rows)
+        return rows[: _leading(is_skipped)], bool(is_skipped[0])
+
+    def _skip(self, rows: Observations) -> Taken:
+        self.latest = rows[[-1]]
+        return Taken(Trace.unwatched(rows.rows), rows.X[:0], rows.y[:0])
+
+    def _design(self, rows: Observations) -> tuple[Floats, Floats]:
+        """For the next rows, with what the baseline expects of them on an ordinary day."""
+        fit = self.detector.view_of(self.baseline)
+        signals = self.baseline.signals(rows, self.position, self.memory)
+        design = self.baseline.shape.design(signals)[:, : len(fit.coef)]
+        return design, fit.predict(design)
+
+    def _pass(self, rows: Observations) -> None:
+        if self.baseline.shape.echoes:
+            self.memory = self.baseline.signals(rows, self.position, self.memory).remembered()
+        self.latest = rows[[-1]]
 
     def _recent_design(self) -> Floats:
         return self.baseline.design(self.recent, self.position - len(self.recent))
 
-    def _remember(self, rows: Observations, closeness: Floats, power: Floats) -> None:
-        check = self.detector.replay()
-        most = rows_to_keep(len(rows.names), check.pace if check else 1)
+    def _remember(
+        self, rows: Observations, closeness: Floats, power: Floats, leeway: Floats
+    ) -> None:
+        most = self.room
         joined = concatenate([self.recent, rows[-most:]])
         # Taken by position, which copies: a slice would keep a whole batch in memory.
         self.recent = joined[np.arange(len(joined))[-most:]]
         self.closeness = np.concatenate([self.closeness, closeness[-most:]])[-most:]
         self.power = np.concatenate([self.power, power[-most:]])[-most:]
+        self.leeway = np.concatenate([self.leeway, leeway[-most:]])[-most:]
         self.position += len(rows)
 
     def _rebuild_release_1(self, options: MonitorOptions) -> None:
@@ -180,56 +345,11 @@ class BaselineWatch:
             old["horizon"], old["watched"],
         )  # fmt: skip
         self.ranges = Ranges.none()
+        horizon = finite(old["horizon"], stable)
+        self.stillness = Stillness.of(self.recent[:stable], self.baseline, options.alpha, horizon)
+        self.stillness.follow(self.recent[stable:] or self.recent[[-1]])
 
-    def _raise_alarm(self) -> bool:
-        """False if the change is not one that the user asked about."""
-        fit, recent = _as_seen_by(self.detector, self.baseline), self.recent
-        design = self._recent_design()[:, : len(fit.coef)]
-        first = int(np.isnan(self.closeness).sum())
-        if self.position > len(recent):
-            first = max(first, LEAST_ROWS_BEFORE)
-        if outlook := self.detector.outlook(design):
-            found = diagnose_curved(design, recent.y, first, fit, *outlook)
-        else:
-            width = fit.parts.given
-            straight = replace(fit, coef=fit.coef[:width], layout=None)
-            found = diagnose(
-                design[:, :width], recent.y, first, straight, self.detector.suspicion()
-            )
-        if check := self.check:
-            found = found.to_the_nearest(check.pace, first, len(recent))
-        if self.dismissed:  # small steps add up
-            found = found.against(fit, design)
-        is_choosy = self.direction != "both" or self.min_size > 0
-        is_unwanted = is_choosy and not found.exceeds(self.min_size, self.direction)
-        if is_unwanted and self.detector.dismiss():
-            self.dismissed = True
-            return False
-        self.alarm = self._describe(found, design)
-        return True
 
-    def _describe(self, found: Diagnosis, design: Floats) -> Alarm:
-        recent = self.recent
-        subjects = [self.baseline.subject(j, recent) for j in found.columns]
-        if subjects and not subjects[0].sloping:
-            found = found.as_level(design, self.baseline.fit, recent.y, bool(subjects[0].where))
-        slopes = (subject.sloping for subject in subjects if found.kind == "coefficient")
-        doubt: Doubt = self.detector.doubt(found.kind) if self.baseline.is_stable else "unsteady"
-        if doubt != "unsteady" and found.exceeds(OBVIOUS * self.baseline.fit.sigma, "both"):
-            doubt = ""
-        return Alarm(
-            row=int(recent.rows[-1]),
-            time=recent.time_at(-1),
-            kind=found.kind,
-            variables=tuple(dict.fromkeys(filter(None, slopes))),
-            change_row=int(recent.rows[found.start]),
-            change_time=recent.time_at(found.start),
-            confidence_set=tuple(recent.rows[found.plausible].tolist()),
-            earliest_time=recent.time_at(found.plausible[0]),
-            latest_time=recent.time_at(found.plausible[-1]),
-            before=float(found.before),
-            after=float(found.after),
-            target=recent.target,
-            where=subjects[0].where if subjects else "",
-            doubt=doubt,
-        )
+def _leading(mask: Bools) -> int:
+    """How many entries at the front are alike."""
+    return int(np.argmax(mask != mask[0])) or len(mask)

@@ -1,15 +1,16 @@
 """The options of a monitor, declared once."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.options import choice, one_of
 from shiftwatch.detectors.registry import DETECTORS
 
 HORIZON_PER_HISTORY_ROW = 4
+AfterAlarm = Literal["continue", "rebaseline", "wait"]
 
 
 class MonitorOptions(FitOptions):
@@ -61,3 +62,31 @@ class MonitorOptions(FitOptions):
         if self.horizon is None:
             return float(HORIZON_PER_HISTORY_ROW * history)
         return self.horizon if math.isinf(self.horizon) else float(math.ceil(self.horizon))
+
+
+class WatchOptions(MonitorOptions):
+    """For a series that is followed through any number of alarms."""
+
+    after_alarm: AfterAlarm | None = Field(
+        None,
+        description="continue watches on at once (the default with detector auto), rebaseline "
+        "learns a fresh history first, and wait stops until told.",
+    )
+
+    @model_validator(mode="after")
+    def _only_auto_continues(self) -> Self:
+        if self.after_alarm == "continue" and self.detector != "auto":
+            raise ValueError(
+                f"The detector {self.detector} cannot continue after an alarm. "
+                "Set after_alarm to rebaseline or wait, or use the detector auto"
+            )
+        return self
+
+    @property
+    def sequel(self) -> AfterAlarm:
+        return self.after_alarm or ("continue" if self.detector == "auto" else "rebaseline")
+
+
+def finite(horizon: float, history: int) -> float:
+    """For limits that cannot be spread over rows without end."""
+    return horizon if math.isfinite(horizon) else 100.0 * history

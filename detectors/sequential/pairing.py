@@ -32,6 +32,7 @@ def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptio
     """Warnings of what the detector auto would allow for, and this one does not."""
     if options.detector == "auto":
         return []
+    history = baseline.days_off.ordinary(history)
     notes = dependence_warnings(history.y - baseline.expected(history), options)
     scale = standardise(history.X)[2]
     if constant := [name for name, size in zip(history.names, scale, strict=True) if not size]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import asdict, astuple, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,34 @@ import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import BaselineSummary
-from shiftwatch.detectors.observations import row_text, time_text
-from shiftwatch.detectors.sequential.base import Doubt, Kind
+from shiftwatch.detectors.observations import time_text
+from shiftwatch.detectors.sequential import wording
+from shiftwatch.detectors.sequential.base import Course, Doubt, Kind
+
+
+@dataclass(frozen=True)
+class Excess:
+    """The target as seen less as expected, summed over the rows since a change."""
+
+    total: float
+    low: float  # of its 95% interval
+    high: float
+    rows: int
+
+    def __float__(self) -> float:
+        return self.total
+
+    def __str__(self) -> str:
+        resolution = max(abs(self.total), self.high - self.low)
+        sign = -1 if self.total < 0 else 1
+        total, low, high = (
+            wording.number(value, resolution)
+            for value in (sign * self.total, *sorted((sign * self.low, sign * self.high)))
+        )
+        return (
+            f"{total} {'less' if sign < 0 else 'more'} than expected over {self.rows:,} "
+            f"row{'s' * (self.rows != 1)} (95% interval {low} to {high})"
+        )
 
 
 @dataclass(frozen=True)
@@ -20,7 +47,7 @@ class Alarm:
 
     `before` and `after` are in the data's units. For a level they are the target's mean since the
     change, as expected and as seen; for a coefficient, that of `variables[0]`; for the scale, the
-    noise's standard deviation.
+    noise's standard deviation. For a drift, `after` is where it has got to.
     """
 
     row: int
@@ -37,6 +64,11 @@ class Alarm:
     target: str
     where: str = ""  # the conditions that the change is confined to, such as "above 18"
     doubt: Doubt = ""  # why the alarm may be false more often than alpha says
+    course: Course = "step"
+    is_clear: bool = True  # False while the kinds cannot be told apart
+    undoes: int | None = None  # for a return to normal, the row of the alarm that it ends
+    follows: int | None = None  # the row of an earlier alarm, whose change this one adds to
+    excess: Excess | None = None  # None only in alarms that release 1 stored
 
     @property
     def size(self) -> float:
@@ -44,32 +76,11 @@ class Alarm:
 
     def what(self) -> str:
         """What changed and by how much, as a sentence."""
-        rose = self.after > self.before
-        before, after = _number(self.before, self.size), _number(self.after, self.size)
-        where = f" {self.where}" if self.where else ""
-        if self.kind == "coefficient":
-            return (
-                f"The effect of {self.variables[0]}{where} on {self.target} "
-                f"{'rose' if rose else 'fell'} from {before} to {after} per unit."
-            )
-        if self.kind == "scale":
-            return (
-                f"{self.target} became {'noisier' if rose else 'steadier'}: "
-                f"its unexplained spread went from {before} to {after}."
-            )
-        size = _number(abs(self.size), self.size)
-        share = f" ({abs(self.size / self.before):.1%})" if abs(self.size) < self.before else ""
-        side = "above" if rose else "below"
-        return f"{self.target} runs about {size}{share} {side} its baseline{where}."
+        return wording.what(self)
 
     def when(self) -> str:
         """When it began and when it was noticed, as a sentence."""
-        began = f"It began around {row_text(self.change_row, self.change_time)}"
-        if len(self.confidence_set) > 1:
-            first = row_text(self.confidence_set[0], self.earliest_time)
-            last = row_text(self.confidence_set[-1], self.latest_time)
-            began += f", with 95% confidence between {first} and {last}"
-        return f"{began}. The alarm came at {row_text(self.row, self.time)}."
+        return wording.when(self)
 
     def __str__(self) -> str:
         return f"{self.what()} {self.when()}"
@@ -78,7 +89,8 @@ class Alarm:
         """The fields as JSON values, with `size` and a `message`."""
         values = {field.name: time_text(getattr(self, field.name)) for field in fields(self)}
         lists = {"variables": list(self.variables), "confidence_set": list(self.confidence_set)}
-        return {**values, **lists, "size": self.size, "message": str(self)}
+        excess = self.excess and asdict(self.excess)
+        return {**values, **lists, "excess": excess, "size": self.size, "message": str(self)}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Alarm:
@@ -88,19 +100,27 @@ class Alarm:
                 kept[name] = pd.Timestamp(value)
             elif isinstance(value, list):
                 kept[name] = tuple(value)
+            elif isinstance(value, dict):
+                kept[name] = Excess(**value)
         return cls(**kept)
 
     def to_frame(self) -> pd.DataFrame:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return pd.DataFrame([{**values, "size": self.size}])
+        total, low, high, _ = astuple(self.excess) if self.excess else [np.nan] * 4
+        excess = {"excess": total, "excess_low": low, "excess_high": high}
+        return pd.DataFrame([{**values, **excess, "size": self.size}])
 
 
-def _number(value: float, resolution: float) -> str:
-    """`value` with enough decimals to show `resolution` to three digits."""
-    magnitude = int(np.floor(np.log10(abs(resolution)))) if resolution else 0
-    if not -6 < magnitude < 12:
-        return f"{value:.3g}"
-    return f"{value:,.{max(0, 2 - magnitude)}f}" if value else "0"
+def standing(alarms: Iterable[Alarm]) -> list[Alarm]:
+    """The alarms whose changes are not over. A return ends its alarm, and all that came since."""
+    found: list[Alarm] = []
+    for alarm in alarms:
+        rows = [one.row for one in found]
+        if alarm.undoes is None:
+            found.append(alarm)
+        elif alarm.undoes in rows:
+            del found[rows.index(alarm.undoes) :]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +131,12 @@ class Trace:
     expected: Floats  # NaN where no baseline was in force
     closeness: Floats  # 0 is calm, 1 is the boundary; NaN where the row was not monitored
     power: Floats  # the share of the row's evidence that unfamiliar conditions left; NaN likewise
+    excess: Floats  # of all alarms so far; NaN where none was being summed
 
     @classmethod
     def unwatched(cls, rows: Ints, expected: Floats | None = None) -> Trace:
-        unknown = np.full(len(rows), np.nan)
-        return cls(rows, unknown if expected is None else expected, unknown, unknown)
+        unknown = np.full((4, len(rows)), np.nan)
+        return cls(rows, unknown[0] if expected is None else expected, *unknown[1:])
 
     @classmethod
     def join(cls, parts: list[Trace]) -> Trace:
@@ -131,3 +152,4 @@ class Findings:
     baselines: tuple[BaselineSummary, ...]  # those that came into force during the batch
     trace: Trace
     warnings: tuple[str, ...]
+    revised: tuple[Alarm, ...] = ()  # alarms of earlier batches, as they are now understood

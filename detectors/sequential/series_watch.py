@@ -6,49 +6,60 @@ from typing import Literal, Self
 import numpy as np
 
 from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.baseline.days_off import in_periods
 from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.baseline.summary import summarise
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, concatenate, row_text
+from shiftwatch.detectors.sequential.aftermath.api import Aftermath
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings, Trace
 from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
 
 State = Literal["collecting history", "monitoring", "alarmed", "re-baselining"]
-AfterAlarm = Literal["rebaseline", "wait"]
 
 
 @dataclass
 class _Log:
-    alarms: list[Alarm] = field(default_factory=list)
+    alarms: dict[int, Alarm] = field(default_factory=dict)  # by row, in their latest form
+    revised: dict[int, Alarm] = field(default_factory=dict)
     baselines: list[BaselineSummary] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def raised(self, alarm: Alarm) -> None:
+        self.alarms[alarm.row] = alarm
+
+    def revise(self, alarm: Alarm) -> None:
+        (self.alarms if alarm.row in self.alarms else self.revised)[alarm.row] = alarm
+
     def findings(self) -> Findings:
+        alarms, revised = tuple(self.alarms.values()), tuple(self.revised.values())
         trace = Trace.join(self.traces)
-        return Findings(tuple(self.alarms), tuple(self.baselines), trace, tuple(self.warnings))
+        return Findings(alarms, tuple(self.baselines), trace, tuple(self.warnings), revised)
 
 
 class SeriesWatch:
-    """After an alarm, takes a fresh history of the same length from the change on, and goes on."""
+    """After an alarm it goes on at once, or takes a fresh history from the change on, or waits."""
 
     def __init__(
-        self, options: MonitorOptions, history: int, after_alarm: AfterAlarm = "rebaseline"
+        self, options: MonitorOptions, history: int, after_alarm: AfterAlarm | None = None
     ) -> None:
         check_options(options)
         if history < MIN_HISTORY:
             raise InputError(
                 f"A history of {history} rows is too short. Use {MIN_HISTORY} or more."
             )
-        self.options, self.history, self.after_alarm = options, history, after_alarm
+        own = {name: getattr(options, name) for name in MonitorOptions.model_fields}
+        self.options, self.history = MonitorOptions(**own), history
+        self.after_alarm = WatchOptions.parse(**own, after_alarm=after_alarm).sequel
         self.state: State = "collecting history"
         self.rows_seen = 0
         self._current: BaselineWatch | None = None
-        self._position = 0  # rows since the current baseline's history began
+        self._aftermath: Aftermath | None = None
         self._pending: Observations | None = None  # the latest rows of the next history
 
     @property
@@ -78,24 +89,38 @@ class SeriesWatch:
             rows = rows[used:]
         return log.findings()
 
+    def adopt(self, options: WatchOptions, rows: Observations) -> None:
+        """Take on the settings that may change while it runs. They apply from these `rows` on."""
+        in_periods(rows, options.ignore)  # refuses dates for rows that have none
+        self.after_alarm = options.sequel
+        self.options = self.options.model_copy(update={"ignore": options.ignore})
+        if watch := self._current:
+            days_off = replace(watch.baseline.days_off, ignore=options.ignore)
+            watch.baseline = replace(watch.baseline, days_off=days_off)
+
     def rebaseline(self) -> Findings:
         """Accept the present as normal: the rows since the change, or else the latest ones."""
         log = _Log()
         if self._current is not None:
             if self.state == "monitoring":
-                self._pending = self._current.recent[-self.history :]
+                since = self._aftermath.regime.start if self._aftermath else 0
+                count = min(self._current.position - since, self.history)
+                self._pending, self._aftermath = self._current.recent[-count:], None
             self.state = "re-baselining"
             self._begin_if_ready(log)
         return log.findings()
 
     def _monitor(self, rows: Observations, log: _Log) -> int:
         assert self._current is not None
+        if self.after_alarm == "continue":
+            self._aftermath = self._aftermath or Aftermath.of(self._current)
+        if self._aftermath:
+            return self._continue(self._aftermath, self._current, rows, log)
         trace, notes = self._current.advance(rows)
         log.traces.append(trace)
         log.warnings += notes
-        self._position += len(trace.rows)
         if alarm := self._current.alarm:
-            log.alarms.append(alarm)
+            log.raised(alarm)
             recent = self._current.recent
             start = np.flatnonzero(recent.rows == alarm.change_row)[-1]
             self._pending = recent[start:][-self.history :]
@@ -103,18 +128,41 @@ class SeriesWatch:
             self._begin_if_ready(log)
         return len(trace.rows)
 
+    @staticmethod
+    def _continue(aftermath: Aftermath, watch: BaselineWatch, rows: Observations, log: _Log) -> int:
+        count, rows = len(rows), watch.dated(rows)
+        while len(rows):
+            taken, alarm, ended = aftermath.advance(watch, rows)
+            log.traces.append(taken.trace)
+            log.warnings += taken.notes
+            for one in ended:
+                log.revise(one)
+            if alarm:
+                log.raised(alarm)
+            rows = rows[len(taken.trace.rows) :]
+        for one in aftermath.alarms():
+            log.revise(one)
+        return count
+
     def _collect(self, rows: Observations, log: _Log, baseline: Baseline | None) -> int:
         taken = rows if self.state == "alarmed" else rows[: self._rows_to_take(rows)]
-        held = [] if self._pending is None else [self._pending]
-        self._pending = concatenate([*held, taken])[-self.history :]
-        # The old baseline stays on show while a new history is collected: the gap is the change.
-        expected = self._current.expect(taken, self._position) if self._current else None
-        history = self._pending
-        self._position += len(taken)
+        held, kept, trace = [] if self._pending is None else [self._pending], taken, None
+        if self._current:
+            # The old baseline stays on show meanwhile: the gap is the change.
+            trace, kept = (
+                self._current.sum_up(taken),
+                taken[~in_periods(taken, self.options.ignore)],
+            )
+            if self._current.alarm and self._current.ledger:
+                log.revise(self._current.alarm)
+        history = self._pending = concatenate([*held, kept])[-self.history :]
         self._begin_if_ready(log, baseline)
-        if expected is None and self._current is not None:
-            expected = self._current.baseline.expected(history)[-len(taken) :]
-        log.traces.append(Trace.unwatched(taken.rows, expected))
+        if trace is None:
+            fitted = (
+                self._current.baseline.as_shown(history)[-len(taken) :] if self._current else None
+            )
+            trace = Trace.unwatched(taken.rows, fitted)
+        log.traces.append(trace)
         return len(taken)
 
     def _rows_to_take(self, rows: Observations) -> int:
@@ -140,7 +188,7 @@ class SeriesWatch:
         log.warnings += [prefix + note for note in cautions(history, baseline, self.options)]
         self._current = BaselineWatch.start(history, baseline, self.options)
         log.baselines.append(replace(summarise(baseline, history), check=self._current.check))
-        self.state, self._pending, self._position = "monitoring", None, len(history)
+        self.state, self._pending = "monitoring", None
 
     def to_bytes(self) -> bytes:
         return pack(
@@ -151,7 +199,7 @@ class SeriesWatch:
                 "state": self.state,
                 "rows_seen": self.rows_seen,
                 "tracker": self._current,
-                "position": self._position,
+                "aftermath": self._aftermath,
                 "pending": self._pending,
             }
         )
@@ -163,7 +211,9 @@ class SeriesWatch:
             MonitorOptions.parse(**saved["options"]), saved["history"], saved["after_alarm"]
         )
         watch.state, watch.rows_seen = saved["state"], saved["rows_seen"]
-        watch._position, watch._pending = saved["position"], rebuild(Observations, saved["pending"])
+        watch._pending = rebuild(Observations, saved["pending"])
+        watch._aftermath = rebuild(Aftermath, saved.get("aftermath"))
         if saved["tracker"] is not None:
             watch._current = BaselineWatch.restore(saved["tracker"], watch.options)
+            watch._current.position = saved.get("position", watch._current.position)  # format 1
         return watch

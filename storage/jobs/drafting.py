@@ -21,7 +21,9 @@ _EXTRAS = """\
     schedule: {cron: "0 6 * * *", timezone: UTC}  # or {interval: 15m}; for `shiftwatch serve`
     # notify: ["${ALERT_WEBHOOK}"]  # webhooks or Apprise URLs; ${NAME} is read from the environment
     # alpha: 0.05  # chance of any false alarm within a horizon of 4 histories
-    # after_alarm: wait  # for `shiftwatch rebaseline`, in place of learning a fresh baseline
+    # after_alarm: wait  # for `shiftwatch rebaseline`, in place of watching on at once
+    # holidays: GB-ENG  # public holidays are expected to differ
+    # ignore: [12-24..01-02, 2024-08-05..2024-08-18]  # neither learnt from nor watched
     # quiet_after: 3d  # notify when no row has come for this long
 """
 _COMMENTS = {

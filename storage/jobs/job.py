@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
 from shiftwatch.detectors.options import Options
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.jobs.schedule import Duration, Schedule
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -18,14 +18,11 @@ Part = TypeVar("Part", bound=Options)
 _NAME = re.compile(r"\w([\w .-]{0,78}\w)?")
 
 
-class MethodSettings(MonitorOptions, Columns):
+class MethodSettings(WatchOptions, Columns):
     """The settings that a monitor's saved state depends on."""
 
     history: int | str = Field(
         description="How many rows form the baseline, or the date of the last of them."
-    )
-    after_alarm: Literal["rebaseline", "wait"] = Field(
-        "rebaseline", description="After an alarm, learn a fresh baseline or wait to be told."
     )
     fleet_alpha: float | None = Field(
         None, gt=0, lt=1, description="Chance of any false alarm in the whole fleet; needs by."
@@ -46,8 +43,8 @@ class MethodSettings(MonitorOptions, Columns):
             raise ValueError("fleet_alpha is shared among groups. Add by, or use alpha")
         return self
 
-    def series_options(self, fleet_size: int) -> MonitorOptions:
-        options = part_of(self, MonitorOptions)
+    def series_options(self, fleet_size: int) -> WatchOptions:
+        options = part_of(self, WatchOptions)
         if self.fleet_alpha is None:
             return options
         return options.model_copy(update={"alpha": self.fleet_alpha / fleet_size})
@@ -62,6 +59,11 @@ class Settings(MethodSettings, ReadOptions):
     quiet_after: Duration | None = Field(
         None, description="Notify when no row has come for this long, such as 36h."
     )
+
+    def for_reanalysis(self) -> Self:
+        """An analysis has nobody to wait for, and may be given another detector."""
+        kept = self.after_alarm if self.after_alarm == "rebaseline" else None
+        return self.model_copy(update={"after_alarm": kept})
 
     def differences(self, other: Self, among: type[Options]) -> list[str]:
         """The keys of `among` that `other` sets otherwise, each as "alpha (0.05 to 0.01)"."""

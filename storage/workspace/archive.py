@@ -133,9 +133,11 @@ class Archive:
         has_times = "time" in table.column_names
         times = pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
         observed = Observations(y, X, names, rows, times, series.target)
-        # Files of format 1 hold no power.
-        power = np.array(table["power"]) if "power" in table.column_names else np.nan * closeness
-        return Stored(observed, Trace(rows, expected, closeness, power))
+        power, excess = (  # files of format 1 hold neither
+            np.array(table[name]) if name in table.column_names else np.nan * closeness
+            for name in ("power", "excess")
+        )
+        return Stored(observed, Trace(rows, expected, closeness, power, excess))
 
 
 def _table(group: str, part: Stored) -> pa.Table:
@@ -151,6 +153,7 @@ def _table(group: str, part: Stored) -> pa.Table:
             "expected": part.trace.expected,
             "closeness": part.trace.closeness,
             "power": part.trace.power,
+            "excess": part.trace.excess,
         }
     )
 

@@ -125,8 +125,13 @@ class Catalog:
             alarms[group].append(Alarm.from_dict(json.loads(alarm)))
         return alarms
 
-    def add_alarm(self, monitor: MonitorRecord, group: str, alarm: Alarm) -> None:
-        self._put(monitor, "alarms", group, alarm.row, json.dumps(alarm.to_dict()))
+    def save_alarm(self, monitor: MonitorRecord, group: str, alarm: Alarm) -> None:
+        """One that is there already keeps its place."""
+        self._connection.execute(
+            "INSERT INTO alarms VALUES (?, ?, ?, ?, ?) ON CONFLICT "
+            "(monitor, generation, series, row) DO UPDATE SET alarm = excluded.alarm",
+            (monitor.name, monitor.generation, group, alarm.row, json.dumps(alarm.to_dict())),
+        )
 
     def baselines(self, monitor: MonitorRecord, group: str) -> list[BaselineSummary]:
         found = self._select(

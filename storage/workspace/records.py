@@ -86,7 +86,7 @@ class Notice:
 
     id: str
     monitor: str
-    kind: str  # alarm, failing, recovered or quiet
+    kind: str  # alarm, ended, failing, recovered or quiet
     title: str
     body: str
     made_at: float

@@ -66,7 +66,11 @@ def test_flags_do_what_the_python_options_do(plant, options):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     found = analyze(plant, *OPTIONS, *flags)
     assert found["selected"] == monitor.selected_
-    assert found["alarms"][0]["message"] == str(alarm)
+    assert found["alarms"][0]["row"] == alarm.row
+    waited = analyze(plant, *OPTIONS, *flags, "--after-alarm=wait")
+    assert [one["message"] for one in waited["alarms"]] == [str(alarm)]
+    same = shiftwatch.analyze(plant, "kwh", 100, time="date", **options).to_dict()
+    assert same == {key: found[key] for key in same}
 
 
 def test_parquet_standard_input_and_a_date_as_history_agree_with_csv(plant, monkeypatch):

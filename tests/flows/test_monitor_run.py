@@ -41,7 +41,6 @@ SPLITS = {
     "at once": [],
     "around the end of the history": [1, HISTORY - 1, HISTORY, HISTORY + 1],
     "row by row through an alarm": range(118, 132),
-    "row by row into a fresh baseline": range(177, 184),
     **{f"random {seed}": np.random.default_rng(seed).integers(1, 360, 7) for seed in range(3)},
 }
 
@@ -62,17 +61,19 @@ def test_any_split_gives_the_alarms_of_one_analysis(site, webhook, expected, spl
     [
         {"model": "ols", "detector": "cusum"},
         {"season": "weekday", "history": "2022-03-15"},
+        {"after_alarm": "rebaseline"},
+        {"ignore": "2022-02-10..2022-02-14,140..160", "holidays": "DE"},
     ],
-    ids=["a published detector", "a season and a date"],
+    ids=["a published detector", "a season and a date", "fresh baselines", "days off"],
 )
 def test_splits_agree_for_other_methods_and_untidy_rows(site, keys):
     table = TABLE.copy()
     table.loc[[7, 90, 200], "kwh"] = np.nan
     table.loc[[30, 150], "temp"] = np.nan
     site.configure(**keys)
-    for piece in pieces(table, [8, 50, 91, 125, 151, 270]):
+    for piece in pieces(table, [8, 50, 91, 125, 151, 180, 181, 270]):
         monitor = site.take(piece)
-    flags = [part for key in keys.keys() - {"history"} for part in (f"--{key}", keys[key])]
+    flags = [f"--{key.replace('_', '-')}={keys[key]}" for key in keys.keys() - {"history"}]
     assert monitor["alarms"]
     assert_same_alarms(monitor["alarms"], analyzed(site.data, *flags, history=site.keys["history"]))
 
@@ -116,9 +117,13 @@ def test_a_run_without_new_rows_changes_and_sends_nothing(site, webhook, workspa
     assert (len(webhook.received), site.status()) == (sent, status)
 
 
-def test_a_monitor_goes_through_its_states(site):
+@pytest.mark.parametrize(
+    ("after_alarm", "state"), [(None, "monitoring"), ("rebaseline", "re-baselining")]
+)
+def test_a_monitor_goes_through_its_states(site, after_alarm, state):
+    site.configure(after_alarm=after_alarm)
     states = [site.take(piece)["state"] for piece in pieces(TABLE[:220], [59, 60, 150])]
-    assert states == ["collecting history", "monitoring", "re-baselining", "monitoring"]
+    assert states == ["collecting history", "monitoring", state, "monitoring"]
 
 
 def test_only_a_new_alarm_fails_a_run_that_goes_on_by_itself(site):
@@ -127,6 +132,42 @@ def test_only_a_new_alarm_fails_a_run_that_goes_on_by_itself(site):
         site.append(piece)
         codes.append(site.attempt("--fail-on-alarm").code)
     assert codes == [0, 3, 0]
+
+
+def test_a_return_to_normal_is_good_news_and_fails_no_run(site, webhook):
+    table, codes = plant(240, changes=()), []
+    table.loc[120:179, "kwh"] += 20
+    for piece in pieces(table, [100, 130, 180]):
+        site.append(piece)
+        codes.append(site.attempt("--fail-on-alarm").code)
+    assert codes == [0, 3, 0, 0]
+    assert webhook.kinds() == ["alarm", "ended"]
+    (first, good), (alarm, back) = webhook.received, site.status()["alarms"]
+    assert (alarm["undoes"], back["undoes"]) == (None, alarm["row"])
+    assert "back to normal" in good["title"]
+    # The alarm has kept its id, while its excess grew to that of 60 rows of 20.
+    assert first["id"] == alarm["id"]
+    assert first["details"]["excess"]["rows"] == 10
+    assert alarm["excess"]["low"] < 1200 < alarm["excess"]["high"] < 1300
+    assert_same_alarms([alarm, back], analyzed(site.data))
+
+
+def test_a_dead_meter_fails_the_run_and_is_named_as_stuck(site, webhook):
+    table = plant(104, changes=())
+    table.loc[100:, "kwh"] = 0
+    site.write(table)
+    assert site.attempt("--fail-on-alarm").code == 3
+    assert "kwh is stuck" in webhook.received[0]["title"]
+
+
+def test_a_period_to_ignore_can_be_added_to_a_running_monitor(site):
+    table = plant(160, changes=())
+    table.loc[110:125, "kwh"] = 5
+    site.take(table[:100])
+    site.configure(ignore="111..126")
+    monitor = site.take(table[100:])
+    assert (monitor["alarms"], monitor["rows_seen"]) == ([], 160)
+    assert any("new rows only" in warning for warning in monitor["warnings"])
 
 
 def test_a_failing_monitor_does_not_stop_the_others(site):

@@ -109,6 +109,8 @@ def test_quiet_after_notifies_once_for_each_silence(running, webhook, monkeypatc
         ("alpha", 0.01, "alpha (0.001 to 0.01)"),
         ("features", ["temp"], "features (unset to ['temp'])"),
         ("history", 80, "history (60 to 80)"),
+        ("after_alarm", "wait", "after_alarm (unset to 'wait')"),
+        ("holidays", "DE", "holidays (unset to 'DE')"),
         ("source", "other.csv", "the source's url"),
     ],
 )

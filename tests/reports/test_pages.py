@@ -69,14 +69,41 @@ def test_the_look_back_plots_its_profile_curves_and_densities(risen):
     assert expected <= plot_texts(page)
 
 
-def test_an_alarm_says_what_when_how_sure_and_what_went_unchecked(risen):
+def test_an_alarm_says_what_when_how_sure_and_what_it_adds_up_to(risen):
     verdict, (alarm,) = analysis_verdict(risen), risen.findings.alarms
     facts = dict(verdict.facts)
     assert verdict.tone == "alarm"
     assert (facts["What"], facts["When"]) == (alarm.what(), alarm.when())
     assert facts["In hindsight"] == risen.segmentation.changes[0].what()
     assert "within 400 monitored rows is at most 5%" in facts["How sure"]
+    assert str(alarm.excess) in facts["So far"]
+    assert "Not checked" not in facts
+    assert "seen minus expected, summed" in plot_texts(analysis_page(risen))
+
+
+def test_rows_that_go_into_a_fresh_baseline_are_said_to_be_unchecked():
+    analysis = analysed(readings(260), after_alarm="rebaseline")
+    facts, (alarm,) = dict(analysis_verdict(analysis).facts), analysis.findings.alarms
     assert f"last {260 - alarm.row} rows" in facts["Not checked"]
+
+
+def test_the_verdict_leads_with_what_is_wrong_now():
+    table = readings(400, changes=())
+    table.loc[150:219, "kwh"] += 6
+    over = analysis_verdict(analysed(table))
+    assert over.tone == "calm"
+    assert over.headline == "kwh changed around 2024-05-30, and is back to normal"
+    table.loc[300:, "kwh"] -= 9
+    again = analysis_verdict(analysed(table))
+    assert (again.tone, again.headline) == ("alarm", "kwh changed again around 2024-10-27")
+    assert again.facts[0][0] == "Now"
+    assert "below its baseline" in again.facts[0][1]
+    assert "2024-05-30" in dict(again.facts)["Other changes"]
+    table.loc[360:, "kwh"] += 4
+    partly = dict(analysis_verdict(analysed(table)).facts)
+    assert "above where the change before had left it" in partly["Now"]
+    total = re.search(r"come to (\d+) less than the baseline", partly["Other changes"])
+    assert int(total[1]) == pytest.approx(9 * 100 - 4 * 40, rel=0.05)
 
 
 def test_a_published_detector_promises_less():
@@ -99,7 +126,7 @@ def test_a_warning_that_later_baselines_repeat_is_given_once():
     table = readings(400)
     table["kwh"] += 4 * (table["date"].dt.day_of_week == 6)
     table.loc[200:, "kwh"] += 20
-    analysis = analysed(table, shape="linear")
+    analysis = analysed(table, shape="linear", after_alarm="rebaseline")
     assert sum("--season weekday" in text for text in analysis.findings.warnings) == 2
     assert sum("--season weekday" in text for text in analysis.all_warnings()) == 1
 
@@ -123,7 +150,7 @@ def test_a_million_rows_with_many_alarms_make_a_small_page_that_shows_a_spike(ri
         replace(alarm, row=row + 9, change_row=row, confidence_set=(row, row + 5))
         for row in range(200, count - 200, 200)
     )
-    trace = Trace(rows.rows, closeness, closeness, closeness)
+    trace = Trace(rows.rows, closeness, closeness, closeness, closeness)
     findings = Findings(alarms, risen.findings.baselines * len(alarms), trace, ())
     assert len(analysis_page(replace(risen, rows=rows, findings=findings)).encode()) < 3e6
     assert MonitorPlots(rows, trace, ()).data().axes[0].lines[0].get_ydata().max() == 99

@@ -6,7 +6,7 @@ import pandas as pd
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.retrospective.api import segment_observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.reports.analysis import Analysis
 
@@ -42,7 +42,7 @@ def observed(table):
 
 
 def analysed(table, history=100, **options):
-    rows, monitoring = observed(table), MonitorOptions(**options)
-    findings = SeriesWatch(monitoring, history).feed(rows)
+    rows, monitoring = observed(table), WatchOptions(**options)
+    findings = SeriesWatch(monitoring, history, monitoring.after_alarm).feed(rows)
     look = segment_observations(rows, SegmentOptions())
     return Analysis(f"{rows.target} in plant.csv", rows, findings, monitoring, look)

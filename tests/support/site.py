@@ -69,11 +69,12 @@ class Site:
 
 def assert_same_alarms(found, expected):
     """Sums taken in other batches may differ in their last digits."""
-    exact = ("row", "time", "kind", "variables", "change_row", "confidence_set")
+    exact = ("row", "time", "kind", "variables", "change_row", "confidence_set", "course", "undoes")
     assert [[a[key] for key in exact] for a in found] == [
         [a[key] for key in exact] for a in expected
     ]
-    np.testing.assert_allclose([a["size"] for a in found], [a["size"] for a in expected], 1e-8)
+    sums = ([[a["size"], *a["excess"].values()] for a in each] for each in (found, expected))
+    np.testing.assert_allclose(*sums, 1e-8, 1e-8)
 
 
 def assert_holds(rows, table):

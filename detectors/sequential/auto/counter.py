@@ -17,6 +17,9 @@ BLOCK_SHARES = np.array([0.125, 0.125, 0.25])
 # Around a curve, loud scores may gather at one end of a feature's range, as a turbine's stops do in
 # a gale. Two of them would pass for a new slope, so on a feature they count only up to here.
 LOUDEST_ON_CURVES = 2.0
+# Where blocks are days, the days of one odd week would pass for a change. The ladder is there for
+# large ones, so a day's score counts only up to here.
+LOUDEST_DAY, DAYS_IN_A_WEEK = 1.75, 7
 
 
 @dataclass(eq=False)
@@ -54,7 +57,8 @@ class Counter:
         """The rows that end a step, and the evidence of those steps."""
         if self.blocks:
             ends, streams = self.blocks.follow(scored)
-            evidence = of_blocks(streams, self.rivals)
+            loudest = LOUDEST_DAY if self.pace > DAYS_IN_A_WEEK else np.inf
+            evidence = of_blocks(streams.clip(-loudest, loudest), self.rivals)
         else:
             ends = np.arange(len(scored.scores))
             scores, beliefs = self.rivals.follow(scored.scores, scored.trust)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,11 +12,19 @@ from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.auto import bets
 from shiftwatch.detectors.sequential.auto.counter import Counter
+from shiftwatch.detectors.sequential.auto.ladder import Ladder
 from shiftwatch.detectors.sequential.auto.replay import check_replay
 from shiftwatch.detectors.sequential.auto.rivals import IS_SPELL, IS_WANDER, PRIORS, RIVALS
 from shiftwatch.detectors.sequential.auto.scorer import BATCH_ROWS, Scorer
-from shiftwatch.detectors.sequential.base import Detector, Doubt, Kind, rows_to_keep
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.base import (
+    Detector,
+    Doubt,
+    Kind,
+    Outlook,
+    Suspicion,
+    rows_to_keep,
+)
+from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 
 # A short history hides weak drivers and faint seasons, so the model is chosen afresh whenever
@@ -35,9 +43,18 @@ FIRST_ROW = 0.06
 FEW_ROWS = 500
 ODDS_OF_WANDER, ODDS_OF_SPELLS, ODDS_OF_SPELLS_FOR_NOISE = 0.5, 1.0, 0.05
 
+BETS_SHARE = 0.9  # of alpha; the rest is left for large steps and stuck readings
 LARGEST_CAPITAL = 1e100
 BATCH_CELLS = 200_000
 SIGNS = {"both": (0.5, 0.5), "up": (1.0, 0.0), "down": (0.0, 1.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    watched: int
+    scorer: Scorer
+    counter: Counter
+    ladder: Ladder
 
 
 @dataclass(eq=False)
@@ -46,9 +63,11 @@ class AutoDetector(Detector):
 
     scorer: Scorer
     counter: Counter
+    ladder: Ladder
     checked: Check
     bets: bets.Bets
     signs: Floats
+    alpha: float
     limit: float  # the capital that raises an alarm
     history: int
     horizon: float
@@ -58,6 +77,9 @@ class AutoDetector(Detector):
     kept: Floats  # every row so far, target first, while another lesson is due
     next_lesson: int  # 0 when none is
     last_chance: int  # the lesson is not put off beyond this many rows
+    excused: Floats = field(default_factory=lambda: np.empty(0))  # errors in the history's closures
+    checkpoints: tuple[Checkpoint, ...] = ()  # the latest two, if it is to go on after an alarm
+    spacing: int = 0  # rows between them
 
     @classmethod
     def check(cls, options: MonitorOptions) -> None:
@@ -75,15 +97,18 @@ class AutoDetector(Detector):
         strongest = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 8)]
         scorer, own, replay = Scorer.learn(X, y, fit, strongest, len(y), len(y), options.seed)
         counter, checked = check_replay(scorer, own, replay)
+        horizon = options.horizon_for(len(y))
         detector = cls(
             scorer=scorer,
             counter=counter,
+            ladder=Ladder.of(own.residuals, checked.pace, options.alpha, finite(horizon, len(y))),
             checked=checked,
             bets=bets.Bets.start(len(RIVALS), len(counter.shares)),
             signs=np.array(SIGNS[options.direction]),
-            limit=1 / options.alpha,
+            alpha=options.alpha,
+            limit=1 / (BETS_SHARE * options.alpha),
             history=len(y),
-            horizon=options.horizon_for(len(y)),
+            horizon=horizon,
             watched=0,
             capital=0.0,
             calm_beliefs=np.exp(counter.rivals.evidence),
@@ -103,7 +128,9 @@ class AutoDetector(Detector):
         detector = cls.start(X[:stable], y[:stable], fit, options)
         detector.horizon, detector.watched = horizon, max(watched - (len(y) - stable), 0)
         limit, detector.limit = detector.limit, LARGEST_CAPITAL
-        detector.scan(X[stable:], y[stable:])
+        while stable < len(y):
+            stable += len(detector.scan(X[stable:], y[stable:]))
+            detector.ladder.clear()
         detector.limit, detector.capital = limit, min(detector.capital, 0.99 * limit)
         return detector
 
@@ -116,18 +143,67 @@ class AutoDetector(Detector):
             batch = slice(done, done + self._prepare(X.shape[1]))
             parts.append(self._play(X[batch], y[batch]))
             done += len(parts[-1][0])
-            if self.capital >= self.limit:
+            if parts[-1][0][-1] >= 1:
                 break
-        capital, power = map(np.concatenate, zip(*parts, strict=True))
-        closeness = np.log1p(capital) / math.log1p(self.limit)
-        is_alarm = capital >= self.limit
-        return np.where(is_alarm, closeness.clip(min=1), closeness.clip(max=1 - 1e-9)), power
+        closeness, power = map(np.concatenate, zip(*parts, strict=True))
+        return closeness, power
+
+    def glance(self, X: Floats, y: Floats, leeway: Floats) -> Floats:
+        """As `scan`, for rows that teach nothing. Only a step beyond their `leeway` counts."""
+        outlook = self.scorer.step_outlook(X)
+        residuals = outlook.errors(y + self.scorer.moved)
+        steps = self.ladder.follow(residuals, leeway / outlook.noise, self.signs)
+        return np.maximum(steps, self._closeness(np.array([self.capital])))
+
+    def excuse(self, X: Floats, y: Floats) -> None:
+        """These rows of the history were left out, but may recur at any time."""
+        self.excused = self.scorer.step_outlook(X).errors(y)
+        self.ladder.excuse(self.excused, self.checked.pace)
+
+    def keep_checkpoints(self, spacing: int) -> None:
+        now = Checkpoint(self.watched, *copy.deepcopy((self.scorer, self.counter, self.ladder)))
+        self.checkpoints, self.spacing = (*self.checkpoints[-1:], now), spacing
+
+    def as_of(self, X: Floats, y: Floats, back: int) -> Self:
+        """A copy as it was `back` rows ago, or as near as can be. `X` and `y` end with those rows.
+
+        It has no capital, and its form is not chosen again: rows of several states would mislead.
+        """
+        earlier = [point for point in self.checkpoints if point.watched <= self.watched - back]
+        point = earlier[-1] if earlier else self.checkpoints[0]
+        scorer, counter, ladder = copy.deepcopy((point.scorer, point.counter, point.ladder))
+        for first in range(
+            max(len(y) - self.watched + point.watched, 0), len(y) - back, BATCH_ROWS
+        ):
+            rows = slice(first, min(first + BATCH_ROWS, len(y) - back))
+            counter.follow(scorer.score(X[rows], y[rows]))
+        return replace(
+            self, scorer=scorer, counter=counter, ladder=ladder, capital=0.0,
+            bets=bets.Bets.start(len(RIVALS), len(counter.shares)), kept=self.kept[:0].copy(),
+            next_lesson=0, checkpoints=(), watched=max(self.watched - back, point.watched),
+        )  # fmt: skip
+
+    def go_on(self, X: Floats, y: Floats, watched: int) -> None:
+        """Learn the first rows of a new state without betting on them."""
+        self.scorer.score(X, y)
+        outlook = self.scorer.step_outlook(X)
+        self.scorer.forecaster.hold_level(outlook.design.mean(axis=0))
+        self.ladder.begin_at(float(np.median(outlook.errors(y))), len(y))
+        self.watched = watched
+        self.keep_checkpoints(self.spacing)
 
     def replay(self) -> Check:
         return self.checked
 
-    def outlook(self, X: Floats) -> tuple[Floats, Floats] | None:
-        return self.scorer.outlook(X) if len(self.scorer.fit.parts.terms) else None
+    def outlook(self, X: Floats, fit: Fit | None = None) -> Outlook:
+        return self.scorer.outlook(X)
+
+    def variance_along(self, design: Floats) -> float:
+        known = self.scorer.forecaster.covariance[: len(design), : len(design)]
+        return float(design @ known @ design) * self.scorer.y_scale**2
+
+    def suspicion(self) -> Suspicion:
+        return Suspicion(rows=self.ladder.lasted)
 
     def doubt(self, kind: Kind) -> Doubt:
         if not self.checked.holds:
@@ -143,6 +219,7 @@ class AutoDetector(Detector):
 
     def dismiss(self) -> bool:
         self.bets.dismiss()
+        self.ladder.clear()
         self.capital = 0.0
         return True
 
@@ -150,35 +227,45 @@ class AutoDetector(Detector):
         """Do what is due before the next row, and say how many rows may follow undisturbed."""
         if self.next_lesson and self.next_lesson == len(self.kept):
             self._learn_again()
+        until_checkpoint = math.inf
+        if self.checkpoints:
+            if self.watched >= self.checkpoints[-1].watched + self.spacing:
+                self.keep_checkpoints(self.spacing)
+            until_checkpoint = self.checkpoints[-1].watched + self.spacing - self.watched
         into_horizon = self.watched % self.horizon
         if into_horizon == 0:
             self.bets.anchor[:] = 0.0, 0.0, self.counter.count
         until_lesson = self.next_lesson - len(self.kept) if self.next_lesson else math.inf
         most = min(max(BATCH_CELLS // (1 + width), 1), BATCH_ROWS)
-        return int(min(most, self.horizon - into_horizon, until_lesson))
+        return int(min(most, self.horizon - into_horizon, until_lesson, until_checkpoint))
 
     def _play(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The capital after each row up to an alarm, and the power with which it was judged."""
-        before = copy.deepcopy((self.scorer, self.counter)) if len(y) > 1 else None
-        count = self.counter.count
+        """The closeness after each row up to an alarm, and the power with which it was judged."""
+        parts = self.scorer, self.counter, self.ladder, self.bets
+        before, count = copy.deepcopy(parts) if len(y) > 1 else parts, self.counter.count
         scored = self.scorer.score(X, y)
+        rungs = self.ladder.follow(scored.residuals, np.zeros(len(y)), self.signs)
         ends, evidence = self.counter.follow(scored)
         steps = self.bets.play(
             evidence, self._stakes(ends), self.counter.shares, self.counter.tempers, self.signs,
             count, self.limit,
         )  # fmt: skip
         done = int(ends[len(steps) - 1]) + 1 if len(steps) and steps[-1] >= self.limit else len(y)
-        if before and done < len(y):  # the scorer ran past the alarm
-            self.scorer, self.counter = before
-            self.counter.follow(self.scorer.score(X[:done], y[:done]))
+        if (done := min(done, len(rungs))) < len(y):  # some parts ran past the alarm
+            self.scorer, self.counter, self.ladder, self.bets = before
+            return self._play(X[:done], y[:done])
         totals = np.append(self.capital, steps)[np.searchsorted(ends, np.arange(done), "right")]
         self.capital = float(totals[-1])
         if len(calm := np.flatnonzero(steps < SUSPICIOUS_CAPITAL)):
             self.calm_beliefs = evidence.beliefs[calm[-1] + 1].copy()
         if self.next_lesson:
-            self.kept = np.concatenate([self.kept, np.column_stack([y[:done], X[:done]])])
+            self.kept = np.concatenate([self.kept, np.column_stack([y, X])])
         self.watched += done
-        return totals, scored.power[:done]
+        return np.maximum(self._closeness(totals), rungs), scored.power
+
+    def _closeness(self, capital: Floats) -> Floats:
+        closeness = np.log1p(capital) / math.log1p(self.limit)
+        return np.where(capital >= self.limit, closeness.clip(min=1), closeness.clip(max=1 - 1e-9))
 
     def _stakes(self, ends: Ints) -> Floats:
         """The share of the capital staked on the steps that end at these coming rows.
@@ -195,7 +282,8 @@ class AutoDetector(Detector):
         return (1 - FIRST_ROW) * even + FIRST_ROW * (before == 0)
 
     def _learn_again(self) -> None:
-        if self.capital > SUSPICIOUS_CAPITAL and len(self.kept) < self.last_chance:
+        is_suspicious = self.capital > SUSPICIOUS_CAPITAL or self.ladder.closeness > 0
+        if is_suspicious and len(self.kept) < self.last_chance:
             self.next_lesson += POSTPONEMENT
             return
         trusted = max(len(self.kept) - UNTRUSTED_ROWS, self.history)
@@ -204,6 +292,11 @@ class AutoDetector(Detector):
             X, y, previous.fit, previous.drivers, self.history, trusted, previous.seed
         )
         self.counter, self.checked = check_replay(self.scorer, own, replay)
+        horizon = finite(self.horizon, self.history)
+        self.ladder = Ladder.of(own.residuals, self.checked.pace, self.alpha, horizon)
+        self.ladder.excuse(self.excused, self.checked.pace)
+        if self.checkpoints:
+            self.keep_checkpoints(self.spacing)
         self._plan_lesson()
 
     def _plan_lesson(self) -> None:

@@ -11,7 +11,7 @@ from shiftwatch.detectors.compiled import vector_kernel
 from shiftwatch.detectors.models.robust import HUBER
 
 # Columns of what Forecaster.follow returns.
-ERROR, LEARNT, NOISE, POWER, NOISE_POWER = range(5)
+ERROR, LEARNT, NOISE, POWER, NOISE_POWER, RESIDUAL = range(6)
 
 
 @dataclass(eq=False)
@@ -37,10 +37,36 @@ class Forecaster:
     gain: float  # makes up for the errors that are clipped
     level: float  # running centre of the innovations given out so far
     count: int
+    # Errors that hardly return leave the level free to run off. Residuals are measured as if the
+    # mean at a usual row had stayed where it was.
+    usual_row: Floats
+    usual_mean: float
+
+    @property
+    def width(self) -> int:
+        return len(self.coef) - len(self.terms)
+
+    def hold_level(self, usual_row: Floats) -> None:
+        self.usual_row, self.usual_mean = usual_row, float(usual_row @ self.coef[: self.width])
+
+    def add_columns(self, count: int) -> None:
+        """Further columns of the design, known to have no effect so far."""
+        places = [self.width] * count
+        self.coef, self.past = np.insert(self.coef, places, 0), np.insert(self.past, places, 0, 1)
+        self.usual_row = np.insert(self.usual_row, places, 0)
+        self.covariance = np.insert(np.insert(self.covariance, places, 0, 0), places, 0, 1)
+
+    def part_with_past(self, skipped: int) -> None:
+        """Keep the past rows as errors alone, which new coefficients will not alter."""
+        errors = self.past[:, -1] - self.past[:, :-1] @ self.coef[: self.width]
+        self.past = np.zeros_like(self.past)
+        skipped = max(skipped, 0)
+        self.past[: max(len(errors) - skipped, 0), -1] = errors[skipped:]
 
     def follow(self, design: Floats, ramps: Floats, doubt: Floats, y: Floats) -> Floats:
         """For each row: its standardised prediction error, the clipped error that was learnt from,
-        its noise, and the shares of its evidence on the mean and on the noise that ignorance left.
+        its noise, the shares of its evidence on the mean and on the noise that ignorance left, and
+        its distance from the mean, in units of that noise.
 
         Ranking the errors adapts to the level, and so does the regression. Adding the running
         level back to each error keeps the two from correcting for the same thing twice.
@@ -53,7 +79,7 @@ class Forecaster:
             rows, np.ascontiguousarray(ramps), doubt, self.terms, self.coef, self.covariance,
             self.typical, self.noise_coef, self.noise_covariance, self.mean_size,
             self.size_variance, self.error_limit, self.step_limit, self.gain, self.level,
-            self.count,
+            self.count, self.usual_row, self.usual_mean,
         )  # fmt: skip
         self.past = rows[len(y) :].copy()
         self.count += len(y)
@@ -78,9 +104,11 @@ def _filter(
     gain: float,
     level: float,
     count: int,
+    usual_row: Floats,
+    usual_mean: float,
 ) -> tuple[Floats, float]:
     n, lags = len(doubt), rows.shape[1] - 1
-    results = np.empty((n, 5))
+    results = np.empty((n, RESIDUAL + 1))
     slope, pull, noise_pull = np.empty(len(coef)), np.empty(len(coef)), np.empty(len(noise_coef))
     for i in range(n):
         now = len(rows) - n + i
@@ -88,6 +116,8 @@ def _filter(
         noise = math.hypot(own, doubt[i])
         for j in range(lags + 1):
             rows[now, j] /= noise
+        moved = (_dot(usual_row, coef) - usual_mean) / noise
+        results[i, RESIDUAL] = rows[now, lags] - _dot(coef[:lags], rows[now]) + moved
         error = _predict(rows, now, terms, coef, error_limit, slope)
         if abs(error) > step_limit:  # or the lags would learn to follow jumps
             slope[lags:] = 0.0

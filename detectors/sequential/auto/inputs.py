@@ -69,8 +69,8 @@ class Inputs:
             cautions=cautions,
         )
 
-    def of(self, Z: Floats, expected: Floats, previous: Floats) -> Floats:
-        """`previous` is the row of the design before the first."""
+    def of(self, Z: Floats, expected: Floats, previous: Floats | None) -> Floats:
+        """`previous` is the row of the design before the first. Without it, each stands alone."""
         return _assemble(Z, expected, self.sources, self.thresholds, self.delays, previous)
 
 
@@ -166,14 +166,21 @@ def _curved_columns(
 
 
 def _assemble(
-    Z: Floats, expected: Floats, sources: Ints, thresholds: Floats, delays: int, previous: Floats
+    Z: Floats,
+    expected: Floats,
+    sources: Ints,
+    thresholds: Floats,
+    delays: int,
+    previous: Floats | None,
 ) -> Floats:
     inputs = np.empty((len(Z), 2 + len(sources)))
     inputs[:, 0], inputs[:, EXPECTED], inputs[:, 2:] = 1.0, expected, Z[:, sources]
     end = inputs.shape[1] - delays
     if len(thresholds):
         inputs[:, end - len(thresholds) : end] = inputs[:, end - len(thresholds) : end] > thresholds
-    if delays:
+    if previous is None:
+        inputs[:, end:] = 0.0
+    elif delays:
         inputs[:, end:] = np.diff(
             inputs[:, end:], axis=0, prepend=previous[None, sources[-delays:]]
         )

@@ -23,6 +23,7 @@ class Lesson:
     noise: NoiseModel
     lag_weights: Floats
     errors: Floats  # standardised, for the last rows, and as large as they will be on new ones
+    residuals: Floats  # from the mean at every row, in the same units
     sizes: Floats  # of the noise, at every row
     spikes: Floats  # how far each row's target lies beyond the reach of its errors
 
@@ -75,8 +76,8 @@ def learn(
         coef=_placed(fit.coef, places, 0.0),
         covariance=np.diag(prior**2),
         typical=typical * size,
-        noise_coef=noise.coef.copy(),
-        noise_covariance=noise.covariance.copy(),
+        noise_coef=np.append(noise.coef, 0.0),  # the last is for a change after an alarm
+        noise_covariance=np.pad(noise.covariance, (0, 1)),
         mean_size=mean_size,
         size_variance=max(float(magnitudes.var()) / mean_size**2, 0.1),
         past=past / (size * fit.sizes[-lead:, None]),
@@ -85,8 +86,11 @@ def learn(
         gain=1 / max(float(np.mean(np.abs(errors) < HUBER)), 0.5),
         level=0.0,
         count=len(errors),
+        usual_row=np.zeros(width),
+        usual_mean=0.0,
     )
     forecaster.covariance[np.ix_(places, places)] = covariance
+    forecaster.hold_level(plan.columns.values(inputs[:: max(len(y) // 500, 1)]).mean(axis=0))
     # The novice knows the noise and its dependence, and starts from the chosen terms alone.
     novice = replace(
         forecaster,
@@ -94,13 +98,16 @@ def learn(
             np.concatenate([start * (groups == VAGUE), fit.coef[len(seen) :]]), places, 0.0
         ),
         covariance=np.diag(np.minimum(prior, 1.0) ** 2 * (np.arange(len(prior)) < width)),
-        noise_coef=noise.coef.copy(),
-        noise_covariance=np.zeros_like(noise.covariance),
+        noise_coef=forecaster.noise_coef.copy(),
+        noise_covariance=np.zeros_like(forecaster.noise_covariance),
         past=np.zeros_like(past),
     )
     raw = fit.raw_errors()
     spikes = (raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes
-    return Lesson(forecaster, novice, noise, fit.lag_weights(), errors, size * fit.sizes, spikes)
+    return Lesson(
+        forecaster, novice, noise, fit.lag_weights(), errors, raw / size * optimism,
+        size * fit.sizes, spikes,
+    )  # fmt: skip
 
 
 def _first_fit(

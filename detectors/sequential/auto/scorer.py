@@ -1,12 +1,12 @@
 """Turns raw rows into normal scores, and into what each kind of change would do to them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.baseline.noise import NoiseModel
+from shiftwatch.detectors.baseline.noise import FARTHEST, NoiseModel
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.baseline.ties import dither, dither_size
 from shiftwatch.detectors.models.dependence import whiten
@@ -26,11 +26,13 @@ from shiftwatch.detectors.sequential.auto.forecaster import (
     NOISE,
     NOISE_POWER,
     POWER,
+    RESIDUAL,
     Forecaster,
 )
 from shiftwatch.detectors.sequential.auto.inputs import EXPECTED, Inputs
 from shiftwatch.detectors.sequential.auto.learning import Lesson, learn
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, normal_scores
+from shiftwatch.detectors.sequential.base import Outlook
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
 # In standard deviations. Beyond these, rounding would wreck the forecaster's covariance.
@@ -39,6 +41,7 @@ REACH, LEVEL_REACH = 3.0, 2.0  # signals are cut off here, so that no few rows d
 FAMILIAR = 0.75  # a row with this much power is in no doubt but the usual one
 NOISE_ROWS = 5  # in a row, that share one error in the estimate of their noise
 BATCH_ROWS = 4096
+QUIETEST = 0.5  # of the usual noise: where there is less, a trifle would pass for a large step
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +52,10 @@ class Scored:
     trust: Floats  # the same for its evidence on the noise
     levels: Floats  # the trace of a shift that is even in the noise, in units, or in proportion
     features: Floats  # the trace of a change in each watched column's coefficient
+    residuals: Floats  # from the mean, in units of the noise, and less where it is not known
 
     def __getitem__(self, rows: slice | Ints) -> "Scored":
-        return Scored(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Scored(*(getattr(self, part.name)[rows] for part in fields(self)))
 
 
 @dataclass(eq=False)
@@ -80,6 +84,7 @@ class Scorer:
         float  # a guess at how much larger new errors are, so it weakens evidence on the noise
     )
     count: int
+    blamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # by past alarms
 
     @classmethod
     def learn(
@@ -149,7 +154,8 @@ class Scorer:
         )
         signals = scorer._signals(Z, inputs, lesson.sizes)[lags:]
         scorer.level_sizes = np.abs(signals[:, :2]).mean(axis=0)
-        own = np.ones((len(signals), NOISE_POWER + 1))
+        own = np.ones((len(signals), RESIDUAL + 1))
+        own[:, RESIDUAL], own[:, NOISE] = lesson.residuals[lags:], lesson.sizes[lags:]
         own[:, LEARNT] = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
         replay = scorer._replay(lesson, inputs[:trusted], doubt, target, signals)
         return scorer, scorer._scored(normal_scores(lesson.errors), own, signals), replay
@@ -163,8 +169,9 @@ class Scorer:
         """
         edges = [*range(0, len(inputs), BATCH_ROWS), len(inputs)]
         pieces, tame = map(slice, edges, edges[1:]), y - lesson.spikes
+        follow, values = lesson.novice.follow, self.inputs.columns.values
         results = np.concatenate(
-            [self._follow(lesson.novice, inputs[k], doubt[k], tame[k]) for k in pieces]
+            [follow(values(inputs[k]), self._ramps(inputs[k]), doubt[k], tame[k]) for k in pieces]
         )
         results[:, ERROR] += (
             lesson.spikes[: len(inputs)] / results[:, NOISE] * np.sqrt(results[:, POWER])
@@ -176,34 +183,60 @@ class Scorer:
 
     def score(self, X: Floats, y: Floats) -> Scored:
         self.scale = _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
-        Z, inputs, doubt = self._read(X, self.previous)
+        Z, inputs, doubt = self._read(X, self.previous, self.scale)
         smear = self.dither_size * dither(self.count, len(y), self.seed)
         target = ((y - self.y_centre + smear) / self.y_scale).clip(
             -FARTHEST_TARGET, FARTHEST_TARGET
         )
-        results = self._follow(self.forecaster, inputs, doubt, target)
+        results = self.forecaster.follow(
+            self._design(Z, inputs), self._ramps(inputs), doubt, target
+        )
         self.previous, self.count = Z[-1].copy(), self.count + len(y)
         signals = self._signals(Z, inputs, results[:, NOISE])
         return self._scored(self.ranks.scores(results[:, ERROR]), results, signals)
 
-    def outlook(self, X: Floats) -> tuple[Floats, Floats]:
-        """The target's mean and relative noise at these rows, as now known. Nothing is learnt."""
-        _, inputs, doubt = self._read(X, None)
-        learnt = self.forecaster
-        mean = self.inputs.columns.values(inputs) @ learnt.coef[: -len(learnt.terms)]
-        size = replace(self.noise, coef=learnt.noise_coef).at(inputs[:, self.inputs.conditions])
-        return self.y_centre + self.y_scale * mean, np.hypot(size, doubt / learnt.typical)
+    def outlook(self, X: Floats) -> Outlook:
+        """The target at these rows, as now known. Nothing is learnt."""
+        # A first move is taken as `score` would take it, but does not set the scale for good.
+        scale = _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
+        Z, inputs, doubt = self._read(X, None, scale)
+        learnt, design = self.forecaster, self._design(Z, inputs)
+        # Not matrix products, whose rounding would depend on how rows are batched.
+        mean = (design * learnt.coef[: learnt.width]).sum(axis=1)
+        size = (self._ramps(inputs) * learnt.noise_coef).sum(axis=1).clip(-FARTHEST, FARTHEST)
+        noise = np.hypot(learnt.typical * np.exp(size), doubt)
+        return Outlook(self.y_centre + self.y_scale * mean, self.y_scale * noise, design)
 
-    def _read(self, X: Floats, previous: Floats | None) -> tuple[Floats, Floats, Floats]:
-        Z = rescale(X, self.centre, self.scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
+    def step_outlook(self, X: Floats) -> Outlook:
+        """The outlook whose errors are in the units of the residuals."""
+        outlook, least = self.outlook(X), QUIETEST * self.y_scale * self.forecaster.typical
+        return replace(outlook, noise=outlook.noise.clip(least))
+
+    @property
+    def moved(self) -> float:
+        """How far the mean has gone from the level that residuals are measured from."""
+        learnt = self.forecaster
+        mean = float(learnt.usual_row @ learnt.coef[: learnt.width])
+        return self.y_scale * (mean - learnt.usual_mean)
+
+    def _read(
+        self, X: Floats, previous: Floats | None, scale: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        Z = rescale(X, self.centre, scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
         level = (self.fit.predict(X) - self.y_centre) / self.y_scale
         level = level.clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        inputs = self.inputs.of(Z, level, Z[0] if previous is None else previous)
+        inputs = self.inputs.of(Z, level, previous)
         return Z, inputs, X[:, self.fit.parts.doubt].sum(axis=1) / self.y_scale
 
-    def _follow(self, forecaster: Forecaster, inputs: Floats, doubt: Floats, y: Floats) -> Floats:
+    def _design(self, Z: Floats, inputs: Floats) -> Floats:
+        values = self.inputs.columns.values(inputs)
+        if not len(self.blamed):
+            return values
+        return np.ascontiguousarray(np.column_stack([values, Z[:, self.blamed]]))
+
+    def _ramps(self, inputs: Floats) -> Floats:
         ramps = self.noise.ramps(inputs[:, self.inputs.conditions])
-        return forecaster.follow(self.inputs.columns.values(inputs), ramps, doubt, y)
+        return np.ascontiguousarray(np.column_stack([ramps, inputs[:, 0]]))
 
     def _signals(self, Z: Floats, inputs: Floats, noise: Floats) -> Floats:
         """What a shift in units, in proportion, or in each slope would add to the errors."""
@@ -223,9 +256,11 @@ class Scorer:
         levels = levels.clip(-LEVEL_REACH, LEVEL_REACH) * np.sqrt(power)[:, None]
         ignorance = 1 + NOISE_ROWS * (1 / results[:, NOISE_POWER] - 1)
         trust = np.minimum(power / FAMILIAR, 1.0) / (ignorance * self.optimism**2)
+        loudness = np.minimum(results[:, NOISE] / (QUIETEST * self.forecaster.typical), 1.0)
         return Scored(
-            scores, results[:, LEARNT].copy(), power, trust, levels, signals[:, 2:].copy()
-        )
+            scores, results[:, LEARNT].copy(), power, trust, levels, signals[:, 2:].copy(),
+            results[:, RESIDUAL] * np.sqrt(power) * loudness,
+        )  # fmt: skip
 
 
 def _with_first_moves(X: Floats, centre: Floats, scale: Floats, columns: Ints) -> Floats:

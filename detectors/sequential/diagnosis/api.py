@@ -1,6 +1,6 @@
 """Works out, after an alarm from any detector, what changed, when, and by how much."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,103 +9,128 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.robust import spread, winsorise
-from shiftwatch.detectors.sequential.base import Kind, Suspicion
+from shiftwatch.detectors.sequential.base import Suspicion
+from shiftwatch.detectors.sequential.diagnosis.drift import Ramp, best_ramp, best_step, is_one_drift
+from shiftwatch.detectors.sequential.diagnosis.evident import (
+    accounts_for_shift,
+    follows_quickly,
+    is_shifted,
+)
 from shiftwatch.detectors.sequential.diagnosis.explanations import Explanation, explanations
 from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime, Setting, rough_start
+from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis, Search
 
 # Siegmund's bound: the true start's log-likelihood is within this of the best with chance 95%.
 PLAUSIBLE_DROP = -np.log(1 - np.sqrt(0.95))
 # But a monitor tends to stop just after a chance run, which draws the estimate to it. In
 # simulations the bound alone covered 90% to 94% of starts, and this much more restores 95%.
 STOPPING_ALLOWANCE = 1.2
+DROP = PLAUSIBLE_DROP + STOPPING_ALLOWANCE
 MOST_VARIABLES = 10
+CLEAR = 0.9  # the probability from which a kind is stated as a fact
+GRADUAL = 3.0  # log-likelihood by which a drift must beat every step
+SHORTEST_DRIFT, SHORTEST_DRIFT_IN_BLOCKS = 14, 3
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
-    kind: Kind
-    columns: tuple[int, ...]
-    start: int  # positions among the rows given
-    plausible: Ints
-    before: float
-    after: float
-    error: float  # standard error of after - before
-    unit: float  # target units that one unit of that difference typically amounts to
-
-    def exceeds(self, size: float, direction: str) -> bool:
-        """Whether the change is, with 95% confidence, in `direction` and larger than `size`."""
-        change = self.after - self.before
-        signed = {"up": change, "down": -change, "both": abs(change)}[direction]
-        return (signed - 1.645 * self.error) * self.unit > size
-
-    def against(self, fit: Fit, X: Floats) -> "Diagnosis":
-        """The same change, measured from the baseline and not from the rows just before it."""
-        if self.kind == "level":
-            return replace(self, before=float(fit.predict(X[self.start :]).mean()))
-        if self.kind == "coefficient" and len(fit.parts.terms):
-            return self
-        before = fit.sigma if self.kind == "scale" else fit.coef[self.columns[0]]
-        return replace(self, before=float(before))
-
-    def as_level(self, X: Floats, fit: Fit, y: Floats, is_local: bool) -> "Diagnosis":
-        """The change in a term of the calendar or of a mode, as the target's mean since then.
-
-        If `is_local`, that is the mean over the rows to which the term applies.
-        """
-        rows = self.start + np.flatnonzero(X[self.start :, self.columns[0]])
-        if not (is_local and len(rows)):
-            rows = np.arange(self.start, len(y))
-        before = float(fit.predict(X[rows]).mean())
-        after = before + self.after - self.before if is_local else float(y[rows].mean())
-        return replace(self, kind="level", before=before, after=after, unit=1.0)
-
-    def to_the_nearest(self, pace: int, first: int, end: int) -> "Diagnosis":
-        """Where rows are evidence only in blocks, a start is not known to less than a block."""
-        if pace == 1:
-            return self
-        edges = np.zeros(end + 1)
-        np.add.at(edges, (self.plausible - pace // 2).clip(first), 1)
-        np.add.at(edges, (self.plausible + pace // 2 + 1).clip(max=end), -1)
-        return replace(self, plausible=np.flatnonzero(edges.cumsum()[:end]))
-
-
-def diagnose(X: Floats, y: Floats, first: int, fit: Fit, suspicion: Suspicion) -> Diagnosis:
-    """The alarm came at the last row, and the change began at position `first` or later."""
+def diagnose(X: Floats, y: Floats, search: Search, fit: Fit, suspicion: Suspicion) -> Diagnosis:
     mended = without_glitches(X, y)
-    start, drivers = rough_start(mended, y, first, fit)
+    start, drivers = rough_start(mended, y, search.first, fit)
+    start = min(search.likely or start, search.last)
     X = np.concatenate([mended[:start], X[start:]])  # a later far-out value may show the change
-    return explain(X, y, first, start, drivers, suspicion, Setting.plain(X))
+    return explain(X, y, replace(search, likely=start), drivers, suspicion, Setting.plain(X))
 
 
 def explain(
-    X: Floats,
-    y: Floats,
-    first: int,
-    start: int,
-    drivers: Ints,
-    suspicion: Suspicion,
-    setting: Setting,
+    X: Floats, y: Floats, search: Search, drivers: Ints, suspicion: Suspicion, setting: Setting
 ) -> Diagnosis:
-    """Improves on a rough `start`, and chooses among the explanations."""
+    """Improves on the search's likely start, and chooses among the explanations."""
+    first, start = search.first, search.likely or search.first
     for _ in range(3):
         old = OldRegime.fit(X, y, start, drivers, setting)
-        rivals = explanations(old, first, start, suspicion)
+        rivals = [
+            replace(rival, evidence=rival.evidence[: search.last - first + 1])
+            for rival in explanations(old, first, start, suspicion)
+        ]
         evidence = logsumexp([rival.evidence for rival in rivals], axis=0)
         previous, start = start, first + int(evidence.argmax())
         if abs(start - previous) <= (len(y) - start) // 5:
             break
-    best = _likeliest(rivals)
+    best, is_clear = _choose(old, rivals, search)
     start = first + int(best.evidence.argmax())
-    least = evidence.max() - PLAUSIBLE_DROP - STOPPING_ALLOWANCE
-    plausible = evidence >= min(least, evidence[start - first])
+    plausible = evidence >= min(evidence.max() - DROP, evidence[start - first])
     columns = suspicion.columns if suspicion.kind == "coefficient" else ()
-    return Diagnosis(
-        best.kind,
-        columns or _suspects(rivals, best),
-        start,
-        first + np.flatnonzero(plausible),
-        *_measure(old, best, start, columns or best.columns, y),
-    )
+    found = _measured(old, best, start, columns or _suspects(rivals, best), y)
+    found = replace(found, plausible=first + np.flatnonzero(plausible), is_clear=is_clear)
+    if found.kind == "scale" or suspicion.kind or search.is_sudden:
+        return found
+    ramp = _gradual(old, found, search)
+    if ramp is None:
+        return found
+    # The rows before a step's date held the first part of the drift.
+    old = OldRegime.fit(X, y, int(ramp[1].plausible[0] + ramp[1].start) // 2, drivers, setting)
+    ramp = _gradual(old, found, search, GRADUAL)
+    return found if ramp is None else _as_drift(old, found, *ramp, y)
+
+
+def is_one_change(found: Diagnosis, search: Search, start: int, later: Diagnosis) -> bool:
+    """Whether the change `found`, first dated to `start`, and a `later` one are one drift."""
+    if found.old is None or found.stream is None or found.kind == "scale":
+        return False
+    first = max(search.first, min(found.start, start - (len(found.stream) - start)))
+    ramp = best_ramp(found.old, found.stream, first, max(start, first), 3, DROP)
+    streams = [found.stream]
+    if later.kind == "coefficient" and later.stream is not None:
+        streams.append(later.stream)
+    return ramp is not None and is_one_drift(found.old, streams, ramp, start, later.start)
+
+
+def _choose(old: OldRegime, rivals: list[Explanation], search: Search) -> tuple[Explanation, bool]:
+    """The explanation to give, and whether the rows rule out the other kinds."""
+    best = _likeliest(rivals)
+    totals = np.array([rival.total for rival in rivals])
+    own = logsumexp(totals[[rival.kind == best.kind for rival in rivals]])
+    is_clear = bool(own - logsumexp(totals) > np.log(CLEAR))
+    start, level = search.first + int(best.evidence.argmax()), rivals[0]
+    is_long = len(old.errors) - start >= SHORTEST_DRIFT * min(search.pace, 2)
+    if best is level or level.kind != "level":
+        return best, is_clear or is_long
+    is_slow = best.kind == "coefficient" and not follows_quickly(old, best.columns[0], start)
+    raised = search.last + 1
+    began_so = best.kind == "coefficient" and is_shifted(old, start, raised)
+    if not (began_so or is_shifted(old, start)):
+        return best, is_clear and not is_slow
+    if is_clear and not is_slow and accounts_for_shift(old, best, start, raised, search.pace):
+        return best, True
+    return replace(level, evidence=best.evidence), is_long
+
+
+def _gradual(
+    old: OldRegime, found: Diagnosis, search: Search, margin: float = 0.0
+) -> tuple[bool, Ramp] | None:
+    """A drift that fits better than any step, and whether it is of the level."""
+    since = len(old.errors) - found.start
+    first = max(search.first, found.start - 3 * since - SHORTEST_DRIFT * search.pace)
+    shortest = max(SHORTEST_DRIFT, SHORTEST_DRIFT_IN_BLOCKS * search.pace)
+    streams = [old.setting.weights, *(old.standard[:, j] for j in found.columns[:1])]
+    last = min(search.last, found.start + since // 2)
+    ramps = [best_ramp(old, stream, first, last, shortest, DROP) for stream in streams]
+    best = max(filter(None, ramps), key=lambda ramp: ramp.fit, default=None)
+    if best is None or best.fit - margin < best_step(old, streams, first, last, found.start):
+        return None
+    return best is ramps[0], best
+
+
+def _as_drift(old: OldRegime, step: Diagnosis, is_level: bool, ramp: Ramp, y: Floats) -> Diagnosis:
+    columns = () if is_level else step.columns
+    best = Explanation("level" if is_level else "coefficient", columns, np.zeros(1))
+    found = _measured(old, best, ramp.start, columns, y)
+    size = ramp.size
+    if is_level:  # where it has got to, for a ramp that is a little wrong may end far from that
+        latest, weights = -max((len(y) - ramp.start) // 6, 4), old.setting.weights
+        shape, gaps = (ramp.values / weights)[latest:], (old.errors / weights)[latest:]
+        size = winsorise(gaps, 6).mean() * shape[-1] / shape.mean()
+    after = found.before + size / found.unit
+    return replace(found, plausible=ramp.plausible, after=float(after), course="drift")
 
 
 def _likeliest(rivals: list[Explanation]) -> Explanation:
@@ -120,27 +145,33 @@ def _suspects(rivals: list[Explanation], best: Explanation) -> tuple[int, ...]:
         return ()
     close = [rival for rival in rivals if rival.total > best.total - PLAUSIBLE_DROP]
     close.sort(key=lambda rival: -rival.total)
-    return tuple(dict.fromkeys(j for rival in close for j in rival.columns))[:MOST_VARIABLES]
+    return tuple(dict.fromkeys(j for one in (best, *close) for j in one.columns))[:MOST_VARIABLES]
 
 
-def _measure(
+def _measured(
     old: OldRegime, best: Explanation, start: int, columns: tuple[int, ...], y: Floats
-) -> tuple[float, float, float, float]:
-    """Before, after, the standard error and the unit, as in Diagnosis."""
-    since = len(y) - start
+) -> Diagnosis:
+    since, weights = len(y) - start, old.setting.weights
+    usual = float(winsorise(old.errors[:start], 6).mean())
+    foreseen = old.setting.expected + (y - old.errors + usual) / weights
+    stream, unit = weights, 1.0
     if best.kind == "scale":
         before = spread(old.errors[:start])
         after = before * old.noise_factor(old.innovations[start:])
-        return before, after, after / np.sqrt(2 * since), 1.0
-    if best.kind == "level":
-        weights, usual = old.setting.weights, float(winsorise(old.errors[:start], 6).mean())
-        foreseen = old.setting.expected + (y - old.errors + usual) / weights
-        before = float(foreseen[start:].mean())
-        shift = float(np.mean((winsorise(old.errors[start:], 6) - usual) / weights[start:]))
-        return before, before + shift, old.standard_error(weights, start), 1.0
-    column = columns[0]
-    together = columns if best.with_level else columns[:1]
-    change = old.slope_changes(together, start, best.with_level)[0]
-    error = old.standard_error(old.standard[:, column], start)
-    before, scale = old.slopes[column], float(old.scale[column]) or 1.0
-    return float(before / scale), float(before + change) / scale, error / scale, scale
+        error = after / np.sqrt(2 * since)
+    elif best.kind == "level":
+        before, error = float(foreseen[start:].mean()), old.standard_error(weights, start)
+        after = before + np.mean((winsorise(old.errors[start:], 6) - usual) / weights[start:])
+    else:
+        together = columns[: len(best.columns)] if best.with_level else columns[:1]
+        stream, unit = old.standard[:, columns[0]], float(old.scale[columns[0]]) or 1.0
+        before, error = old.slopes[columns[0]] / unit, old.standard_error(stream, start) / unit
+        change = old.slope_changes(together, start, best.with_level)[0]
+        if len(together) == 1:  # whitening may make more of a slow driver than the rows can hold
+            most = 2 * np.linalg.norm(old.errors[start:]) / (np.linalg.norm(stream[start:]) + 1e-12)
+            change = change if best.with_level else np.clip(change, -most, most)
+        after = before + change / unit
+    return Diagnosis(
+        best.kind, columns, start, np.array([start]), float(before), float(after), float(error),
+        unit, foreseen, old=old, stream=stream,
+    )  # fmt: skip

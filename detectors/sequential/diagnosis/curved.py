@@ -8,12 +8,13 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.models.robust import solve, standardise, with_constant
 from shiftwatch.detectors.sequential.base import Suspicion
-from shiftwatch.detectors.sequential.diagnosis.api import Diagnosis, explain
+from shiftwatch.detectors.sequential.diagnosis.api import explain
 from shiftwatch.detectors.sequential.diagnosis.old_regime import Setting, rough_start
+from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis, Search
 
 
 def diagnose_curved(
-    X: Floats, y: Floats, first: int, fit: Fit, expected: Floats, noise: Floats
+    X: Floats, y: Floats, search: Search, fit: Fit, expected: Floats, noise: Floats
 ) -> Diagnosis:
     """As `diagnose`. `expected` and `noise` are the detector's outlook for these rows."""
     parts = fit.parts
@@ -22,8 +23,9 @@ def diagnose_curved(
     setting = Setting(weights, expected, pivots=np.arange(len(watched)) >= parts.given)
     columns, left = X[:, watched], (y - expected) * weights
     nothing = Fit(np.zeros(len(watched)), 0.0, 1.0, 1)
-    start, drivers = rough_start(columns * weights[:, None], left, first, nothing)
-    found = explain(columns, left, first, start, drivers, Suspicion(), setting)
+    start, drivers = rough_start(columns * weights[:, None], left, search.first, nothing)
+    search = replace(search, likely=min(search.likely or start, search.last))
+    found = explain(columns, left, search, drivers, Suspicion(), setting)
     if found.kind != "coefficient":
         return found
     blamed = tuple(watched[list(found.columns)].tolist())

@@ -36,6 +36,7 @@ class OldRegime:
 
     standard: Floats  # the features, centred on the old regime
     scale: Floats
+    zeros: Floats  # where each feature's own zero lies among those
     slopes: Floats
     errors: Floats
     lag_weights: Floats
@@ -49,7 +50,8 @@ class OldRegime:
         """Fitted to the rows before `start`."""
         standard, centre, scale = standardise(X)
         zeros = -centre / np.where(scale > 0, scale, np.inf)
-        standard -= np.where(setting.pivots, zeros, standard[:start].mean(axis=0))
+        pivots = np.where(setting.pivots, zeros, standard[:start].mean(axis=0))
+        standard -= pivots
         standard *= setting.weights[:, None]
         y = y - middle(y[:start])
         found = find_drivers(standard[:start], y[:start], drivers)
@@ -65,8 +67,9 @@ class OldRegime:
         width, freedom = _student(innovations[len(weights) : start], least)
         width *= np.sqrt(1 + 2 * len(found.columns) / start)
         return cls(
-            standard, scale, slopes, errors, weights, width, freedom, innovations / width, setting
-        )
+            standard, scale, zeros - pivots, slopes, errors, weights, width, freedom,
+            innovations / width, setting,
+        )  # fmt: skip
 
     def log_density(self, innovations: Floats) -> Floats:
         return -(self.freedom + 1) / 2 * np.log1p(innovations**2 / self.freedom)
@@ -82,7 +85,10 @@ class OldRegime:
     def standard_error(self, stream: Floats, start: int) -> float:
         white = whiten(stream, self.lag_weights)
         weights = np.array([white[:start] @ white[:start], np.sum(self.signal(stream, start) ** 2)])
-        return float(self.width * np.sqrt(np.sum(1 / (weights + 1e-12))))
+        error = self.width * np.sqrt(np.sum(1 / (weights + 1e-12)))
+        # However dependent the errors, their mean scatters no more than one of them.
+        size = np.sqrt(np.mean(stream[start:] ** 2)) + 1e-12
+        return float(min(error, np.sqrt(2) * spread(self.errors[:start]) / size))
 
     def slope_changes(self, columns: tuple[int, ...], start: int, with_level: bool) -> Floats:
         """The changes in the columns' slopes, and then in the level if asked for."""

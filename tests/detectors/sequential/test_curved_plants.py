@@ -9,6 +9,7 @@ from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.sequential.auto import counter
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
+from support.batches import assert_batches_change_nothing
 from support.plants import PLANTS, drift
 from support.shared import shared_table
 
@@ -97,16 +98,8 @@ def test_batches_and_saving_change_nothing(name):
     (X, y), history = (
         (dense(), 2400) if name == "dense" else (PLANTS[name].draw(rng, 3), PLANTS[name].history)
     )
-    rows, watch, parts = observe(X, y), SeriesWatch(MonitorOptions(), history), []
-    edges = [0, history, history + 1, *np.sort(rng.integers(history + 1, len(y), 6)), len(y)]
-    for batch in map(slice, edges, edges[1:]):
-        parts.append(watch.feed(rows[batch]))
-        watch = SeriesWatch.from_bytes(watch.to_bytes())
-    whole = SeriesWatch(MonitorOptions(), history).feed(rows)
-    assert tuple(alarm for part in parts for alarm in part.alarms) == whole.alarms
-    for field in ("closeness", "expected", "power"):
-        joined = np.concatenate([getattr(part.trace, field) for part in parts])
-        np.testing.assert_array_equal(joined, getattr(whole.trace, field))
+    cuts = [history, history + 1, *rng.integers(history + 1, len(y), 6)]
+    assert_batches_change_nothing(observe(X, y), history, cuts)
 
 
 def test_units_and_column_order_change_nothing():

@@ -65,6 +65,9 @@ def test_a_kept_workspace_opens_and_goes_on(version, site, webhook, workspace, m
         first_new_row = NEXT_CHANGE if monitor["name"] != "sites" else 2 * NEXT_CHANGE - 1
         has_noticed = any(one["row"] >= first_new_row for one in monitor["alarms"])
         assert has_noticed or monitor["name"] == "score", monitor  # signs add up slowly
+        if monitor["name"] in ("plant", "query"):  # they name no after_alarm, and now go on
+            assert monitor["state"] == "monitoring"
+            assert monitor["alarms"][-1]["excess"]["total"] > 0
         assert not any("Old rows" in warning for warning in monitor["warnings"])
     assert_rows_whole(workspace, kept, table)
 

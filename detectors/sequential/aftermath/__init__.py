@@ -1,0 +1,1 @@
+"""What follows an alarm when monitoring goes on at once."""

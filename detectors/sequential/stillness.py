@@ -1,0 +1,148 @@
+"""Notices when the target or a driver sticks at one value, as it never did in the history."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import betaln
+
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.observations import Observations, row_text
+
+SHARE_OF_ALPHA = 0.02
+FEWEST_ROWS = 3
+ODD = 0.05  # a run this unlikely may be the beginning of a fault
+SETTINGS = 0.3  # a driver that repeats itself more often is a setting or a mode, and may well stay
+IDLE, NEARLY_IDLE, OFTEN = 0.01, 0.05, 0.03  # shares of the target's range, and of its rows
+_LENGTHS = np.unique(np.geomspace(1, 1e9, 400).round())
+
+
+@dataclass(eq=False)
+class Stillness:
+    """Each array has an entry for the target, and then one for each watched driver.
+
+    A column may rest at its floor, its ceiling or its commonest value, as sunshine does at night.
+    Runs at each of those are judged apart from all others.
+    """
+
+    drivers: Ints
+    rests: Floats
+    odd: Floats  # the length from which a run is unusual, at each rest and then at other values
+    stuck: Floats  # and from which it is a fault
+    usual: Floats
+    swings: Floats  # how far each driver moves the target
+    last: Floats
+    runs: Ints
+    idle: Floats  # below these, the target and its expected value are those of an idle plant
+
+    @classmethod
+    def of(cls, history: Observations, baseline: Baseline, alpha: float, horizon: float) -> Self:
+        terms = baseline.design(history) * baseline.fit.coef
+        places = {name: j for j, name in enumerate(history.names)}
+        used = {places[name]: own for name, own in baseline.variables().items() if name in places}
+        chance = SHARE_OF_ALPHA * alpha / horizon
+        habits = {j: _habits(history.X[:, j], chance) for j in sorted(used)}
+        drivers = [j for j, habit in habits.items() if habit[3] < SETTINGS]
+        found = [_habits(history.y, chance), *(habits[j] for j in drivers)]
+        values = np.column_stack([history.y, history.X[:, drivers]])
+        return cls(
+            drivers=np.array(drivers, dtype=np.int64),
+            rests=np.array([habit[0] for habit in found]),
+            odd=np.array([habit[1] for habit in found]),
+            stuck=np.array([habit[2] for habit in found]),
+            usual=np.median(values, axis=0),
+            swings=np.array([0.0, *(np.ptp(terms[:, used[j]].sum(axis=1)) for j in drivers)]),
+            last=values[-1].copy(),
+            runs=_run_lengths(values, np.nan, 0)[-1].copy(),
+            idle=_idle(history.y),
+        )
+
+    def overdue(self, rows: Observations) -> Floats:
+        """For each of the next rows and each column, by how many rows its run is too long.
+
+        That is 0 at the row where it is found to be stuck.
+        """
+        values = self._values(rows)
+        return _run_lengths(values, self.last, self.runs) - self._limits(self.stuck, values)
+
+    def is_idle(self, y: Floats, expected: Floats) -> Bools:
+        """A plant that has no reason to run may show one value for any time."""
+        return (y < self.idle[0]) & (expected < self.idle[1])
+
+    def follow(self, rows: Observations) -> None:
+        values = self._values(rows)
+        self.runs = _run_lengths(values, self.last, self.runs)[-1].copy()
+        self.last = values[-1].copy()
+
+    @property
+    def is_stuck(self) -> bool:
+        return bool(self.runs[0] >= self._limits(self.stuck, self.last[None])[0, 0])
+
+    def still_for(self, rows: int) -> Bools:
+        """Which columns have stood oddly still for about the latest `rows`."""
+        return (self.runs >= self._limits(self.odd, self.last[None])[0]) & (self.runs >= rows - 1)
+
+    def mended(self, rows: Observations, is_stuck: Bools) -> tuple[Observations, Floats]:
+        """The rows with usual values for stuck drivers, and how far off that may put the target."""
+        X = rows.X.copy()
+        X[:, self.drivers] = np.where(is_stuck, self.usual, self._values(rows))[:, 1:]
+        return replace(rows, X=X), (is_stuck * self.swings).sum(axis=1)
+
+    def notes(self, rows: Observations, overdue: Floats) -> list[str]:
+        return [
+            f"By {row_text(rows.rows[i], rows.time_at(i))}, {rows.names[j]!r} was stuck at "
+            f"{rows.X[i, j]:g}, as it never was in the history. Check its sensor. Until it varies "
+            f"again, {rows.target!r} is watched only for changes larger than its effect."
+            for i, j in ((i, self.drivers[k]) for i, k in np.argwhere(overdue[:, 1:] == 0))
+        ]
+
+    def _values(self, rows: Observations) -> Floats:
+        return np.column_stack([rows.y, rows.X[:, self.drivers]])
+
+    def _limits(self, limits: Floats, values: Floats) -> Floats:
+        found = np.broadcast_to(limits[:, -1], values.shape)
+        for k in range(self.rests.shape[1]):
+            found = np.where(values == self.rests[:, k], limits[:, k], found)
+        return found
+
+
+def _run_lengths(values: Floats, last: Floats | float, runs: Ints | int) -> Ints:
+    """For how many rows each value has stood. The row before them had `last`, for `runs` rows."""
+    is_new = values != np.vstack([np.broadcast_to(last, values[:1].shape), values[:-1]])
+    places = np.arange(len(values))[:, None]
+    return places + 1 - np.maximum.accumulate(np.where(is_new, places, -np.asarray(runs)), axis=0)
+
+
+def _idle(y: Floats) -> Floats:
+    low, high = np.quantile(y, [0.01, 0.99])
+    limits = low + (high - low) * np.array([IDLE, NEARLY_IDLE])
+    is_low = y < limits[0]
+    rests = is_low.mean() >= OFTEN and (is_low[1:] & (y[1:] == y[:-1])).any()
+    return limits if rests else np.full(2, -np.inf)
+
+
+def _habits(x: Floats, chance: float) -> tuple[Floats, Floats, Floats, float]:
+    """A column's rests, its odd and stuck lengths, and how often it repeats other values."""
+    runs = _run_lengths(x[:, None], np.nan, 0)[:, 0]
+    repeated, counts = np.unique(x[runs > 1], return_counts=True)
+    rests = np.array([x.min(), x.max(), repeated[counts.argmax()] if len(counts) else x.min()])
+    rests[~np.isin(rests, x[runs >= FEWEST_ROWS])] = np.nan
+    is_other = ~np.isin(x, rests)
+    if is_other.mean() < 0.1:
+        is_other[:] = True
+    limits = [_lengths(runs[x == rest], chance) if rest in x else (0, 0) for rest in rests]
+    limits.append(_lengths(runs[is_other], chance))
+    odd, stuck = np.maximum(limits, limits[-1]).T
+    return rests, odd, stuck, float(np.mean(runs[is_other] > 1))
+
+
+def _lengths(runs: Ints, chance: float) -> tuple[float, float]:
+    """Runs go on with an unknown chance, whose law is Jeffreys' beta after these rows.
+
+    Real runs have longer tails than that, so a fault is also thrice the longest one seen.
+    """
+    repeats, ends = np.count_nonzero(runs > 1) + 0.5, np.count_nonzero(runs == 1) + 0.5
+    goes_on = np.exp(betaln(repeats + _LENGTHS, ends) - betaln(repeats, ends))
+    odd, stuck = (1 + _LENGTHS[goes_on < most].min(initial=np.inf) for most in (ODD, chance))
+    return max(odd, FEWEST_ROWS, runs.max() + 1), max(stuck, 3 * runs.max() + 1)
