@@ -13,7 +13,7 @@ from shiftwatch.detectors.sequential.auto.scorer import Scorer
 
 MOST_BLAMED = 40
 # Prior standard deviations, as shares of the change's size.
-EACH_TERM, BLAMED_TERM = 0.25, 1.5
+EACH_TERM, BLAMED_TERM = 0.1, 1.5
 LEVEL = 3.0  # in deviations of the noise
 NOISE, NOISE_WITH_SHARE = 0.15, 0.5  # of its logarithm
 
