@@ -25,7 +25,6 @@ from shiftwatch.detectors.sequential.results import Alarm
 
 MOST_STANDING = 5  # the first and the latest are kept
 FIRST_REVIEW = 8  # rows after a change began; each further one comes a sixth later
-SURE = 3.0  # standard errors, for a return that raised no alarm of its own
 MOVES = 5  # rows that show a stuck target to vary again
 CLEARLY_BETTER = 6.0  # in squared errors, for an older normal to be the one returned to
 
@@ -249,7 +248,7 @@ class Aftermath:
             rows = case[len(case) - count :]
             if count < FIRST_REVIEW:
                 break
-            if latest.is_over(rows, latest.if_it_lasts(rows.X, watch.detector), SURE):
+            if latest.has_faded(rows, watch.detector):
                 search = case.search(self.resumed)
                 since = case[search.first :]
                 end = latest.likeliest_end(since, latest.if_it_lasts(since.X, watch.detector))

@@ -14,6 +14,7 @@ from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis
 from shiftwatch.detectors.sequential.results import Alarm
 
 ABRUPT = 0.5  # a change is a step if this share of it came at once
+FEW = 10  # rows
 QUICKENING = 2.0  # times its former rate, at which a drift is still the same
 SETTLED, SETTLED_DELAYS = 60, 3  # rows, and times the delay, after which a clear kind stays
 
@@ -40,7 +41,9 @@ def absorbs(
     if change.alarm.course == "stuck":
         return False
     again = _look_again(change, regime, case)
-    if place > resumed:
+    # A state that was learnt from a few rows is soon found wanting, and from about its start.
+    is_early = place - resumed <= FEW and 3 * (place - change.start) <= case.places[-1] - place
+    if place > resumed and not is_early:
         if again is None or found.kind == "scale" or _is_turn(case, found, again):
             return False
         if _outruns(change, found, case, resumed):

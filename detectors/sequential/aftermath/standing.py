@@ -14,7 +14,7 @@ from shiftwatch.detectors.sequential.results import Alarm
 REMAINDER = 0.25  # a change is over if no more than this share of it is left
 STANDARD_ERRORS = 3.0
 ORDINARY = 2.5  # times the former scatter, for the median error
-LONG = 14  # rows, over which their mean may be only half that, or half the change
+LONG = 14  # rows, over which their mean size may be only half that, or half the change
 
 
 @dataclass(eq=False)
@@ -28,6 +28,7 @@ class Standing:
     earliest: int  # no later look dates it before this
     shift: Floats  # of the coefficients, as learnt from its first rows
     apart: float = 0.0  # what the later changes that are over added to the ledger
+    departure: float = 0.0  # the mean size of those rows' errors under the former normal
     looked: int = 0  # its age when it was last diagnosed afresh
     is_latest: bool = True  # no change has come since
 
@@ -45,6 +46,7 @@ class Standing:
         shift = now.coef[: now.width] - np.pad(then.coef[: then.width], (0, now.width - then.width))
         self.shift = shift * later.scorer.y_scale
         self.shift[0] += middle(rows.y - later.outlook(rows.X).mean)
+        self.departure = float(np.abs(self._errors(rows)).mean())
 
     def if_it_lasts(self, X: Floats, later: AutoDetector) -> Floats:
         """The target at these rows. The `later` detector has the columns that were blamed."""
@@ -62,14 +64,18 @@ class Standing:
 
     def misfit(self, rows: Case) -> float:
         """The sum of the rows' squared errors under the former normal, as if independent."""
-        normal = self.ledger.normal
-        errors = normal.errors(self.former.outlook(rows.X), rows.y)
-        return float(errors @ errors) / (len(rows) * normal.error_of_mean(len(rows)) ** 2)
+        return (
+            float(np.mean(self._errors(rows) ** 2))
+            / self.ledger.normal.error_of_mean(len(rows)) ** 2
+        )
 
     def is_ordinary(self, rows: Case) -> bool:
-        normal = self.ledger.normal
-        errors = normal.errors(self.former.outlook(rows.X), rows.y)
-        return middle(np.abs(errors)) < ORDINARY * normal.scatter
+        return middle(np.abs(self._errors(rows))) < ORDINARY * self.ledger.normal.scatter
+
+    def has_faded(self, rows: Case, later: AutoDetector) -> bool:
+        """As `is_over`, for rows that roused nothing. They are looked at often, so it asks more."""
+        changed = self.if_it_lasts(rows.X, later)
+        return self._is_near(rows) and self.is_over(rows, changed, STANDARD_ERRORS)
 
     def is_over(self, rows: Case, changed: Floats, sureness: float) -> bool:
         """Whether the rows follow the former normal, and not the `changed` one.
@@ -89,11 +95,18 @@ class Standing:
             former = self.former.scorer.step_outlook(rows.X)  # a quiet night shows no change
             errors, change = normal.errors(former, rows.y), normal.errors(former, changed)
             size = np.sqrt(np.mean(change**2)) + 1e-12
-            is_long = len(rows) >= rows.in_rows(LONG)
-            if is_long and 2 * abs(errors.mean()) > max(ORDINARY * normal.scatter, size):
+            is_aside = 2 * abs(errors.mean()) > max(ORDINARY * normal.scatter, size)
+            if len(rows) >= rows.in_rows(LONG) and (is_aside or not self._is_near(rows)):
                 return False
             left, error = np.mean(errors * change) / size**2, error / size
         is_nil = abs(left) < max(REMAINDER, STANDARD_ERRORS * error)
         latest = errors[-max(len(rows) // 8, 4) :]  # they may be on their way to another state
         stays = abs(latest.mean()) < ORDINARY * normal.error_of_mean(len(latest))
         return bool(is_nil and left + sureness * error < 0.5 and stays and self.is_ordinary(rows))
+
+    def _is_near(self, rows: Case) -> bool:
+        most = max(ORDINARY * self.ledger.normal.scatter, self.departure) / 2
+        return bool(np.abs(self._errors(rows)).mean() < most)
+
+    def _errors(self, rows: Case) -> Floats:
+        return self.ledger.normal.errors(self.former.outlook(rows.X), rows.y)
