@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from shiftwatch.analysis_result import AnalysisResult
     from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
     from shiftwatch.detectors.retrospective.api import segment
-    from shiftwatch.detectors.retrospective.results import Change, Segmentation
+    from shiftwatch.detectors.retrospective.changes import Change
+    from shiftwatch.detectors.retrospective.results import Segmentation
     from shiftwatch.detectors.sequential.monitor import Monitor
     from shiftwatch.detectors.sequential.published.critical_values import critical_value
     from shiftwatch.detectors.sequential.results import Alarm
@@ -30,7 +31,7 @@ __all__ = [
 _HOMES = {
     "Alarm": "detectors.sequential.results",
     "AnalysisResult": "analysis_result",
-    "Change": "detectors.retrospective.results",
+    "Change": "detectors.retrospective.changes",
     "InputError": "detectors.errors",
     "Monitor": "detectors.sequential.monitor",
     "Segmentation": "detectors.retrospective.results",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.retrospective.results import Change
+from shiftwatch.detectors.retrospective.changes import Change
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.analysis import Analysis, Selection
 from shiftwatch.reports.json_values import json_values

@@ -16,7 +16,7 @@ from rich.text import Text
 from shiftwatch.reports.json_values import json_values
 
 if TYPE_CHECKING:
-    from shiftwatch.reports.verdicts import Verdict
+    from shiftwatch.reports.verdict import Verdict
 
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)

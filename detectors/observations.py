@@ -81,3 +81,11 @@ def row_text(row: int, time: Any) -> str:
         return f"row {row}"
     text = str(time_text(time))
     return f"{text.replace('T', ' ') if isinstance(time, pd.Timestamp) else text} (row {row})"
+
+
+def range_text(rows: Sequence[int], earliest: Any, latest: Any, level: float) -> str:
+    """A clause on a confidence set, or nothing if it has one row."""
+    if len(rows) < 2:
+        return ""
+    first, last = row_text(rows[0], earliest), row_text(rows[-1], latest)
+    return f", with {100 * level:g}% confidence between {first} and {last}"

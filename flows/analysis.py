@@ -27,7 +27,9 @@ def analyze(
     cluster: ClusterOptions | None = None,
 ) -> Outcome:
     """Analyse the ingested rows. A dataset with groups is a fleet."""
-    segmenting = segmenting or SegmentOptions(alpha=monitoring.alpha, seed=monitoring.seed)
+    segmenting = segmenting or SegmentOptions.beside(
+        monitoring, alpha=monitoring.alpha, seed=monitoring.seed
+    )
     fleet, cluster = fleet or FleetOptions(), cluster or ClusterOptions()
     series = dataset.series[0]
     if series.group is not None:

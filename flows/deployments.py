@@ -119,8 +119,9 @@ def segment_monitor(
 ) -> None:
     """Look back over a monitor's stored rows for the points where they changed."""
     runner = _runner()
-    dataset = stored_dataset(runner.workspace, monitor, group, Window(start, end), None)
-    _log(segment(runner, dataset, segmenting.options(SegmentOptions)))
+    own = SegmentOptions.beside(stored_monitor(runner.workspace, monitor).settings.for_reanalysis())
+    dataset = stored_dataset(runner.workspace, monitor, group or None, Window(start, end), None)
+    _log(segment(runner, dataset, segmenting.options(SegmentOptions, own)))
 
 
 @flow(name="rebaseline-monitor", persist_result=False)

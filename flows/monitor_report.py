@@ -66,6 +66,6 @@ def _with_look_back(runner: Runner, analysis: Analysis) -> Analysis:
     fitted = runner.run(
         fit_history, Series(None, rows, baselines[0].length), **dict(options.fitting())
     )
-    segmenting = SegmentOptions(seed=options.seed)
+    segmenting = SegmentOptions.beside(options, seed=options.seed)
     found = look_back(runner, fitted.with_terms(rows), segmenting, ClusterOptions())
     return replace(analysis, segmentation=found)

@@ -4,6 +4,8 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.flows.fleet_segmentation import segment_fleet
+from shiftwatch.flows.options import FleetOptions
 from shiftwatch.flows.outcome import Outcome, conclude
 from shiftwatch.reports.artifacts import segmentation_artifacts
 from shiftwatch.reports.summaries import segmentation_summary
@@ -16,12 +18,19 @@ from shiftwatch.tasks.segmentation import segment_rows
 
 
 def segment(
-    runner: Runner, dataset: Dataset, options: SegmentOptions, cluster: ClusterOptions | None = None
+    runner: Runner,
+    dataset: Dataset,
+    options: SegmentOptions,
+    cluster: ClusterOptions | None = None,
+    fleet: FleetOptions | None = None,
 ) -> Outcome:
-    """Segment the ingested rows, which must be those of one series."""
-    (series,) = dataset.series
+    """Segment the ingested rows. A dataset with groups is a fleet."""
+    series, cluster = dataset.series[0], cluster or ClusterOptions()
+    if series.group is not None:
+        return segment_fleet(runner, dataset, options, fleet or FleetOptions(), cluster)
+
     try:
-        result = look_back(runner, series.rows, options, cluster or ClusterOptions())
+        result = look_back(runner, series.rows, options, cluster)
     except InputError as error:
         raise InputError(f"{dataset.name}: {error}") from None
     report = runner.run(write_report, dataset, None, result, folder=runner.workspace.analyses)

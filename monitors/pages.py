@@ -89,7 +89,9 @@ class Pages:
                 one.state,
                 one.problem or "",
                 self._path(group).name if self._path(group).exists() else "",
-                fleet.sketch(stored[group].rows, alarms[group]) if group in stored else "",
+                fleet.sketch(stored[group].rows, [a.change_row for a in alarms[group]])
+                if group in stored
+                else "",
             )
             for group, one in series.items()
         ]

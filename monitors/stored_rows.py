@@ -10,7 +10,7 @@ from shiftwatch.detectors.arrays import Bools
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.monitors.access import locked_monitor
-from shiftwatch.reports.verdicts import span
+from shiftwatch.reports.verdict import span
 from shiftwatch.storage.reading.results import Dataset, Detected, Series
 from shiftwatch.storage.reading.series.history_length import parse_history
 from shiftwatch.storage.workspace.archive import Archive

@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.results import Change, Segmentation
+from shiftwatch.detectors.retrospective.changes import Change, Episode
+from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
-from shiftwatch.detectors.sequential.results import Alarm, Findings
+from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.reports.events import pair
 
 _PARTICULARS = re.compile(r"^New baseline from .*?: |(?<=a change), around .*?(?=, which)|\d+%")
 
@@ -47,11 +50,18 @@ class Analysis:
         checked = np.flatnonzero(~np.isnan(self.findings.trace.closeness))
         return len(self.rows) - 1 - int(checked.max(initial=-1))
 
-    def in_hindsight(self, alarm: Alarm) -> Change | None:
-        """The look back's reading of the change behind `alarm`, if it finds one there."""
-        plausible = {alarm.change_row, *alarm.confidence_set}
+    @cached_property
+    def hindsight(self) -> dict[int, Change]:
+        """By an alarm's row, the look back's reading of the same event."""
         changes = self.segmentation.changes if self.segmentation else ()
-        return next((one for one in changes if not plausible.isdisjoint(one.confidence_set)), None)
+        return pair(self.findings.alarms, changes, self.rows.rows)
+
+    @property
+    def unalarmed(self) -> list[Change | Episode]:
+        """What only the look back found."""
+        told = {change.row for change in self.hindsight.values()}
+        events = self.segmentation.events if self.segmentation else []
+        return [event for event in events if event.row not in told]
 
     def all_warnings(self) -> tuple[str, ...]:
         """Each warning once, though later baselines may repeat those of the first."""

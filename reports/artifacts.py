@@ -6,9 +6,17 @@ Matplotlib is slow to import, so it is loaded only when an artifact is made.
 from shiftwatch.reports import markdown
 from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.baselines import effects_in
+from shiftwatch.reports.look_back_verdicts import segmentation_verdict
 from shiftwatch.reports.markdown import Artifact
-from shiftwatch.reports.tables import MOST_ROWS, Table, alarm_table, change_table, segment_table
-from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict
+from shiftwatch.reports.monitor_verdicts import analysis_verdict
+from shiftwatch.reports.tables import (
+    MOST_ROWS,
+    Table,
+    candidate_table,
+    change_table,
+    event_table,
+    segment_table,
+)
 from shiftwatch.reports.wording import number
 
 
@@ -21,15 +29,13 @@ def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
     if len(analysis.rows):
         figure = MonitorPlots(analysis.rows, findings.trace, findings.alarms).both()
         parts.append(markdown.image(figure_png(figure), "The data and the detector"))
-    tables = {"alarms": alarm_table(findings.alarms)}
+    tables = {"alarms": event_table(analysis)}
     if findings.baselines:
         effects = effects_in(findings.baselines[0])[:MOST_ROWS]
         tables["drivers"] = Table(
             ("Driver", "Effect of one unit", "Effect of a typical swing"),
             [(e.name, "" if e.slope is None else number(e.slope), number(e.size)) for e in effects],
         )
-    if analysis.segmentation:
-        tables["changes"] = change_table(analysis.segmentation)
     return _artifacts(name, parts, tables)
 
 
@@ -45,7 +51,11 @@ def segmentation_artifacts(look: LookBack) -> list[Artifact]:
     ]
     if len(result.profile.values):
         parts.append(markdown.image(figure_png(plots.profile()), "The criterion for one change"))
-    tables = {"changes": change_table(result), "segments": segment_table(result)}
+    tables = {
+        "changes": change_table(result),
+        "candidates": candidate_table(result),
+        "segments": segment_table(result),
+    }
     return _artifacts(look.title, parts, tables)
 
 

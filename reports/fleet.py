@@ -1,9 +1,10 @@
 """The overview of many series, with alarms first."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from markupsafe import Markup
@@ -17,11 +18,26 @@ from shiftwatch.reports.html import render
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.tables import MOST_ROWS, Table
 from shiftwatch.reports.thinning import extremes
-from shiftwatch.reports.verdicts import Verdict
+from shiftwatch.reports.verdict import Verdict
 from shiftwatch.reports.wording import counted, series_of
 
 _MOST_ON_PAGE = 1_500
 _SKETCH_WIDTH, _SKETCH_HEIGHT, _SKETCH_BINS, _SKETCH_MARKS = 180, 36, 45, 10
+
+
+class Line(Protocol):
+    """A series in an overview."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def urgency(self) -> tuple[float, ...]: ...
+
+    def finding(self) -> str: ...
+
+
+AnyLine = TypeVar("AnyLine", bound=Line)
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,21 @@ class SeriesSummary:
     @classmethod
     def of(cls, name: str, analysis: Analysis) -> Self:
         rows, alarms = analysis.rows, analysis.findings.alarms
-        return cls(name, len(rows), alarms, analysis.closeness, sketch=sketch(rows, alarms))
+        thumbnail = sketch(rows, [alarm.change_row for alarm in alarms])
+        return cls(name, len(rows), alarms, analysis.closeness, sketch=thumbnail)
+
+    @property
+    def tone(self) -> str:
+        return "alarm" if self.alarms else "failed" if self.error else "quiet"
+
+    @property
+    def urgency(self) -> tuple[float, ...]:
+        """Changes that stand, then failures, past changes, and the series nearest to an alarm."""
+        if wrong := standing(self.alarms):
+            return 0, -len(wrong)
+        if self.error or self.alarms:
+            return 1, not self.error
+        return 2, -np.nan_to_num(self.closeness, nan=-1)
 
     def finding(self) -> str:
         if self.error:
@@ -55,15 +85,15 @@ class SeriesSummary:
 
 
 @dataclass(frozen=True)
-class Overview:
+class BaseOverview(ABC, Generic[AnyLine]):
     title: str
-    series: tuple[SeriesSummary, ...]
+    series: tuple[AnyLine, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     promise: str
 
-    def verdict(self) -> Verdict:
-        return _verdict(self.series, self.promise)
+    @abstractmethod
+    def verdict(self) -> Verdict: ...
 
     def page(self) -> str:
         return render(
@@ -85,17 +115,13 @@ class Overview:
         return [Artifact(f"{self.title}-verdict", "\n\n".join(parts))]
 
 
-def by_urgency(summaries: Sequence[SeriesSummary]) -> list[SeriesSummary]:
-    """Changes that stand, then failures, past changes, and the series nearest to an alarm."""
+class Overview(BaseOverview[SeriesSummary]):
+    def verdict(self) -> Verdict:
+        return _verdict(self.series, self.promise)
 
-    def urgency(series: SeriesSummary) -> tuple[int, float]:
-        if wrong := standing(series.alarms):
-            return 0, -len(wrong)
-        if series.error or series.alarms:
-            return 1, not series.error
-        return 2, -np.nan_to_num(series.closeness, nan=-1)
 
-    return sorted(summaries, key=urgency)
+def by_urgency(summaries: Sequence[AnyLine]) -> list[AnyLine]:
+    return sorted(summaries, key=lambda series: series.urgency)
 
 
 def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
@@ -122,19 +148,19 @@ def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
     return Verdict("unsure" if failed else "calm", headline, (*facts,))
 
 
-def fleet_table(summaries: Sequence[SeriesSummary], most: int = MOST_ROWS) -> Table:
+def fleet_table(summaries: Sequence[Line], most: int = MOST_ROWS) -> Table:
     rows = [(series.name, series.finding()) for series in by_urgency(summaries)[:most]]
     return Table(("Series", "Finding"), rows, len(summaries) - len(rows))
 
 
-def sketch(rows: Observations, alarms: Sequence[Alarm]) -> Markup:
+def sketch(rows: Observations, changes: Sequence[int]) -> Markup:
     """A thumbnail of the series. Matplotlib would take minutes to draw a thousand of them."""
     kept = extremes(rows.y, _SKETCH_BINS)
     step = _SKETCH_WIDTH / max(1, len(rows) - 1)
     values = rows.y[kept]
     heights = 1 + (_SKETCH_HEIGHT - 2) * (values.max() - values) / (np.ptp(values) or 1)
     line = " ".join(f"{x:.0f},{y:.0f}" for x, y in zip(kept * step, heights, strict=True))
-    starts = np.flatnonzero(np.isin(rows.rows, [a.change_row for a in alarms[:_SKETCH_MARKS]]))
+    starts = np.flatnonzero(np.isin(rows.rows, changes[:_SKETCH_MARKS]))
     marks = "".join(f"M{x:.0f},0v{_SKETCH_HEIGHT}" for x in starts * step)
     template = '<svg viewBox="0 0 {} {}"><polyline points="{}"/><path d="{}"/></svg>'
     return Markup(template).format(_SKETCH_WIDTH, _SKETCH_HEIGHT, line, marks)

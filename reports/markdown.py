@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from shiftwatch.reports.verdicts import Verdict
+    from shiftwatch.reports.verdict import Verdict
 
 _LONGEST_KEY = 80
 _MOST_WARNINGS = 20

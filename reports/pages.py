@@ -10,10 +10,12 @@ from shiftwatch.reports.baselines import effects_in, fit_text, unfamiliar_rows
 from shiftwatch.reports.effect_plots import effect_plot, week_plot
 from shiftwatch.reports.figures import figure_html, tile_html
 from shiftwatch.reports.html import render
+from shiftwatch.reports.look_back_verdicts import segmentation_verdict
 from shiftwatch.reports.monitor_plots import MonitorPlots
+from shiftwatch.reports.monitor_verdicts import analysis_verdict
 from shiftwatch.reports.segment_plots import SegmentPlots
-from shiftwatch.reports.tables import alarm_table, change_table, segment_table
-from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict, span
+from shiftwatch.reports.tables import candidate_table, change_table, event_table, segment_table
+from shiftwatch.reports.verdict import span
 
 _TILES_IN_ANALYSIS = 6
 _TILES_IN_SEGMENTATION = 24
@@ -42,7 +44,7 @@ def analysis_page(analysis: Analysis) -> str:
         shapes=findings.baselines and _shapes(findings.baselines[0], analysis.rows.target),
         effects_in=effects_in,
         fit_text=fit_text,
-        alarms=alarm_table(findings.alarms),
+        events=event_table(analysis),
         look=segmentation and _look_back(segmentation, _TILES_IN_ANALYSIS),
         span=span(analysis.rows) if len(analysis.rows) else "so far",
         settings=_settings(analysis.options, "model", "detector", "alpha", "seed"),
@@ -80,6 +82,7 @@ def _look_back(result: Segmentation, most_tiles: int) -> dict[str, Any]:
     return {
         "result": result,
         "changes": change_table(result),
+        "candidates": candidate_table(result),
         "segments": segment_table(result),
         "picture": figure_html(plots.segments(), "The series, cut at its changes"),
         "profile": has_profile and figure_html(plots.profile(), "The criterion for one change"),

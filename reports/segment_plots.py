@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shiftwatch.detectors.retrospective.results import Change, Segment, Segmentation
+from shiftwatch.detectors.retrospective.changes import Change
+from shiftwatch.detectors.retrospective.results import Segment, Segmentation
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.figures import (
     AMBER,
@@ -41,6 +42,8 @@ class SegmentPlots:
         timeline.line(axes, result.fitted, color=BLUE, linewidth=width, label="fitted")
         timeline.sets(axes, [c.confidence_set for c in result.changes], color=AMBER, alpha=0.35)
         timeline.moments(axes, self._changes, color=RED, linewidth=1.2, label="change")
+        candidates = np.array([one.position for one in result.candidates], np.int64)
+        timeline.moments(axes, candidates, color=AMBER, linestyle="--", label="candidate")
         timeline.label_axis(axes)
         key(axes)
         return figure

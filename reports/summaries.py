@@ -7,11 +7,15 @@ from typing import Any
 
 from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.observations import time_text
+from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack, Selection
 from shiftwatch.reports.baselines import LOW_POWER, effects_in, fit_text
 from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table
-from shiftwatch.reports.tables import Table, alarm_table, change_table
-from shiftwatch.reports.verdicts import Verdict, analysis_verdict, segmentation_verdict
+from shiftwatch.reports.fleet_look_back import LookOverview
+from shiftwatch.reports.look_back_verdicts import segmentation_verdict
+from shiftwatch.reports.monitor_verdicts import analysis_verdict
+from shiftwatch.reports.tables import Table, change_table, event_table
+from shiftwatch.reports.verdict import Verdict
 from shiftwatch.reports.wording import counted, moment, series_of
 
 _MOST_LINES = 20
@@ -27,10 +31,10 @@ class Summary:
 
 
 def analysis_summary(analysis: Analysis, selection: Selection) -> Summary:
-    verdict, alarms = analysis_verdict(analysis), analysis.findings.alarms
+    verdict, events = analysis_verdict(analysis), event_table(analysis, _MOST_LINES)
     return Summary(
         replace(verdict, facts=(*verdict.facts, ("Baseline", _baseline(selection)))),
-        alarm_table(alarms, _MOST_LINES) if len(alarms) > 1 else None,
+        events if len(events.rows) > 1 else None,
         analysis.notes,
         analysis.all_warnings(),
         _analysis_values(analysis, selection),
@@ -41,13 +45,12 @@ def segmentation_summary(look: LookBack) -> Summary:
     result = look.result
     verdict = segmentation_verdict(result)
     model = ("Model", result.choice or f"The {result.family} family.")
-    values = result.to_dict()
     return Summary(
         replace(verdict, facts=(*verdict.facts, model)),
-        change_table(result, _MOST_LINES) if len(result.changes) > 1 else None,
+        change_table(result, _MOST_LINES) if len(result.events) > 1 else None,
         look.notes,
         look.warnings,
-        {"rows_used": values.pop("rows")} | {k: v for k, v in values.items() if k != "verdict"},
+        _segmentation_values(result),
     )
 
 
@@ -57,7 +60,6 @@ def fleet_summary(
     selections: Mapping[str, Selection],
     folder: Path,
 ) -> Summary:
-    """The keys of a single analysis pool all groups; `groups` tells them apart."""
     ordered = by_urgency(overview.series)
     groups: list[dict[str, Any]] = [
         {
@@ -70,12 +72,43 @@ def fleet_summary(
         for one in ordered
         if not one.error
     ]
-    failed = {one.name: one.error for one in ordered if one.error}
+    pooled = ("alarms", "changes", "episodes", "candidates")
+    urgent = sum(bool(one.alarms or one.error) for one in ordered)
+    return _of_groups(overview, groups, pooled, urgent)
+
+
+def fleet_segmentation_summary(
+    overview: LookOverview, looks: Mapping[str, LookBack], folder: Path
+) -> Summary:
+    groups = [
+        {
+            "group": one.name,
+            "verdict": looks[one.name].result.verdict(),
+            **_segmentation_values(looks[one.name].result),
+            "warnings": looks[one.name].warnings,
+            "notes": looks[one.name].notes,
+            "report": str(folder / one.link) if one.link else None,
+        }
+        for one in by_urgency(overview.series)
+        if not one.error
+    ]
+    urgent = sum(bool(s.lasting or s.episodes or s.is_open or s.error) for s in overview.series)
+    return _of_groups(overview, groups, ("changes", "episodes", "candidates"), urgent)
+
+
+def _of_groups(
+    overview: Overview | LookOverview,
+    groups: list[dict[str, Any]],
+    pooled: tuple[str, ...],
+    urgent: int,
+) -> Summary:
+    """The keys of a single series pool all groups; `groups` tells them apart."""
+    failed = {one.name: one.error for one in overview.series if one.error}
     values = {
         "selected": list(dict.fromkeys(name for group in groups for name in group["selected"])),
         **{
             key: [{"group": group["group"], **found} for group in groups for found in group[key]]
-            for key in ("alarms", "changes")
+            for key in pooled
         },
         "groups": groups,
         "failed": failed,
@@ -84,13 +117,18 @@ def fleet_summary(
         *(f"The group {name!r} was not analysed. {reason}" for name, reason in failed.items()),
         *overview.warnings,
     )
-    urgent = sum(bool(one.alarms or one.error) for one in ordered)
-    table = fleet_table(ordered, min(urgent, _MOST_LINES)) if urgent else None
+    table = fleet_table(overview.series, min(urgent, _MOST_LINES)) if urgent else None
     return Summary(overview.verdict(), table, overview.notes, warnings, values)
 
 
+def _segmentation_values(result: Segmentation) -> dict[str, Any]:
+    values = result.to_dict()
+    return {"rows_used": values.pop("rows")} | {k: v for k, v in values.items() if k != "verdict"}
+
+
 def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]:
-    look = analysis.segmentation
+    found = analysis.segmentation.to_dict() if analysis.segmentation else {}
+    alarm_of = {change.row: row for row, change in analysis.hindsight.items()}
     return {
         "rows_used": len(analysis.rows),
         "history": selection.summary.length,
@@ -105,8 +143,8 @@ def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]
             for baseline in analysis.findings.baselines
         ],
         "alarms": [alarm.to_dict() for alarm in analysis.findings.alarms],
-        "changes": [change.to_dict() for change in look.changes] if look else [],
-        "segments": [segment.to_dict() for segment in look.segments] if look else [],
+        "changes": [one | {"alarm": alarm_of.get(one["row"])} for one in found.get("changes", [])],
+        **{key: found.get(key, []) for key in ("episodes", "candidates", "segments")},
     }
 
 

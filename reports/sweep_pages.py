@@ -12,7 +12,7 @@ from shiftwatch.reports.plan_verdict import Answers
 from shiftwatch.reports.sweep_plots import Gallery
 from shiftwatch.reports.sweep_verdict import sweep_verdict
 from shiftwatch.reports.tables import Table
-from shiftwatch.reports.verdicts import Verdict
+from shiftwatch.reports.verdict import Verdict
 from shiftwatch.studies.results import SweepResult, varying
 
 MOST_ROWS = 500

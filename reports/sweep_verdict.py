@@ -7,7 +7,7 @@ from statistics import NormalDist, fmean
 
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.estimates import described, percent, telling
-from shiftwatch.reports.verdicts import Fact, Verdict
+from shiftwatch.reports.verdict import Fact, Verdict
 from shiftwatch.reports.wording import counted, number
 from shiftwatch.studies.design import CONJECTURED
 from shiftwatch.studies.results import AGREEMENT_ERRORS, CellResult, SweepResult

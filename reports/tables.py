@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shiftwatch.detectors.retrospective.results import Change, Segmentation
+from shiftwatch.detectors.retrospective.changes import Change, Episode, p_text
+from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.alarms import began, excess_cell
+from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.wording import moment, number, p_value, series_of
 
 MOST_ROWS = 200
@@ -22,23 +24,37 @@ class Table:
         return [dict(zip(self.headings, row, strict=True)) for row in self.rows]
 
 
-def alarm_table(alarms: Sequence[Alarm], most: int = MOST_ROWS) -> Table:
-    """The first alarms and the latest, if there are too many to show."""
-    shown = alarms
-    if len(alarms) > most:
-        shown = [*alarms[: most // 2], *alarms[-most // 2 :]]
-    rows = [(began(a), _what(a), _range(a), moment(a.row, a.time), excess_cell(a)) for a in shown]
-    headings = ("Began", "What changed", "95% range", "Alarm", "Excess")
-    return Table(headings, rows, len(alarms) - len(rows))
+def event_table(analysis: Analysis, most: int = MOST_ROWS) -> Table:
+    """Alarms and the look back's changes, with one line for each event. If there are too many,
+    the first and the latest."""
+    lines: list[tuple[int, tuple[str, ...]]] = []
+    for alarm in analysis.findings.alarms:
+        change = analysis.hindsight.get(alarm.row)
+        cells = began(alarm), _what(alarm), _range(alarm), moment(alarm.row, alarm.time)
+        hindsight = f"{moment(change.row, change.time)}, {p_text(change.p_value)}" if change else ""
+        lines.append((alarm.change_row, (*cells, excess_cell(alarm), hindsight)))
+    for event in analysis.unalarmed:
+        lines.append((event.row, (*_cells(event), "none", "", p_text(event.p_value))))
+    positions = (
+        {row: k for k, row in enumerate(analysis.rows.rows.tolist())} if analysis.unalarmed else {}
+    )
+    rows = [cells for _, cells in sorted(lines, key=lambda line: positions.get(line[0], 0))]
+    if len(rows) > most:
+        rows = [*rows[: most // 2], *rows[-most // 2 :]]
+    headings = ("Began", "What changed", "Likely range", "Alarm", "Excess", "Looking back")
+    width = len(headings) - (analysis.segmentation is None)
+    return Table(headings[:width], [row[:width] for row in rows], len(lines) - len(rows))
 
 
 def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:
-    rows = [
-        (moment(change.row, change.time), change.what(), _range(change), p_value(change.p_value))
-        for change in result.changes[:most]
-    ]
+    rows = [(*_cells(event), p_value(event.p_value)) for event in result.events[:most]]
     headings = ("Began", "What changed", f"{100 * result.options.level:g}% range", "p-value")
-    return Table(headings, rows, len(result.changes) - len(rows))
+    return Table(headings, rows, len(result.events) - len(rows))
+
+
+def candidate_table(result: Segmentation) -> Table:
+    rows = [(moment(one.row, one.time), one.description) for one in result.candidates[:MOST_ROWS]]
+    return Table(("Around", "What would have changed"), rows, len(result.candidates) - len(rows))
 
 
 def segment_table(result: Segmentation) -> Table:
@@ -54,6 +70,14 @@ def segment_table(result: Segmentation) -> Table:
         for part in result.segments[:MOST_ROWS]
     ]
     return Table(("From", "To", "Rows", "Fitted values"), rows, len(result.segments) - len(rows))
+
+
+def _cells(event: Change | Episode) -> tuple[str, str, str]:
+    if not isinstance(event, Episode):
+        return moment(event.row, event.time), event.what(), _range(event)
+    first, last = event.changes[0], event.changes[-1]
+    what = f"{event.what()} It ended at {moment(last.row, last.time)}."
+    return moment(event.row, event.time), what, _range(first)
 
 
 def _what(alarm: Alarm) -> str:

@@ -3,12 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.baseline.fitting import fit_baseline
 from shiftwatch.detectors.baseline.history_choice import propose_history
-from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
@@ -35,16 +32,11 @@ class Fitted:
         return rows
 
     def with_terms(self, rows: Observations) -> Observations:
-        """The ordinary rows, with season and curve terms and any shape as further features."""
-        baseline, names = self.baseline, self.baseline.names
-        rows = baseline.days_off.ordinary(rows)
-        if names == rows.names and not baseline.shape.fitted:
+        """The ordinary rows, with any season and curve terms as further features."""
+        rows, names = self.baseline.days_off.ordinary(rows), self.baseline.names
+        if names == rows.names:
             return rows
-        X = baseline.terms.design(rows, 0)
-        if baseline.line is not None:
-            bends = baseline.expected(rows) - baseline.line.predict(rows.X)
-            X, names = np.column_stack([X, bends]), (*names, SHAPE_COLUMN)
-        return replace(rows, X=X, names=names)
+        return replace(rows, X=self.baseline.terms.design(rows, 0), names=names)
 
 
 @step("fit")

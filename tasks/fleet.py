@@ -10,7 +10,7 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.reports.analysis import Analysis, Selection
+from shiftwatch.reports.analysis import Analysis, LookBack, Selection
 from shiftwatch.runtime.step import step
 from shiftwatch.storage.reading.results import Series
 from shiftwatch.tasks.fitting import Fitted, fit_history
@@ -53,11 +53,14 @@ def segment_each(
 
 
 @step("draw")
-def draw_each(batch: Sequence[Analysis]) -> list[str | Failure]:
+def draw_each(batch: Sequence[Analysis | LookBack]) -> list[str | Failure]:
     """Draw each series' own page."""
-    from shiftwatch.reports.pages import analysis_page
+    from shiftwatch.reports.pages import analysis_page, segmentation_page
 
-    return [_attempt(analysis_page, analysis) for analysis in batch]
+    return [
+        _attempt(analysis_page if isinstance(one, Analysis) else segmentation_page, one)
+        for one in batch
+    ]
 
 
 def _fit_and_select(series: Series, options: FitOptions) -> tuple[Fitted, Selection]:

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import row_text
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack
-from shiftwatch.reports.fleet import Overview
+from shiftwatch.reports.fleet import BaseOverview
 from shiftwatch.runtime.keys import content_key
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.step import step
@@ -60,7 +61,9 @@ def write_report(
 
 
 @step("report", still_valid=_are_kept)
-def write_fleet_report(overview: Overview, pages: Mapping[str, str], folder: Path) -> list[Path]:
+def write_fleet_report(
+    overview: BaseOverview[Any], pages: Mapping[str, str], folder: Path
+) -> list[Path]:
     """Write the pages of a fleet's series, by their links, and last of all its overview."""
     files = {**pages, "index.html": overview.page()}
     place = _place(folder, overview.title, files)

@@ -43,8 +43,7 @@ def analyze(
     After an alarm it watches on, for further changes and for a return to normal. It also looks
     back over the whole series, and writes one HTML report.
     """
-    if fleet.fleet_alpha is not None and columns.by is None:
-        raise InputError("--fleet-alpha is shared among groups. Add --by COLUMN, or use --alpha.")
+    fleet.require_groups(columns.by)
     if fleet.fleet_alpha is not None and monitoring.arl is not None:
         raise InputError("--fleet-alpha and --arl both set the false-alarm rate. Leave one out.")
 

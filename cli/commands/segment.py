@@ -4,6 +4,7 @@ from typing import Annotated
 
 from shiftwatch.cli.flags import Direct, File, Flags, Json, with_flags
 from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.flows.options import FleetOptions
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 
@@ -13,9 +14,10 @@ def segment(
     file: File,
     /,
     *,
-    columns: Annotated[Columns, Flags("Columns", skip=("by",))],
+    columns: Annotated[Columns, Flags("Columns")],
     options: Annotated[SegmentOptions, Flags("Looking back")],
     reading: Annotated[ReadOptions, Flags("Reading the file")],
+    fleet: Annotated[FleetOptions, Flags("Many series (--by)")],
     cluster: Annotated[ClusterOptions, Flags("Dask")],
     json: Json = False,
     direct: Direct = False,
@@ -25,14 +27,17 @@ def segment(
     Each change comes with a p-value and a confidence set. With features, it is the target's
     relationship with them that is examined; --features none examines the target alone.
     """
+    fleet.require_groups(columns.by)
+
     from shiftwatch.cli.analyses import open_input, run_on_table, show
     from shiftwatch.flows import segmentation
 
     outcome = run_on_table(
         "segment",
-        lambda runner, dataset: segmentation.segment(runner, dataset, options, cluster),
+        lambda runner, dataset: segmentation.segment(runner, dataset, options, cluster, fleet),
         (open_input(file), columns, reading, None),
         options,
+        fleet,
         direct=direct,
     )
     return show(outcome, json=json)

@@ -10,7 +10,6 @@ from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.baseline.closures import Closure, days_of
 from shiftwatch.detectors.baseline.shape.signals import DAY, Clock
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.models.robust import huber_fit, with_constant
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.periods import holiday_calendar, parse_period
@@ -52,12 +51,12 @@ class DaysOff:
     lulls: tuple[Lull, ...] = ()  # of the holidays, if any, and then of each closure
 
     @classmethod
-    def plan(cls, history: Observations, options: FitOptions) -> Self:
+    def plan(cls, history: Observations, ignore: tuple[str, ...], holidays: str | None) -> Self:
         step = Clock.of(history).step
-        if options.holidays and not 0 < step <= DAY:
+        if holidays and not 0 < step <= DAY:
             remedy = "Leave it out" if step else _NAME_THE_DATES
             raise InputError(f"holidays needs rows of a day or less, with their dates. {remedy}.")
-        return cls(options.ignore, options.holidays, step)
+        return cls(ignore, holidays, step)
 
     @property
     def are_expected(self) -> bool:

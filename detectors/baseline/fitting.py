@@ -41,20 +41,20 @@ from shiftwatch.detectors.observations import Observations
 
 def fit_baseline(history: Observations, options: FitOptions, check: bool = True) -> Baseline:
     """Simulations, which read no warnings, may turn off the `check` of the history."""
-    days_off = DaysOff.plan(history, options)
-    baseline = _fit_rows(days_off.ordinary(history, must_remain=MIN_HISTORY), options, check)
+    days_off = DaysOff.plan(history, options.ignore, options.holidays)
+    baseline = fit_rows(days_off.ordinary(history, must_remain=MIN_HISTORY), options, check)
     if options.model == "auto" and options.shape == "auto":
         ordinary = days_off.ordinary(history)
         if closures := find_closures(ordinary, baseline.expected(ordinary)):
             days_off = replace(days_off, closures=closures)
-            baseline = _fit_rows(days_off.ordinary(history), options, check)
+            baseline = fit_rows(days_off.ordinary(history), options, check)
     if days_off.are_expected:
         kept = history[~days_off.ignores(history)]
         days_off = days_off.learnt_from(kept, baseline.expected(kept))
     return replace(baseline, days_off=days_off)
 
 
-def _fit_rows(history: Observations, options: FitOptions, check: bool) -> Baseline:
+def fit_rows(history: Observations, options: FitOptions, check: bool) -> Baseline:
     require_usable(history)
     terms = Terms.plan(history, options)
     if options.model == "auto":

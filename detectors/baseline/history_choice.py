@@ -23,7 +23,7 @@ def propose_history(rows: Observations, options: FitOptions) -> int:
     shape = options.shape if options.model == "auto" else "linear"
     kept = options.model_dump(include={"season", "curve", "ignore", "holidays", "seed"})
     how = FitOptions(shape=shape, **kept)
-    places = np.flatnonzero(DaysOff.plan(rows, how).is_ordinary(rows))
+    places = np.flatnonzero(DaysOff.plan(rows, how.ignore, how.holidays).is_ordinary(rows))
     if len(places) < len(rows):
         plain = how.model_copy(update={"ignore": (), "holidays": None})
         return int(places[propose_history(rows[places], plain) - 1]) + 1

@@ -23,7 +23,6 @@ CLOCK_NAMES = {
     "year": "the time of year",
     "time": "a steady trend",
 }
-SHAPE_COLUMN = "the usual curves and schedules"  # a found shape, as a look back gets it
 
 Column = tuple[str, Floats]
 

@@ -2,11 +2,44 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from shiftwatch.detectors.options import Options, choice, one_of
 from shiftwatch.detectors.periods import holiday_calendar, parse_period, period_texts
 from shiftwatch.detectors.registry import MODELS
+
+
+def _known_periods(value: Any) -> tuple[str, ...]:
+    texts = period_texts(value)
+    for text in texts:
+        parse_period(text)
+    return texts
+
+
+def _known_place(place: str | None) -> str | None:
+    if place := (place or "").strip():
+        holiday_calendar(place, ())
+    return place or None
+
+
+# The look back shares these three.
+Shape = Annotated[
+    Literal["auto", "linear"],
+    Field(description="auto finds curves, schedules, products and lags (model or family auto)."),
+]
+Ignore = Annotated[
+    tuple[str, ...],
+    BeforeValidator(_known_periods),
+    Field(
+        description="Periods that are neither learnt from nor watched: 2024-08-05..2024-08-18, "
+        "one date, rows as 100..120, or every year as 12-24..01-02."
+    ),
+]
+Holidays = Annotated[
+    str | None,
+    AfterValidator(_known_place),
+    Field(description="A country or region, such as GB-ENG, whose public holidays are days off."),
+]
 
 
 class FitOptions(Options):
@@ -18,21 +51,13 @@ class FitOptions(Options):
     lam: Literal["cv", "bic", "ebic"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] = Field(
         "cv", description="The penalty's lambda: cv, bic, ebic or a number."
     )
-    shape: Literal["auto", "linear"] = Field(
-        "auto", description="auto finds curves, schedules, products and lags (model auto)."
-    )
+    shape: Shape = "auto"
     season: tuple[str, ...] = Field(
         (), description="Calendar terms to add: weekday, annual, daily, or a period in rows."
     )
     curve: tuple[str, ...] = Field((), description="Features whose effect may be curved.")
-    ignore: tuple[str, ...] = Field(
-        (),
-        description="Periods that are neither learnt from nor watched: 2024-08-05..2024-08-18, "
-        "one date, rows as 100..120, or every year as 12-24..01-02.",
-    )
-    holidays: str | None = Field(
-        None, description="A country or region, such as GB-ENG, whose public holidays are days off."
-    )
+    ignore: Ignore = ()
+    holidays: Holidays = None
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of every random step.")
 
     @field_validator("season", "curve", mode="before")
@@ -45,21 +70,6 @@ class FitOptions(Options):
         return (
             tuple(str(part).strip() for part in value) if isinstance(value, list | tuple) else value
         )
-
-    @field_validator("ignore", mode="before")
-    @classmethod
-    def _known_periods(cls, value: Any) -> tuple[str, ...]:
-        texts = period_texts(value)
-        for text in texts:
-            parse_period(text)
-        return texts
-
-    @field_validator("holidays")
-    @classmethod
-    def _known_place(cls, place: str | None) -> str | None:
-        if place := (place or "").strip():
-            holiday_calendar(place, ())
-        return place or None
 
     @field_validator("season")
     @classmethod

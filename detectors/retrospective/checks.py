@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
+from shiftwatch.detectors.baseline.days_off import DaysOff
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import LARGEST, Observations, row_text
 from shiftwatch.detectors.retrospective.families.base import Family
@@ -18,7 +18,7 @@ CURVED = 0.05  # the share of the unexplained variance that a feature's square m
 
 
 def prepare(rows: Observations, options: SegmentOptions) -> Observations:
-    """The rows to analyse, after the transform."""
+    """The rows to analyse, after the transform and without the days off."""
     if options.family == "regression" and not rows.names:
         raise InputError(
             "The family regression needs features. Give some, or use the family auto or normal."
@@ -30,6 +30,11 @@ def prepare(rows: Observations, options: SegmentOptions) -> Observations:
             "Give a longer series: a change can be found in 10 rows or more."
         )
     rows = _returns(rows) if options.transform == "returns" else rows
+    rows = DaysOff.plan(rows, options.ignore, options.holidays).ordinary(rows)
+    if len(rows) < 2:
+        raise InputError(
+            f"Only {len(rows)} of the rows are left after ignore and holidays. Leave out fewer."
+        )
     sizes = np.append(np.abs(rows.y).max(), np.maximum(rows.X.max(axis=0), -rows.X.min(axis=0)))
     if (extreme := (sizes > 0) & (sizes < 1 / LARGEST)).any():
         name = (rows.target, *rows.names)[np.argmax(extreme)]
@@ -49,7 +54,9 @@ def _returns(rows: Observations) -> Observations:
     return replace(rows[1:], y=np.diff(rows.y) / rows.y[:-1], target=f"{rows.target} returns")
 
 
-def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterator[str]:
+def cautions(
+    result: Segmentation, rows: Observations, model: Family, search: Search
+) -> Iterator[str]:
     options = result.options
     if result.p_value is None:
         yield (
@@ -76,12 +83,11 @@ def cautions(result: Segmentation, rows: Observations, search: Search) -> Iterat
             "false. Use the family auto, which allows for dependence, or for prices the "
             "transform returns."
         )
-    is_straight = result.selected and SHAPE_COLUMN not in search.series.names
-    if result.changes and is_straight and (name := _curved_feature(search.series)):
+    is_straight = result.selected and (options.family != "auto" or options.shape == "linear")
+    if result.changes and is_straight and (name := _curved_feature(model)):
         yield (
             f"The effect of {name!r} may be curved. If so, its moves between low and high values "
-            "pass for changes. Add its square as a feature (in analyze, name it with --curve), and "
-            "see whether they remain."
+            "pass for changes. The family auto with the shape auto allows for curves."
         )
     if search.hides_small_change():
         yield (

@@ -43,7 +43,7 @@ def clustering(sizes: Floats) -> float:
     It compares neighbouring spells, so that a few lasting changes add little.
     """
     n = len(sizes)
-    spell = min(SPELL, n // 8)
+    spell = min(max(SPELL, n // SPELL), n // 8)
     if spell < 2:
         return 1.0
     running = np.append(0, np.cumsum(sizes))

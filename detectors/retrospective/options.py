@@ -1,9 +1,10 @@
 """The options of a look-back analysis, declared once."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from shiftwatch.detectors.models.options import FitOptions, Holidays, Ignore, Shape
 from shiftwatch.detectors.options import Options, choice, one_of
 from shiftwatch.detectors.registry import FAMILIES
 
@@ -36,11 +37,14 @@ class SegmentOptions(Options):
         ge=0,
         allow_inf_nan=False,
         description="Least variance that a change must explain, in units of log(n)/n of the "
-        "series' variance. Default: 1 for family auto, otherwise 0.",
+        "series' variance between its plain steps. Default: 1 for family auto, otherwise 0.",
     )
     transform: Literal["none", "returns"] = Field(
         "none", description="returns analyses each price's relative change from the row before."
     )
+    shape: Shape = "auto"
+    ignore: Ignore = ()
+    holidays: Holidays = None
     resamples: int = Field(
         999,
         ge=19,
@@ -48,3 +52,8 @@ class SegmentOptions(Options):
         description="Most resamples for one p-value; clear cases use fewer.",
     )
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of every random step.")
+
+    @classmethod
+    def beside(cls, fitting: FitOptions, **options: Any) -> Self:
+        """With the shape and the days off of a baseline, unless the `options` say otherwise."""
+        return cls.parse(**fitting.model_dump(include={"shape", "ignore", "holidays"}) | options)

@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.observations import Observations, row_text, time_text
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.plotting import plot
+from shiftwatch.detectors.retrospective.changes import (
+    CHANGE_FIELDS,
+    Candidate,
+    Change,
+    Curve,
+    Episode,
+    as_json,
+    p_text,
+)
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 
 SMALLEST_P_VALUE = 1e-6  # resampling cannot support a smaller claim
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """A value for each candidate first row of a new regime. `positions` index the series."""
-
-    positions: Ints
-    rows: Ints
-    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,63 +66,7 @@ class Segment:
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
-        return {**_as_json(self._summary()), "parameters": dict(self.parameters)}
-
-
-@dataclass(frozen=True)
-class Change:
-    """A change. `s_n`, `t_n` and the confidence curve refer to the rows between its neighbours."""
-
-    row: int  # first row of the new regime
-    time: Any
-    position: int
-    p_value: float  # allows for the search over the whole series
-    confidence_set: tuple[int, ...]  # rows, in time order; not always an interval
-    level: float
-    earliest_time: Any  # times of that set's first and last rows
-    latest_time: Any
-    before: dict[str, float]
-    after: dict[str, float]
-    s_n: float
-    t_n: float
-    description: str
-    confidence_curve: Curve = field(compare=False, repr=False)  # 1 at the rows left out
-
-    def confidence_set_at(self, level: float) -> tuple[int, ...]:
-        """The rows of the confidence set at any level."""
-        if not 0 < level < 1:
-            raise InputError(f"level={level!r} cannot be used. Give a share, such as 0.95.")
-        curve = self.confidence_curve
-        return tuple(curve.rows[curve.values <= level].tolist())
-
-    def what(self) -> str:
-        """What changed and by how much, as a sentence."""
-        return self.description
-
-    def when(self) -> str:
-        """When it changed and how sure that is, as a sentence."""
-        text = f"The change came at {row_text(self.row, self.time)}"
-        if len(self.confidence_set) > 1:
-            first = row_text(self.confidence_set[0], self.earliest_time)
-            last = row_text(self.confidence_set[-1], self.latest_time)
-            text += f", with {100 * self.level:g}% confidence between {first} and {last}"
-        return f"{text}; {_p_text(self.p_value)}."
-
-    def __str__(self) -> str:
-        return f"{self.what()} {self.when()}"
-
-    def _summary(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _CHANGE_FIELDS}
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fields as JSON values, with a `message` and without the curve."""
-        return {**_as_json(self._summary()), "message": str(self)}
-
-
-_CHANGE_FIELDS = (
-    *("row", "time", "p_value", "confidence_set", "level", "earliest_time", "latest_time"),
-    *("before", "after", "s_n", "t_n", "description"),
-)
+        return {**as_json(self._summary()), "parameters": dict(self.parameters)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,17 +88,32 @@ class Segmentation:
     fitted: Floats = field(repr=False)  # the mean that each row's segment gives it
     profile: Curve = field(repr=False)  # the criterion with one change; thinned on long series
     no_change: float = field(repr=False)  # the criterion with none
+    episodes: tuple[Episode, ...] = ()  # their changes are among the `changes`
+    candidates: tuple[Candidate, ...] = ()  # where it cannot tell
+
+    @property
+    def events(self) -> list[Change | Episode]:
+        """In time order, with each episode in place of its changes."""
+        within = {change.row: one for one in self.episodes for change in one.changes}
+        told = ((change, within.get(change.row, change)) for change in self.changes)
+        return [event for change, event in told if event.row == change.row]
 
     def verdict(self) -> str:
         """The finding, as a sentence."""
         where = f"in {len(self.series):,} rows of {self.series.target}"
-        if count := len(self.changes):
-            return f"{count} change{'s' * (count > 1)} {where}."
-        evidence = "" if self.p_value is None else f" ({_p_text(self.p_value)})"
+        counts = {"change": len(self.events) - len(self.episodes), "episode": len(self.episodes)}
+        if found := [
+            f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count
+        ]:
+            return f"{' and '.join(found)} {where}."
+        evidence = "" if self.p_value is None else f" ({p_text(self.p_value)})"
+        if self.candidates:
+            return f"Cannot tell a change from a slow wander or chance {where}{evidence}."
         return f"No change found {where}{evidence}."
 
     def __str__(self) -> str:
-        return "\n".join(filter(None, [self.verdict(), *map(str, self.changes), self.choice]))
+        lines = [self.verdict(), *map(str, (*self.events, *self.candidates)), self.choice]
+        return "\n".join(filter(None, lines))
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values, without the row-by-row arrays."""
@@ -164,15 +122,17 @@ class Segmentation:
             "rows": len(self.series),
             "verdict": self.verdict(),
             "changes": [change.to_dict() for change in self.changes],
+            "episodes": [episode.to_dict() for episode in self.episodes],
+            "candidates": [candidate.to_dict() for candidate in self.candidates],
             "segments": [segment.to_dict() for segment in self.segments],
             "criterion": self.options.criterion,
             "portmanteau": self.portmanteau and asdict(self.portmanteau),
-            **_as_json({name: getattr(self, name) for name in names}),
+            **as_json({name: getattr(self, name) for name in names}),
         }
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each change."""
-        return pd.DataFrame([change._summary() for change in self.changes], columns=_CHANGE_FIELDS)
+        return pd.DataFrame([change._summary() for change in self.changes], columns=CHANGE_FIELDS)
 
     def segments_frame(self) -> pd.DataFrame:
         """One row for each segment, with its parameters."""
@@ -185,14 +145,3 @@ class Segmentation:
     def plot(self) -> Any:
         """A Matplotlib figure of the segments."""
         return plot(self)
-
-
-def _p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-
-
-def _as_json(values: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: list(value) if isinstance(value, tuple) else time_text(value)
-        for name, value in values.items()
-    }

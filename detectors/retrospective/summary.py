@@ -9,12 +9,12 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.retrospective.changes import Candidate, Change, Curve, Episode
+from shiftwatch.detectors.retrospective.episodes import episodes
 from shiftwatch.detectors.retrospective.families.base import Family, Fit
 from shiftwatch.detectors.retrospective.noise import portmanteau
 from shiftwatch.detectors.retrospective.results import (
     SMALLEST_P_VALUE,
-    Change,
-    Curve,
     Portmanteau,
     Segment,
     Segmentation,
@@ -27,10 +27,15 @@ from shiftwatch.detectors.retrospective.wording import describe
 
 @dataclass(eq=False)
 class Summariser:
-    """`model` is the family as published. Under auto, `search` used a robust form of it."""
+    """`model` is the family as published, and gives the parameters and the criteria.
+
+    Under auto it sees the target less its usual shape, `shaped` has that shape among its columns,
+    and `search` used a robust form of that.
+    """
 
     rows: Observations
     model: Family
+    shaped: Family
     search: Search
 
     def segmentation(self, choice: str) -> Segmentation:
@@ -38,8 +43,12 @@ class Summariser:
         profile = self._profile(0, n)
         is_tested = len(profile.splits) > 0
         log_likelihood = self.model.objective()
+        ends = {last: first for first, last in episodes(self.shaped, list(self.search.cuts))}
+        changes = self._changes(ends)
         return Segmentation(
-            changes=self._changes(),
+            changes=changes,
+            episodes=tuple(self._episode(changes, first, last) for last, first in ends.items()),
+            candidates=self._candidates() if options.family == "auto" else (),
             segments=tuple(self._segment(*part) for part in self._fits),
             family=self.model.name,
             choice=choice,
@@ -60,11 +69,17 @@ class Summariser:
 
     @cached_property
     def _parts(self) -> dict[tuple[int, int], Family]:
-        return {edges: self.model.part(*edges) for edges in self.search.segments()}
+        return {edges: self.shaped.part(*edges) for edges in self.search.segments()}
 
     @cached_property
     def _fits(self) -> dict[tuple[int, int], Fit]:
-        return {edges: part.fit() for edges, part in self._parts.items()}
+        fits = {edges: part.fit() for edges, part in self._parts.items()}
+        if self.shaped is self.model:
+            return fits
+        for edges, fit in fits.items():
+            parameters = self.model.part(*edges).fit().parameters | {"sd": fit.parameters["sd"]}
+            fits[edges] = replace(fit, parameters=parameters)
+        return fits
 
     def _profile(self, start: int, stop: int) -> Profile:
         if self.model is self.search.series:
@@ -93,18 +108,41 @@ class Summariser:
             density=fit.density,
         )
 
-    def _changes(self) -> tuple[Change, ...]:
+    def _changes(self, ends: dict[int, int]) -> tuple[Change, ...]:
+        """`ends` maps the cut that ends an episode to the one that began it."""
         changes: list[Change] = []
         for start, cut, stop in self.search.neighbours(list(self.search.cuts)):
             self.search.resampler.report("Confidence sets", len(changes), len(self.search.cuts))
-            changes.append(self._change(start, cut, stop))
+            undoes = int(self.rows.rows[ends[cut]]) if cut in ends else None
+            changes.append(replace(self._change(start, cut, stop), undoes=undoes))
         return tuple(changes)
+
+    def _episode(self, changes: tuple[Change, ...], first: int, last: int) -> Episode:
+        inside = tuple(change for change in changes if first <= change.position <= last)
+        start = max([0, *(cut for cut in self.search.cuts if cut < first)])
+        return Episode(inside, last - first, self._describe(start, first, last))
+
+    def _candidates(self) -> tuple[Candidate, ...]:
+        doubtful = self.search.candidates()
+        return tuple(
+            Candidate(
+                int(self.rows.rows[cut]),
+                self.rows.time_at(cut),
+                cut,
+                self._describe(start, cut, stop),
+            )
+            for start, cut, stop in self.search.neighbours(sorted([*self.search.cuts, *doubtful]))
+            if cut in doubtful
+        )
+
+    def _describe(self, start: int, cut: int, stop: int) -> str:
+        sides = self.shaped.part(start, cut), self.shaped.part(cut, stop)
+        return describe(*sides, self.rows.target, self.model.name)
 
     def _change(self, start: int, cut: int, stop: int) -> Change:
         level, profile = self.search.options.level, self._profile(start, stop)
         curve = self._confidence_curve(start, cut, stop)
         inside = curve.positions[curve.values <= level]
-        sides = self._parts[start, cut], self._parts[cut, stop]
         return Change(
             row=int(self.rows.rows[cut]),
             time=self.rows.time_at(cut),
@@ -118,7 +156,7 @@ class Summariser:
             after=self._fits[cut, stop].parameters,
             s_n=profile.s_n,
             t_n=profile.t_n,
-            description=describe(*sides, self.rows.target),
+            description=self._describe(start, cut, stop),
             confidence_curve=curve,
         )
 

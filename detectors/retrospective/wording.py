@@ -3,7 +3,7 @@
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.baseline.terms import SHAPE_COLUMN
+from shiftwatch.detectors.retrospective.auto.usual import GROWTH, OTHER_SHAPE, SHAPE
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.families.linear import Linear
 
@@ -13,18 +13,18 @@ MOST_CLAUSES = 3
 Clause = tuple[float, str]  # how many standard errors a difference is, and its words
 
 
-def describe(before: Family, after: Family, target: str) -> str:
+def describe(before: Family, after: Family, target: str, family: str) -> str:
     """The clearest difference between two segments, and any others that stand out."""
     clauses = [_spread(before, after, target)]
     if not (isinstance(before, Linear) and isinstance(after, Linear) and before.names):
         clauses.append(_mean(before, after, target))
     elif before.exchangeable_columns:
-        clauses += _regression(before, after, target)
+        clauses += _regression(before, after, target, family)
     else:
         clauses += _trend(before, after, target)
     clauses.sort(key=lambda clause: -clause[0])
     lesser = [words for strength, words in clauses[1:MOST_CLAUSES] if strength > NOTABLE]
-    return " ".join([clauses[0][1], *lesser])
+    return " ".join(dict.fromkeys([clauses[0][1], *lesser]))
 
 
 def _mean(before: Family, after: Family, target: str) -> Clause:
@@ -53,10 +53,12 @@ def _trend(before: Linear, after: Linear, target: str) -> list[Clause]:
     ]
 
 
-def _regression(before: Linear, after: Linear, target: str) -> list[Clause]:
+def _regression(before: Linear, after: Linear, target: str, family: str) -> list[Clause]:
+    """A series of another `family` is a regression on its seasons."""
+    names = [GROWTH, *before.names[1:]] if family == "trend" else before.names
     clauses = [
         (strength, _effect(name, target, old, new))
-        for name, (strength, old, new) in zip(before.names, _slopes(before, after), strict=True)
+        for name, (strength, old, new) in zip(names, _slopes(before, after), strict=True)
     ]
     shift = after.X.mean(axis=0) - before.X.mean(axis=0)
     expected, seen = float(before.y.mean() + shift @ before.coefficients()), float(after.y.mean())
@@ -65,14 +67,19 @@ def _regression(before: Linear, after: Linear, target: str) -> list[Clause]:
         + _sigma(after) ** 2 / len(after)
         + shift @ _covariance(before) @ shift
     )
-    words = f"For the same drivers, the mean of {target} {_moved(expected, seen)}."
+    conditions = "drivers" if family == "regression" else "season"
+    words = f"For the same {conditions}, the mean of {target} {_moved(expected, seen)}."
     return [*clauses, (abs(seen - expected) / error, words)]
 
 
 def _effect(name: str, target: str, old: float, new: float) -> str:
-    if name == SHAPE_COLUMN:  # it has no unit that the user knows
+    if name == GROWTH:
+        return f"The trend of {target} {_moved(old, new)} per row."
+    if name == SHAPE:  # it has no unit that the user knows
         moved = _moved(100 * old, 100 * new).replace(" to ", "% to ")
         return f"The swings of {target} with {name} {moved}% of the baseline's."
+    if name.startswith(OTHER_SHAPE):
+        return f"The curves or schedules that {target} follows took another form."
     return f"The effect of {name} on {target} {_moved(old, new)} per unit."
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from shiftwatch.detectors.observations import row_text
+from shiftwatch.detectors.observations import range_text, row_text
 
 if TYPE_CHECKING:
     from shiftwatch.detectors.sequential.results import Alarm
@@ -33,10 +33,7 @@ def what(alarm: Alarm) -> str:
 def when(alarm: Alarm) -> str:
     verb, news = ("began", "alarm") if alarm.undoes is None else ("returned", "all-clear")
     began = f"It {verb} around {row_text(alarm.change_row, alarm.change_time)}"
-    if len(alarm.confidence_set) > 1:
-        first = row_text(alarm.confidence_set[0], alarm.earliest_time)
-        last = row_text(alarm.confidence_set[-1], alarm.latest_time)
-        began += f", with 95% confidence between {first} and {last}"
+    began += range_text(alarm.confidence_set, alarm.earliest_time, alarm.latest_time, 0.95)
     return f"{began}. The {news} came at {row_text(alarm.row, alarm.time)}."
 
 

@@ -19,10 +19,11 @@ from shiftwatch.detectors.sequential.results import Findings, Trace
 from shiftwatch.reports import markdown
 from shiftwatch.reports.analysis import LookBack
 from shiftwatch.reports.figures import stacked
+from shiftwatch.reports.look_back_verdicts import segmentation_verdict
 from shiftwatch.reports.monitor_plots import MonitorPlots
+from shiftwatch.reports.monitor_verdicts import analysis_verdict
 from shiftwatch.reports.pages import analysis_page, segmentation_page
 from shiftwatch.reports.thinning import extremes
-from shiftwatch.reports.verdicts import analysis_verdict, segmentation_verdict
 from support.cli import cli
 from support.plant import AWKWARD_NAMES, analysed, readings, saved, sites
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.retrospective.families.moments import residual_moments
+from shiftwatch.detectors.retrospective.families.moments import residual_squares
 from shiftwatch.detectors.retrospective.results import Density
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 
@@ -45,12 +45,11 @@ class Family(ABC):
 
     name: ClassVar[str]
     grid: ClassVar[int] = 64  # how many splits a resampled test tries
-    scans_pieces: ClassVar[bool] = False
 
     @classmethod
     def of(cls, rows: Observations) -> Self:
         X, names = cls.columns(rows)
-        return cls(rows.y, X, names, _resolution(rows.y))
+        return cls(rows.y, X, names, resolution_of(rows.y))
 
     @classmethod
     def columns(cls, rows: Observations) -> tuple[Floats, tuple[str, ...]]:
@@ -93,6 +92,10 @@ class Family(ABC):
     def gains(self, contrasts: Contrasts) -> Floats:
         return self.gains_of(self.standardised[None], contrasts)[0]
 
+    def tested_gains(self, contrasts: Contrasts) -> Floats:
+        """The gains as a test compares them with `null_gains`."""
+        return self.gains(contrasts)
+
     def is_material(self, contrasts: Contrasts) -> Bools:
         if not self.least_effect:
             return np.ones(len(contrasts), bool)
@@ -106,15 +109,24 @@ class Family(ABC):
 
     def effects(self, contrasts: Contrasts) -> Floats:
         """The sum of squares that each contrast explains, by its two means and its two spreads."""
-        squares = residual_moments(self.design, self.standardised[None], contrasts)[0, :, 0]
+        squares = residual_squares(self.design, self.standardised[None], contrasts)[:, 0]
         inside, outside, whole = contrasts.sizes
         apart = np.sqrt(squares[0] / inside) - np.sqrt(squares[1] / outside)
         explained = squares[2] - squares[0] - squares[1] + inside * outside / whole * apart**2
         return explained * self.scale**2
 
-    @cached_property
+    @property
     def steps(self) -> Ints:
-        """Splits at which the gain may peak too sharply for a grid to notice."""
+        """The changes that are plain without a scan."""
+        return np.empty(0, np.int64)
+
+    @property
+    def p_value_of_steps(self) -> float:
+        return 1.0
+
+    @property
+    def doubtful_steps(self) -> Ints:
+        """Steps that would account for the stretch about as well as a wander does."""
         return np.empty(0, np.int64)
 
     @property
@@ -135,10 +147,7 @@ class Family(ABC):
         centred = self.X - self.X.mean(axis=0)
         centred = centred[:, varies(self.X)]
         centred /= np.sqrt(np.mean(centred**2, axis=0))
-        variances, axes = np.linalg.eigh(centred.T @ centred / len(self))
-        kept = variances > LEAST_VARIANCE
-        rotation = axes[:, kept] / np.sqrt(variances[kept])
-        return np.column_stack([np.ones(len(self)), centred @ rotation])
+        return np.column_stack([np.ones(len(self)), orthogonal(centred)])
 
     def residuals_of(self, samples: Floats) -> Floats:
         centred = samples - samples.mean(axis=-1, keepdims=True)
@@ -177,12 +186,19 @@ class Family(ABC):
         return max((self.resolution / self.scale) ** 2 / 12, LEAST_VARIANCE)
 
 
+def orthogonal(columns: Floats) -> Floats:
+    """Columns of mean square 1 with the same span, for `columns` of about that size."""
+    variances, axes = np.linalg.eigh(columns.T @ columns / len(columns))
+    kept = variances > LEAST_VARIANCE
+    return columns @ (axes[:, kept] / np.sqrt(variances[kept]))
+
+
 def varies(X: Floats) -> Bools:
     """Which columns differ by more than rounding."""
     return np.ptp(X, axis=0) > 1e-14 * np.abs(X).max(axis=0)
 
 
-def _resolution(y: Floats) -> float:
+def resolution_of(y: Floats) -> float:
     steps = np.diff(np.unique(y))
     size = float(np.abs(y).max())
     steps = steps[steps > 1e-14 * size]

@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.families.base import DENSITY_POINTS, Family, Fit, varies
-from shiftwatch.detectors.retrospective.families.moments import IN_ORDER, residual_moments
+from shiftwatch.detectors.retrospective.families.moments import IN_ORDER, residual_squares
 from shiftwatch.detectors.retrospective.noise import redraw
 from shiftwatch.detectors.retrospective.results import Density
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
@@ -46,8 +46,11 @@ class Linear(Family):
         coef[used] = np.linalg.lstsq(X / spread, self.y - self.y.mean(), rcond=1e-6)[0] / spread
         return coef
 
-    def gains_of(self, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER) -> Floats:
-        squares = residual_moments(self.design, samples, contrasts, order)[0]
+    def gains_of(self, samples: Floats, contrasts: Contrasts) -> Floats:
+        return self._gains_in(IN_ORDER, samples, contrasts)
+
+    def _gains_in(self, order: Ints, samples: Floats, contrasts: Contrasts) -> Floats:
+        squares = residual_squares(self.design, samples, contrasts, order)
         cost = normal_cost(squares, contrasts.sizes[:, None], self.least_variance)
         return cost[2] - cost[0] - cost[1]
 
@@ -55,7 +58,7 @@ class Linear(Family):
         if not self.exchangeable_columns:
             return super().null_gains(contrasts, count, rng)
         order = self.shuffles(count, rng)
-        return self.gains_of(self.standardised[order], contrasts, order)
+        return self._gains_in(order, self.standardised[order], contrasts)
 
     def shuffles(self, count: int, rng: np.random.Generator) -> Ints:
         return rng.permuted(np.tile(np.arange(len(self)), (count, 1)), axis=1)

@@ -11,27 +11,26 @@ ROUNDING = 1e-13  # what running sums lose, for each standardised row
 BLOCK = 128  # contrasts solved side by side, in vector instructions
 
 
-def residual_moments(
-    design: Floats, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER, lag: bool = False
+def residual_squares(
+    design: Floats, samples: Floats, contrasts: Contrasts, order: Ints = IN_ORDER
 ) -> Floats:
-    """Sums of products of residuals, indexed [moment, side, sample, contrast].
+    """Residual sums of squares, indexed [side, sample, contrast].
 
     Each side (inside, outside, whole) is regressed on `design`, whose rows each sample takes in
-    its own `order`. The first moment is the residual sum of squares. With `lag`, the sample's
-    previous value is regressed likewise, and its cross-product and its square follow.
+    its own `order`.
     """
     knots, edges = contrasts.knots
-    width = design.shape[1] + 1 + lag
+    width = design.shape[1] + 1
     entries = width * (width + 1) // 2  # of a lower triangle, stored row after row
     running, grams = np.zeros((entries, len(knots))), np.zeros((entries + 2, 3 * BLOCK))
-    moments = np.empty((len(samples), 3 if lag else 1, 3, len(contrasts)))
+    squares = np.empty((len(samples), 3, len(contrasts)))
     design, samples = np.ascontiguousarray(design), np.ascontiguousarray(samples)
     row, totals = np.empty(width), np.empty(entries)
     for sample, values in enumerate(samples):
         rows = order[sample] if len(order) else IN_ORDER.ravel()
         _accumulate(design, rows, values, knots, row, totals, running)
-        _solve(running, edges, width, ROUNDING * len(design), grams, moments[sample])
-    return moments.transpose(1, 2, 0, 3)
+        _solve(running, edges, width, ROUNDING * len(design), grams, squares[sample])
+    return squares.transpose(1, 0, 2)
 
 
 @vector_kernel
@@ -53,7 +52,6 @@ def _accumulate(
             source = rows[i] if len(rows) else i
             for j in range(columns):
                 row[j] = design[source, j]
-            row[columns] = values[abs(i - 1)]  # the first row has no past: use the second
             row[width - 1] = values[i]
             entry = 0
             for j in range(width):
@@ -66,9 +64,9 @@ def _accumulate(
 
 @vector_kernel
 def _solve(
-    running: Floats, edges: Ints, width: int, tiny: float, grams: Floats, moments: Floats
+    running: Floats, edges: Ints, width: int, tiny: float, grams: Floats, squares: Floats
 ) -> None:
-    entries, lag = len(running), len(moments) > 1
+    entries = len(running)
     for first in range(0, edges.shape[1], BLOCK):
         count = min(BLOCK, edges.shape[1] - first)
         a, s = edges[0, first:], edges[1, first:]
@@ -79,21 +77,18 @@ def _solve(
                 inside = sums[np.uint64(e[c])] - sums[np.uint64(s[c])]
                 whole = sums[np.uint64(b[c])] - sums[np.uint64(a[c])]
                 gram[c], gram[BLOCK + c], gram[2 * BLOCK + c] = inside, whole - inside, whole
-        _eliminate(grams, width, width - 1 - lag, tiny)
-        for moment in range(len(moments)):
-            gram = grams[entries - 1 - (moment if moment < 2 else width)]
-            floor = -np.inf if moment == 1 else 0.0
-            for side in range(3):
-                found = moments[moment, side, first:]
-                for c in range(count):
-                    found[c] = max(gram[np.uint64(side * BLOCK + c)], floor)
+        _eliminate(grams, width, tiny)
+        for side in range(3):
+            found = squares[side, first:]
+            for c in range(count):
+                found[c] = max(grams[entries - 1, np.uint64(side * BLOCK + c)], 0.0)
 
 
 @vector_kernel
-def _eliminate(grams: Floats, width: int, pivots: int, tiny: float) -> None:
+def _eliminate(grams: Floats, width: int, tiny: float) -> None:
     """Sweep the design's columns out of each side, skipping those that add nothing there."""
     inverse, factor = grams[-1], grams[-2]
-    for pivot in range(pivots):
+    for pivot in range(width - 1):
         diagonal = grams[pivot * (pivot + 3) // 2]
         for c in range(3 * BLOCK):
             inverse[c] = 1 / diagonal[c] if diagonal[c] > tiny else 0.0

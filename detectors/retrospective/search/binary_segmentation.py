@@ -13,9 +13,15 @@ from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.search.profile import LOSING_SCORE, Profile, first_best
 from shiftwatch.detectors.retrospective.search.resampling import Resampler
-from shiftwatch.detectors.retrospective.search.significance import NO_EVIDENCE, Evidence, weigh
+from shiftwatch.detectors.retrospective.search.significance import (
+    NO_EVIDENCE,
+    Evidence,
+    counting,
+    weigh,
+)
 
 MOST_PASSES = 5
+NEAR_MISS = 2.0  # times alpha
 KEPT_STRETCHES = 4
 
 
@@ -33,6 +39,7 @@ class Search:
     _stretches: dict[tuple[int, int], Family] = field(default_factory=dict)
     _evidence: dict[tuple[int, int], Evidence] = field(default_factory=dict)
     _profiles: dict[tuple[int, int], Profile] = field(default_factory=dict)
+    _moves: dict[tuple[int, int, int], int] = field(default_factory=dict)
 
     @property
     def least(self) -> int:
@@ -50,6 +57,20 @@ class Search:
             del cuts[int(np.argmax(p_values))]
             cuts = self._refine(cuts)
         return {}
+
+    def candidates(self) -> list[int]:
+        """Where a change is neither shown nor ruled out."""
+        found = [
+            start + step
+            for start, stop in self.segments()
+            if stop - start >= 2 * self.least
+            for stretch in [self.stretch(start, stop)]
+            for step in counting(stretch, stretch.doubtful_steps, self.least)
+        ]
+        n, limit = len(self.series), NEAR_MISS * self.options.alpha
+        if found or self.cuts or self.p_value(0, n) > limit or self.evidence(0, n) is NO_EVIDENCE:
+            return found
+        return self._new_cuts(0, n)
 
     def neighbours(self, cuts: list[int]) -> list[tuple[int, int, int]]:
         """Each cut between the edges on its two sides."""
@@ -109,10 +130,15 @@ class Search:
             start, stop = waiting.pop()
             p_value = self.p_value(start, stop)
             if p_value <= self.options.alpha:
-                new = self._place(*(start + edge for edge in self.evidence(start, stop).edges))
+                new = self._new_cuts(start, stop)
                 cuts.update(dict.fromkeys(new, p_value))
                 waiting += zip([start, *new], [*new, stop], strict=True)
         return cuts
+
+    def _new_cuts(self, start: int, stop: int) -> list[int]:
+        found = self.evidence(start, stop)
+        plain = [start + step for step in found.steps]
+        return plain or self._place(*(start + edge for edge in found.edges))
 
     def _place(self, start: int, first: int, last: int, stop: int) -> list[int]:
         """The exact cuts for a contrast from the coarse scan."""
@@ -132,6 +158,8 @@ class Search:
         if not counts.any():
             return cut
         scores = np.where(counts, profile.scores(self.options.criterion), LOSING_SCORE)
+        if cut - start in self.stretch(start, stop).steps:  # a wild shock must not draw it away
+            scores[~profile.peak_at(cut - start)] = LOSING_SCORE
         return start + int(profile.splits[first_best(scores)])
 
     def _refine(self, cuts: list[int]) -> list[int]:
@@ -140,7 +168,10 @@ class Search:
         for _ in range(MOST_PASSES):
             before = edges.copy()
             for i in range(1, len(edges) - 1):
-                edges[i] = self._locate(*edges[i - 1 : i + 2])
+                around = edges[i - 1], edges[i], edges[i + 1]
+                if around not in self._moves:
+                    self._moves[around] = self._locate(*around)
+                edges[i] = self._moves[around]
             if edges == before:
                 break
         return edges[1:-1]

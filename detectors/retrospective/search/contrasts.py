@@ -9,8 +9,6 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 
-PIECE_SPLITS = 8
-
 
 @dataclass(frozen=True, eq=False)
 class Contrasts:
@@ -82,11 +80,10 @@ def spaced(first: int, last: int, count: int) -> Ints:
     return first + np.rint(np.arange(count) * ((last - first) / max(count - 1, 1))).astype(np.int64)
 
 
-def scan(length: int, least: int, grid: int, pieces: bool, steps: Ints) -> Contrasts:
-    """Splits of a stretch, windows within it and, if asked, splits of its shorter pieces.
+def scan(length: int, least: int, grid: int) -> Contrasts:
+    """Splits of a stretch, and windows within it.
 
-    Windows find a short segment between two long ones. Pieces find one change among so many
-    that together they would pass for dependent noise. Each of the `steps` is tried exactly.
+    Windows find a short segment between two long ones.
     """
     shortest = max(least, min(length // 256, 50))
     widths = shortest * 2 ** np.arange(int(np.log2(length / shortest)))
@@ -95,12 +92,4 @@ def scan(length: int, least: int, grid: int, pieces: bool, steps: Ints) -> Contr
     for width in widths[widths <= length - 2 * least]:
         starts = spaced(least, length - least - width, 3 * length // width)
         parts.append(Contrasts.of(0, starts, starts + width, length))
-    for width in widths[(widths >= 4 * shortest) & pieces]:
-        starts = spaced(0, length - width, 2 * length // width)[:, None]
-        margin = max(least, width // PIECE_SPLITS)
-        at = starts + spaced(margin, width - margin, PIECE_SPLITS - 1)
-        parts.append(Contrasts.of(starts, at, starts + width, starts + width))
-    for first, last in ((0, length), (np.append(0, steps)[:-1], np.append(steps, length)[1:])):
-        edges = Contrasts.of(first, steps, last, last).edges
-        parts.append(Contrasts(edges[(steps - first >= least) & (last - steps >= least)]))
     return Contrasts(np.concatenate([part.edges for part in parts]))

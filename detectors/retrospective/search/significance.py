@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts, scan
@@ -25,6 +25,7 @@ class Evidence:
     p_value: float  # of the best contrast that is large enough to count
     p_value_of_any: float  # of the best contrast of any size
     edges: tuple[int, ...]  # of the former
+    steps: tuple[int, ...] = ()  # or else the plain steps, which need no scan
 
 
 NO_EVIDENCE = Evidence(1.0, 1.0, ())
@@ -43,9 +44,11 @@ def weigh(
     n = len(stretch)
     if n < 2 * least or stretch.is_exact:
         return NO_EVIDENCE
-    contrasts = scan(n, least, stretch.grid, stretch.scans_pieces, stretch.steps)
+    if steps := counting(stretch, stretch.steps, least):
+        return Evidence(stretch.p_value_of_steps, stretch.p_value_of_steps, (), steps)
+    contrasts = scan(n, least, stretch.grid)
     prices = contrasts.prices(n, options.criterion)
-    scores = stretch.gains(contrasts) - prices
+    scores = stretch.tested_gains(contrasts) - prices
     counted = np.where(stretch.is_material(contrasts), scores, LOSING_SCORE)
     best = int(first_best(counted))
     draw, null = partial(_null_scores, stretch, contrasts, prices), np.empty(0)
@@ -55,6 +58,20 @@ def weigh(
         null = np.append(null, resampler.run(draw, wave, n, (*key, len(null))))
     edges = tuple(contrasts.edges[best].tolist())
     return Evidence(p_value(counted[best], null), p_value(scores.max(), null), edges)
+
+
+def counting(stretch: Family, steps: Ints, least: int) -> tuple[int, ...]:
+    """The steps that leave each segment its `least` rows, and are large enough to count."""
+    n, edges = len(stretch), [0]
+    for step in steps.tolist():
+        if edges[-1] + least <= step <= n - least:
+            edges.append(step)
+    if len(edges) == 1:
+        return ()
+    at, ends = np.array(edges[1:]), np.array([*edges[2:], n])
+    return tuple(
+        at[stretch.is_material(Contrasts.of(np.array(edges[:-1]), at, ends, ends))].tolist()
+    )
 
 
 def _null_scores(

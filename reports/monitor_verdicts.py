@@ -1,32 +1,20 @@
-"""The finding in plain words, the same in the terminal, on a page and in the Prefect UI."""
+"""What monitoring found, in plain words."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
 
-from shiftwatch.detectors.observations import Observations, row_text
-from shiftwatch.detectors.retrospective.results import Change, Segmentation
+from shiftwatch.detectors.observations import row_text
+from shiftwatch.detectors.retrospective.changes import Episode
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.promise import chance, how_sure, stretch
 from shiftwatch.detectors.sequential.results import Alarm, standing
 from shiftwatch.reports.alarms import began, excess_text, other_changes, together
 from shiftwatch.reports.analysis import Analysis
-from shiftwatch.reports.wording import counted, moment, series_of
-
-Fact = tuple[str, str]  # a label, and a sentence or two
-Tone = Literal["alarm", "calm", "unsure"]
+from shiftwatch.reports.look_back_verdicts import dates_of, undecided
+from shiftwatch.reports.verdict import NEXT_STEP, NOTHING_TO_DO, Fact, Verdict, what_and_when
+from shiftwatch.reports.wording import counted
 
 _ALMOST_AN_ALARM = 0.8
-_NOTHING_TO_DO = "Nothing. A change that is very small or very recent may not show yet."
-_NEXT_STEP = "If it was intended, take it as the new normal; if not, put it right."
-
-
-@dataclass(frozen=True)
-class Verdict:
-    tone: Tone
-    headline: str
-    facts: tuple[Fact, ...]
 
 
 def analysis_verdict(analysis: Analysis) -> Verdict:
@@ -39,20 +27,6 @@ def analysis_verdict(analysis: Analysis) -> Verdict:
         ("What to do", "Wait for more rows, or choose a shorter history."),
     )
     return Verdict("unsure", f"Nothing of {analysis.rows.target} has been monitored yet", facts)
-
-
-def segmentation_verdict(result: Segmentation) -> Verdict:
-    if not result.changes:
-        return _unsegmented(result)
-    first, *others = result.changes
-    dates = [moment(change.row, change.time) for change in result.changes]
-    facts = (
-        *_what_and_when(first, "First change" if others else "What"),
-        *([("Later", f"Around {series_of(dates[1:])}.")] if others else []),
-        ("How sure", _segmentation_promise(result)),
-        ("What to do", f"Find out what happened around {series_of(dates, 2)}. {_NEXT_STEP}"),
-    )
-    return Verdict("alarm", _changed(result.series.target, dates), facts)
 
 
 def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> str:
@@ -79,26 +53,19 @@ def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> st
     return promise
 
 
-def span(rows: Observations) -> str:
-    """Such as "from 2013-03-01 to 2015-02-28"."""
-    first, last = (moment(rows.rows[end], rows.time_at(end)) for end in (0, -1))
-    return f"from {first} to {last}"
-
-
 def _alarmed(analysis: Analysis) -> Verdict:
     """Leads with what is wrong now."""
     alarms, target = analysis.findings.alarms, analysis.rows.target
     if not (wrong := standing(alarms)):
         return _recovered(analysis)
     leading, others = wrong[-1], other_changes(alarms, wrong[-1])
-    facts = [*_what_and_when(leading, "Now" if others else "What")]
+    facts = [*what_and_when(leading, "Now" if others else "What")]
     if excess := excess_text(leading):
         facts.append(("So far", excess))
-    if later_reading := analysis.in_hindsight(leading):
-        facts.append(("In hindsight", later_reading.what()))
+    facts += _in_hindsight(analysis, leading)
     if others:
         facts.append(("Other changes", f"{others} {together(wrong)}".strip()))
-    facts.append(("How sure", _monitor_promise(analysis, leading)))
+    facts += [*_without_alarm(analysis), ("How sure", _monitor_promise(analysis, leading))]
     if analysis.unmonitored_tail and not analysis.advice and analysis.sequel != "continue":
         why = "too few yet to learn the new normal"
         why = "after_alarm is wait" if analysis.sequel == "wait" else why
@@ -117,11 +84,13 @@ def _recovered(analysis: Analysis) -> Verdict:
     alarms = analysis.findings.alarms
     back = alarms[-1]
     ended = next((alarm for alarm in alarms if alarm.row == back.undoes), alarms[0])
-    facts = [("Now", f"Nothing is wrong. {back.when()}"), *_what_and_when(ended, "Before")]
+    facts = [("Now", f"Nothing is wrong. {back.when()}"), *what_and_when(ended, "Before")]
     if excess := excess_text(ended):
         facts.append(("In all", excess))
+    facts += _in_hindsight(analysis, ended)
     if others := other_changes(alarms, ended):
         facts.append(("Other changes", others))
+    facts += _without_alarm(analysis)
     advice = f"Find out what happened from {began(ended)} to {began(back)}, if you do not know."
     facts += [("How sure", _monitor_promise(analysis, ended)), ("What to do", advice)]
     headline = f"{analysis.rows.target} changed around {began(ended)}, and is back to normal"
@@ -132,38 +101,43 @@ def _quiet(analysis: Analysis) -> Verdict:
     rows = analysis.rows
     checked = f"{counted(analysis.monitored, 'row')} after the history, up to "
     checked += f"{row_text(int(rows.rows[-1]), rows.time_at(-1))}, raised no alarm."
-    changes = analysis.segmentation.changes if analysis.segmentation else ()
-    if changes:
-        dates = series_of([moment(change.row, change.time) for change in changes], 2)
-        advice = f"Find out what happened around {dates}."
-        if changes[0].position < analysis.findings.baselines[0].length:
+    if (look := analysis.segmentation) and (events := look.events):
+        advice = f"Find out what happened around {dates_of(events, 2)}."
+        lasting = [event for event in events if not isinstance(event, Episode)]
+        history = analysis.findings.baselines[0]
+        if lasting and lasting[0].row in rows.rows[: history.length]:
             advice += " The history holds a change, so choose a stable one: try --history auto."
         facts = (
             ("Checked", checked),
-            *_what_and_when(changes[0], "Looking back"),
+            *what_and_when((lasting or events)[0], "Looking back"),
             ("What to do", advice),
         )
-        headline = f"No alarm, but a look back finds that {rows.target} changed"
+        finding = "changed" if lasting else "had an episode"
+        headline = f"No alarm, but a look back finds that {rows.target} {finding}"
         return Verdict("unsure", headline, facts)
     sure = ("How sure", _monitor_promise(analysis))
     if analysis.closeness >= _ALMOST_AN_ALARM:
         near = f"The last row is {analysis.closeness:.0%} of the way to an alarm. Check again soon."
         headline = f"No alarm for {rows.target} yet, but one is close"
         return Verdict("unsure", headline, (("Checked", checked), sure, ("What to do", near)))
-    facts_of_calm = (("Checked", checked), sure, ("What to do", _NOTHING_TO_DO))
+    if look and look.candidates:
+        headline = f"No alarm, but a look back cannot tell whether {rows.target} changed"
+        return Verdict("unsure", headline, (("Checked", checked), sure, *undecided(look)))
+    facts_of_calm = (("Checked", checked), sure, ("What to do", NOTHING_TO_DO))
     return Verdict("calm", f"No change found in {rows.target}", facts_of_calm)
 
 
-def _changed(target: str, dates: list[str]) -> str:
-    if len(dates) == 1:
-        return f"{target} changed around {dates[0]}"
-    if len(dates) == 2:
-        return f"{target} changed twice, around {dates[0]} and {dates[1]}"
-    return f"{target} changed {len(dates):,} times, from {dates[0]} to {dates[-1]}"
+def _in_hindsight(analysis: Analysis, alarm: Alarm) -> list[Fact]:
+    if (change := analysis.hindsight.get(alarm.row)) is None:
+        return []
+    moved = f" {change.when()}" * (change.row != alarm.change_row)
+    return [("In hindsight", f"{change.what()}{moved}")]
 
 
-def _what_and_when(change: Alarm | Change, label: str) -> tuple[Fact, Fact]:
-    return (label, change.what()), ("When", change.when())
+def _without_alarm(analysis: Analysis) -> list[Fact]:
+    if not (events := analysis.unalarmed):
+        return []
+    return [("With no alarm", f"A look back also finds a change around {dates_of(events)}.")]
 
 
 def _advice(alarm: Alarm) -> str:
@@ -173,7 +147,7 @@ def _advice(alarm: Alarm) -> str:
         subject = f"how {alarm.target} responds to {alarm.variables[0]}, or how either is measured,"
     else:
         subject = f"{alarm.target}, or the way it is measured,"
-    return f"Find out what changed {subject} around {began(alarm)}. {_NEXT_STEP}"
+    return f"Find out what changed {subject} around {began(alarm)}. {NEXT_STEP}"
 
 
 def _monitor_promise(analysis: Analysis, alarm: Alarm | None = None) -> str:
@@ -201,35 +175,3 @@ def _unsupported(analyses: Sequence[Analysis]) -> str:
     return f" That does not hold for {count:,} of them, whose histories fail the check." * bool(
         count
     )
-
-
-def _segmentation_promise(result: Segmentation) -> str:
-    if result.options.calibration == "published":
-        return "The published chi-square rule often finds changes in stable series."
-    alpha = chance(result.options.alpha)
-    return f"With no real change, the chance of finding any in the series is about {alpha}."
-
-
-def _unsegmented(result: Segmentation) -> Verdict:
-    p_value, alpha, target = result.p_value, result.options.alpha, result.series.target
-
-    def verdict(tone: Tone, headline: str, evidence: str, advice: str) -> Verdict:
-        checked = f"{counted(len(result.series), 'row')}, {span(result.series)}."
-        facts = (("Checked", checked), ("How sure", evidence), ("What to do", advice))
-        return Verdict(tone, f"{headline} in {target}", facts)
-
-    if p_value is None:
-        return verdict(
-            "unsure", "No change found", "These rows allow no test.", "See the warnings."
-        )
-    if p_value <= alpha:
-        evidence = "The series is not perfectly stable, but no change reaches the minimum effect."
-        advice = "Nothing, unless small changes matter: --min-effect 0 shows them."
-        return verdict("calm", "No sizeable change found", evidence, advice)
-    evidence = (
-        f"Chance alone gives as strong a sign of change in {chance(p_value)} of stable series."
-    )
-    if p_value <= 2 * alpha:
-        advice = "It is a near miss. Look at the plot, and check again with more rows."
-        return verdict("unsure", "No clear change", evidence, advice)
-    return verdict("calm", "No change found", evidence, _NOTHING_TO_DO)

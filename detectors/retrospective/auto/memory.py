@@ -1,0 +1,125 @@
+"""The kinds of noise that a step must outdo: a short-lived noise on top of a slow wander.
+
+A memory is three numbers. Each row keeps `inertia` of the row before, and adds something new. Of
+what is new, a wander has the `share`, and the correlation `carry` with its own row before. The rest
+is independent. Kalman's filter turns such noise into independent shocks.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.retrospective.noise import Autoregression, partial_correlations
+
+MEMORIES = 5  # a series is at least this many times as long as the memory of its noise
+INERTIAS = (0.0, 0.25, 0.45, 0.6, 0.75)
+ALTERNATING = (-0.3, -0.6)
+FIRST_CARRY = 0.3
+LIKELY = 6.0  # a memory that costs less than this more than the best
+MOST_CARRIES = 8
+CARRY_RATIO = 0.6  # the usual logarithm of the ratio between two lengths of memory
+
+
+def most_correlation(rows: int) -> float:
+    """Of noise with the row before. Anything slower cannot be told from a change."""
+    return math.exp(-MEMORIES / rows)
+
+
+@lru_cache(maxsize=32)
+def memories_for(rows: int, inertia: float) -> Floats:
+    """Wanders up to the slowest that so many rows allow, each from faint to all that is new."""
+    first, last = -math.log(1 - FIRST_CARRY), -math.log(1 - most_correlation(rows))
+    count = min(MOST_CARRIES, round(last / CARRY_RATIO))
+    power = math.log(last / first) / math.log(count) if count > 1 else 1.0
+    carries = (1 - np.exp(-first * np.arange(count + 1) ** power)).tolist()
+    found = [(0.0, carry, 1.0) for carry in (*carries, *ALTERNATING)] + [(inertia, 0.0, 1.0)]
+    for k, carry in enumerate(carries):
+        for kept in carries[:k]:  # the part of its forecast that the filter keeps, row by row
+            wander = (carry - kept) * (1 - carry * kept) / (1 - carry**2)
+            found.append((inertia, carry, wander / (wander + kept)))
+    most = most_correlation(rows) + 1e-12
+    return np.array([one for one in dict.fromkeys(found) if correlation(*one) <= most])
+
+
+def correlation(inertia: float, carry: float, share: float) -> float:
+    """Of such noise with its row before."""
+    wander = share * carry / (1 - inertia * carry)
+    return (inertia + wander * (1 + inertia**2)) / (1 + 2 * inertia * wander)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A model to draw from: a memory, and what dependence that leaves, such as a season's."""
+
+    memories: Floats
+    chances: Floats  # the best memory alone would often be too short
+    rest: Autoregression
+    shocks: Floats
+
+    @classmethod
+    def of(cls, runs: list[Floats], memories: Floats, costs: Floats, rows: int) -> Self:
+        """For `runs` of noise in a series of so many `rows`. The best memory costs 0."""
+        left = np.concatenate([whiten(run, memories[costs.round(6).argmin()]) for run in runs])
+        left -= left.mean()
+        rest = Autoregression.of(partial_correlations(left))
+        memories, chances = memories[costs < LIKELY], np.exp(-costs[costs < LIKELY] / 2)
+        for memory in memories if rest.weights[-1].sum() > 0 else ():
+            while memory[1] > FIRST_CARRY and _joint_correlation(memory, rest) > most_correlation(
+                rows
+            ):
+                memory[1] **= 1.2
+        shocks = rest.whiten(left)
+        return cls(memories, chances / chances.sum(), rest, shocks - shocks.mean())
+
+    def colour(self, shocks: Floats, rng: np.random.Generator) -> Floats:
+        """A series for each row of `shocks`."""
+        series = self.rest.colour(shocks)
+        drawn = rng.choice(len(self.chances), len(series), p=self.chances)
+        for k in np.unique(drawn):
+            series[drawn == k] = colour(series[drawn == k], self.memories[k])
+        return series
+
+
+def _joint_correlation(memory: Floats, rest: Autoregression) -> float:
+    """With the row before, from the spectrum."""
+    inertia, carry, share = memory
+    angles = np.geomspace(0.01 * (1 - carry), np.pi, 200)
+    turns = np.exp(1j * angles)
+    power = 1 - share + share * (1 - carry**2) / np.abs(1 - carry * turns) ** 2
+    power /= np.abs((1 - inertia * turns) * np.polyval([*-rest.weights[-1][::-1], 1], turns)) ** 2
+    return float(np.trapezoid(power * turns.real, angles) / np.trapezoid(power, angles))
+
+
+def whiten(series: Floats, memory: Floats) -> Floats:
+    shocks = series[:, None].copy()
+    _filter(shocks, memory, False)
+    return shocks[:, 0]
+
+
+def colour(shocks: Floats, memory: Floats) -> Floats:
+    """Series with this memory, one for each row of `shocks`."""
+    series = np.array(shocks.T, order="C")
+    _filter(series, memory, True)
+    return np.ascontiguousarray(series.T)
+
+
+@kernel
+def _filter(table: Floats, memory: Floats, is_reversed: bool) -> None:
+    """The first row stands for the one before it, too."""
+    inertia, carry, share = memory[0], memory[1], memory[2]
+    doubt, forecasts, before = share, np.zeros(table.shape[1]), np.zeros(table.shape[1])
+    for t in range(len(table)):
+        size = math.sqrt(doubt + 1 - share)
+        gain, own = carry * doubt / size**2, 1.0 if t else 1 - inertia
+        for j in range(len(forecasts)):
+            expected, given = forecasts[j] + inertia * before[j], table[t, j]
+            error = given * size if is_reversed else own * given - expected
+            before[j] = (expected + error) / own
+            table[t, j] = before[j] if is_reversed else error / size
+            forecasts[j] = carry * forecasts[j] + gain * error
+        doubt = carry * (carry - gain) * doubt + share * (1 - carry**2)
