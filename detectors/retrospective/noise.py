@@ -14,7 +14,6 @@ from shiftwatch.detectors.retrospective.results import Portmanteau
 
 MEDIAN_WIDTH = 7  # a run of four rows or more is not a spike
 SPIKE = 3.0  # in robust standard deviations
-SPELL = 25  # rows
 MOST_LAGS = 60
 PORTMANTEAU_LAGS = 20
 BLUR = 0.3
@@ -35,21 +34,6 @@ def spike_limit(distances: Floats) -> float:
     """The distance from the centre beyond which a value is out of the ordinary."""
     rank = int(0.8 * len(distances))
     return float(SPIKE * np.partition(distances, rank)[rank] / special.ndtri(0.9))
-
-
-def clustering(sizes: Floats) -> float:
-    """By what factor calm and wild spells make sums of `sizes` vary more; at least 1.
-
-    It compares neighbouring spells, so that a few lasting changes add little.
-    """
-    n = len(sizes)
-    spell = min(max(SPELL, n // SPELL), n // 8)
-    if spell < 2:
-        return 1.0
-    running = np.append(0, np.cumsum(sizes))
-    sums = running[spell:] - running[:-spell]
-    slow, fast = np.mean((sums[spell:] - sums[:-spell]) ** 2), np.mean(np.diff(sizes) ** 2)
-    return max(1.0, float(slow / (spell * fast + 1e-9)))
 
 
 def redraw(errors: Floats, fitted: int, count: int, rng: np.random.Generator) -> Floats:

@@ -1,5 +1,7 @@
 """Says in plain words what changed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
@@ -67,18 +69,33 @@ def _regression(before: Linear, after: Linear, target: str, family: str) -> list
         + _sigma(after) ** 2 / len(after)
         + shift @ _covariance(before) @ shift
     )
+    if (
+        max(strength for strength, _ in clauses) < NOTABLE
+        and abs(seen - expected) < NOTABLE * error
+    ):
+        # The rows before are too few or too alike to tell by themselves what was to be expected.
+        jump, error = _common_jump(before, after)
+        expected = seen - jump
     conditions = "drivers" if family == "regression" else "season"
     words = f"For the same {conditions}, the mean of {target} {_moved(expected, seen)}."
     return [*clauses, (abs(seen - expected) / error, words)]
 
 
+def _common_jump(before: Linear, after: Linear) -> tuple[float, float]:
+    """The change of level, and its standard error, if both sides have the same slopes."""
+    is_after = np.repeat([0.0, 1.0], [len(before), len(after)])
+    X = np.column_stack([is_after, np.vstack([before.X, after.X])])
+    both = replace(before, y=np.append(before.y, after.y), X=X)
+    return float(both.coefficients()[0]), float(np.sqrt(_covariance(both)[0, 0]))
+
+
 def _effect(name: str, target: str, old: float, new: float) -> str:
     if name == GROWTH:
         return f"The trend of {target} {_moved(old, new)} per row."
-    if name == SHAPE:  # it has no unit that the user knows
+    if name == SHAPE and min(old, new) >= 0:  # it has no unit that the user knows
         moved = _moved(100 * old, 100 * new).replace(" to ", "% to ")
         return f"The swings of {target} with {name} {moved}% of the baseline's."
-    if name.startswith(OTHER_SHAPE):
+    if name.startswith((SHAPE, OTHER_SHAPE)):
         return f"The curves or schedules that {target} follows took another form."
     return f"The effect of {name} on {target} {_moved(old, new)} per unit."
 

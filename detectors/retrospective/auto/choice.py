@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Ints
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.retrospective.auto.level_costs import NO_STEPS, level_costs
 from shiftwatch.detectors.retrospective.auto.robust import (
@@ -53,32 +54,32 @@ def choose(usual: Usual, alpha: float, search: Callable[[Robust], Search]) -> Ch
         flat = tried(RobustNormal, steady, reason)
         reason = f"{chose} trend segments: sloping lines fit better than flat ones."
         sloping = tried(RobustTrend, steady, reason)
-    is_sloping = len(rows) > 4 and _prefers_trend(
-        flat.series, flat.search, sloping.series, sloping.search
-    )
-    return sloping if is_sloping else flat
+    return sloping if len(rows) > 4 and _prefers_trend(flat, sloping) else flat
 
 
-def _prefers_trend(flat: Robust, levels: Search, sloping: Robust, lines: Search) -> bool:
+def _prefers_trend(flat: Choice, sloping: Choice) -> bool:
     """Lines are searched only if flat segments fall short, so a stable series is tested once."""
-    n = len(flat)
-    one_line = _criterion(sloping, NO_STEPS)
-    steps = (*flat.rivals.steps[:2], flat.steps)
+    n, levels, lines = len(flat.series), flat.search, sloping.search
+    # Both are judged on one target, as each would cut back other spikes.
+    flat_cost, sloping_cost = (
+        partial(_criterion, flat.series.tamed, one.series) for one in (flat, sloping)
+    )
+    one_line, steps = sloping_cost(NO_STEPS), (*flat.series.rivals.steps[:2], flat.series.steps)
     # This spares the search for a long staircase.
-    if all(_criterion(flat, cuts) > one_line + 2 * np.log(n) for cuts in steps) and not lines.cuts:
+    if all(flat_cost(cuts) > one_line + 2 * np.log(n) for cuts in steps) and not lines.cuts:
         return True
-    to_beat = _criterion(flat, levels.cuts)
+    to_beat = flat_cost(levels.cuts)
     if not levels.cuts and one_line >= to_beat:
         profile = lines.profile(0, n)
-        if not len(profile.splits) or _criterion(sloping, [profile.best("mic")]) >= to_beat:
+        if not len(profile.splits) or sloping_cost([profile.best("mic")]) >= to_beat:
             return False
-    return _criterion(sloping, lines.cuts) < to_beat
+    return sloping_cost(lines.cuts) < to_beat
 
 
-def _criterion(series: Robust, cuts: Collection[int] | Ints) -> float:
+def _criterion(y: Floats, series: Robust, cuts: Collection[int] | Ints) -> float:
     """Schwarz's criterion for the segments' means, under the memory that suits their errors."""
-    n = len(series)
-    residuals = np.concatenate([series.part(*part).residuals for part in pairwise([0, *cuts, n])])
+    n, parts = len(y), pairwise([0, *cuts, len(y)])
+    residuals = np.concatenate([series.part(a, b).residuals_of(y[a:b]) for a, b in parts])
     price = (series.dimension - 1) * np.log(n) + LOCATION_PRICE
-    misfit = level_costs(residuals / (series.y.std() or 1.0), series.memories).min()
+    misfit = level_costs(residuals / (y.std() or 1.0), series.memories).min()
     return float(misfit + (len(cuts) + 1) * price)

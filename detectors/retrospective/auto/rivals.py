@@ -7,6 +7,7 @@ wander. So sets of steps are compared whole, each under whichever memory suits i
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,15 +45,24 @@ class Rivals:
 
     @classmethod
     def of(
-        cls, values: Floats, memories: Floats, least_variance: float, tail: float, known: Ints
+        cls,
+        left: Callable[[Ints], Floats],
+        memories: Floats,
+        least_variance: float,
+        tail: float,
+        known: Ints,
     ) -> Rivals:
-        """Steps must win under the series' own `tail`, and under the usual one."""
+        """`left` gives what the drivers leave, if their slopes are fitted beside some steps.
+
+        Steps must win under the series' own `tail`, and under the usual one.
+        """
+        values = left(NO_STEPS)
         n, sets = len(values), [NO_STEPS, known]
         for ranked in (ranked_steps(values), largest_jumps(values)):
             sets += [np.sort(ranked[:count]) for count in _counts(len(ranked))]
         sets = sorted({steps.tobytes(): steps for steps in sets}.values(), key=len)
         tails = sorted({tail, USUAL_TAIL})
-        costs = np.array([level_costs(values, memories, s, tails, least_variance) for s in sets])
+        costs = np.array([level_costs(left(s), memories, s, tails, least_variance) for s in sets])
         costs = (costs - costs[0].min(axis=1, keepdims=True)).max(axis=1)
         counts = np.array([len(steps) for steps in sets])
         places = -2 * (np.log(n) + special.betaln(counts + 1, n - counts))

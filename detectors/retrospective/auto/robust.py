@@ -8,15 +8,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.auto.dependent_fits import DependentFits
 from shiftwatch.detectors.retrospective.auto.memory import LIKELY, Noise
-from shiftwatch.detectors.retrospective.auto.spread import shock_sizes, spread_gains
+from shiftwatch.detectors.retrospective.auto.rivals import CLOSE
+from shiftwatch.detectors.retrospective.auto.spread import clustering, shock_sizes, spread_gains
 from shiftwatch.detectors.retrospective.auto.stepped import Stepped
 from shiftwatch.detectors.retrospective.families.normal import Normal
 from shiftwatch.detectors.retrospective.families.regression import Regression
 from shiftwatch.detectors.retrospective.families.trend import Trend
-from shiftwatch.detectors.retrospective.noise import clustering, redraw
+from shiftwatch.detectors.retrospective.noise import redraw
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts, spaced
 
 RULED_OUT = 25.0  # a memory that costs this much more than the best is left out of a test
@@ -34,10 +35,22 @@ class Robust(Stepped):
     """
 
     @cached_property
+    def steps(self) -> Ints:
+        """A lone step is not plain if a greater jump has been put down to noise."""
+        steps = self.account.steps
+        if len(steps) != 1:
+            return steps
+        lone = np.concatenate([steps, *(one for one in self.rivals.steps if len(one) == 1)])
+        gains = self._mean_gains(self.standardised[None], Contrasts.splits(len(self), lone))[0]
+        return steps if gains[0] > gains.max() - CLOSE else steps[:0]
+
+    @cached_property
     def _memory_costs(self) -> Floats:
         """Beyond the best memory's: with no change, with one, and with the plain steps."""
         n = len(self)
-        splits = Contrasts.splits(n, np.union1d(spaced(1, n - 1, self.grid // 4), self.steps[:1]))
+        splits = Contrasts.splits(
+            n, np.union1d(spaced(1, n - 1, self.grid // 4), self.account.steps[:1])
+        )
         fits = DependentFits(self.design, self.standardised[None], splits)
         squares = np.array([*map(fits.add, self.memories, self.prior)]).T
         costs = np.vstack([self._cost(squares, fits.freedom), self.account.costs])

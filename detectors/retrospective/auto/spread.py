@@ -4,8 +4,10 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
+from shiftwatch.detectors.retrospective.search.profile import first_best
 
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
+SPELL = 25  # rows, and at least the inverse of this as a share of the stretch
 NORMAL_PRECISION = 2 / (np.pi - 2)  # squared mean over variance, of a normal error's size
 
 
@@ -31,6 +33,29 @@ def spread_gains(sizes: Floats, contrasts: Contrasts, inflation: float = 1.0) ->
         for rows, total in zip(contrasts.sizes, (inside, outside, inside + outside), strict=True)
     ]
     return np.maximum(2 * precision * (costs[2] - costs[0] - costs[1]) - SPREAD_PRICE, 0)
+
+
+def clustering(sizes: Floats) -> float:
+    """By what factor calm and wild spells make sums of `sizes` vary more; at least 1.
+
+    Spells outlast those that can be compared, so what the likeliest change leaves counts twice.
+    """
+    n = len(sizes)
+    spell = min(max(SPELL, n // SPELL), n // 8)
+    if spell < 2:
+        return 1.0
+    rows, excess = np.arange(1, n), np.cumsum(sizes - sizes.mean())[:-1]
+    sides = np.split(sizes, [1 + first_best(excess**2 / (rows * (n - rows)))])
+    levelled = np.concatenate([side / side.mean() for side in sides])
+    return max(1.0, _spell_ratio(sizes, spell), _spell_ratio(levelled, spell) ** 2)
+
+
+def _spell_ratio(sizes: Floats, spell: int) -> float:
+    """It compares neighbouring spells, so that a few lasting changes add little."""
+    running = np.append(0, np.cumsum(sizes))
+    sums = running[spell:] - running[:-spell]
+    slow, fast = np.mean((sums[spell:] - sums[:-spell]) ** 2), np.mean(np.diff(sizes) ** 2)
+    return float(slow / (spell * fast + 1e-9))
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

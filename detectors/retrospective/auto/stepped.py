@@ -150,7 +150,19 @@ class Stepped(Linear):
     @cached_property
     def rivals(self) -> Rivals:
         least, known = self.least_variance, self.known.steps
-        return Rivals.of(self.standardised, self.memories, least, self.tail, known)
+        return Rivals.of(self._beside, self.memories, least, self.tail, known)
+
+    def _beside(self, steps: Ints) -> Floats:
+        """The standardised rows with the slopes that suit a level which moves at the `steps`."""
+        if not len(steps) or self.design.shape[1] == 1:
+            return self.standardised
+        level, slopes = self.design[:, :1], self.design[:, 1:]
+        starts = np.append(0, steps)
+        sizes = np.sqrt(np.add.reduceat(level**2, starts))
+        shared = np.add.reduceat(level * slopes, starts) / sizes
+        pulls = np.add.reduceat(level[:, 0] * self.standardised, starts) / sizes[:, 0]
+        gram = (1 + 1e-9) * len(self) * np.eye(slopes.shape[1]) - shared.T @ shared
+        return self.standardised + slopes @ np.linalg.solve(gram, pulls @ shared)
 
     @cached_property
     def account(self) -> Account:

@@ -151,15 +151,14 @@ class Search:
 
     def _locate(self, start: int, cut: int, stop: int) -> int:
         """The best cut of a stretch among those large enough to count, or else `cut`."""
-        profile = self.profile(start, stop)
-        counts = self.stretch(start, stop).is_material(
-            Contrasts.splits(stop - start, profile.splits)
-        )
+        stretch, profile = self.stretch(start, stop), self.profile(start, stop)
+        counts = stretch.is_material(Contrasts.splits(stop - start, profile.splits))
+        if steps := counting(stretch, stretch.steps, self.least):  # the evidence is theirs
+            nearest = min(steps, key=lambda step: abs(start + step - cut))
+            counts &= np.abs(profile.splits - nearest) <= max(self.least, (stop - start) // 50)
         if not counts.any():
             return cut
         scores = np.where(counts, profile.scores(self.options.criterion), LOSING_SCORE)
-        if cut - start in self.stretch(start, stop).steps:  # a wild shock must not draw it away
-            scores[~profile.peak_at(cut - start)] = LOSING_SCORE
         return start + int(profile.splits[first_best(scores)])
 
     def _refine(self, cuts: list[int]) -> list[int]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts, location_price, spaced
 
 GRID_FACTOR = 16  # a profile is this much finer than a test's grid
 LOSING_SCORE = -1e300  # finite, so that tolerances can be taken of it
-VALLEY = 10.0
 PLAUSIBLE = 30.0  # a location this far below the best gain deserves no closer look
 
 
@@ -47,12 +46,6 @@ class Profile:
     def best(self, criterion: str) -> int:
         """The split with the least criterion. For "sic" that is the likelihood's maximum."""
         return int(self.splits[first_best(self.scores(criterion))])
-
-    def peak_at(self, split: int) -> Bools:
-        """The splits that can be reached from `split` without crossing a deep valley."""
-        here = np.searchsorted(self.splits, split).clip(max=len(self.splits) - 1)
-        valleys = np.cumsum(self.gains < self.gains[here] - VALLEY)
-        return np.asarray(valleys == valleys[here])
 
     @property
     def s_n(self) -> float:
