@@ -1,4 +1,4 @@
-"""`analyze --by`: many series in one run."""
+"""`analyze --by` and `segment --by`: many series in one run."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from shiftwatch.runtime.cluster import gathered
 from shiftwatch.tasks import fitting
 from support.cli import cli
 from support.clusters import LOOPBACK
-from support.plant import OPTIONS, readings, saved, sites
+from support.plant import COLUMNS, OPTIONS, readings, saved, sites
 from support.prefect_api import eventually, latest_run, of_run
 
 FLEET = (*OPTIONS, "--by", "site", "--pages", 1)
@@ -107,6 +107,38 @@ def test_on_a_scheduler_batches_are_prefect_tasks_and_results_are_the_same(
     monkeypatch.setenv("SHIFTWATCH_HOME", str(tmp_path / "other"))
     direct = cli("analyze", fleet, *FLEET, "--json", "--direct").json
     assert (found["alarms"], found["changes"]) == (direct["alarms"], direct["changes"])
+
+
+def test_segment_by_gives_each_groups_own_changes_and_an_overview(scheduler, tmp_path):
+    passing = readings(changes=(), seed=5)
+    passing.loc[150:164, "kwh"] += 30
+    table = sites(
+        calm=readings(changes=(), seed=1), passing=passing, risen=readings(seed=2), one=readings(1)
+    )
+    path = saved(table.sort_values("date", kind="stable"), tmp_path / "sites.csv")
+    flags = (
+        "--by=site",
+        "--pages=1",
+        "--fleet-alpha=0.04",
+        "--scheduler",
+        scheduler.scheduler_address,
+    )
+    before = sum(worker.state.executed_count for worker in scheduler.workers.values())
+    found = cli("segment", path, *COLUMNS, *flags, "--json", "--direct").json
+    assert sum(worker.state.executed_count for worker in scheduler.workers.values()) > before
+    assert found["verdict"] == "1 of 4 series changed"
+    assert [group["group"] for group in found["groups"]] == ["risen", "passing", "calm"]
+    assert [(one["group"], one["length"]) for one in found["episodes"]] == [("passing", 15)]
+    assert list(found["failed"]) == ["one"]
+    alone = saved(readings(seed=2), tmp_path / "risen.csv")
+    (change,) = cli("segment", alone, *COLUMNS, "--alpha=0.01", "--json", "--direct").json[
+        "changes"
+    ]
+    keys = ("time", "p_value", "description")
+    assert [found["changes"][0][key] for key in keys] == [change[key] for key in keys]
+    page = Path(found["groups"][0]["report"])
+    assert f'href="{page.name}"' in Path(found["report"]).read_text()
+    assert "Segments of kwh of risen" in page.read_text()
 
 
 def test_resampling_on_a_scheduler_gives_the_same_segments(scheduler, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.retrospective.auto.level_costs import NO_STEPS, level_costs
+from shiftwatch.detectors.retrospective.auto.memory import LIKELY
 from shiftwatch.detectors.retrospective.auto.robust import (
     Robust,
     RobustNormal,
@@ -73,6 +74,9 @@ def _prefers_trend(flat: Choice, sloping: Choice) -> bool:
         profile = lines.profile(0, n)
         if not len(profile.splits) or sloping_cost([profile.best("mic")]) >= to_beat:
             return False
+    if not (levels.cuts or lines.cuts) and (doubtful := levels.candidates()):
+        # A trend must not hide a step that would do about as well.
+        to_beat = min(to_beat, flat_cost(doubtful) - LIKELY)
     return sloping_cost(lines.cuts) < to_beat
 
 

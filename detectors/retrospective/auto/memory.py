@@ -46,6 +46,16 @@ def memories_for(rows: int, inertia: float) -> Floats:
     return np.array([one for one in dict.fromkeys(found) if correlation(*one) <= most])
 
 
+def around(memory: Floats, reach: float, rows: int) -> Floats:
+    """A wander, and those whose length and odds differ from its by the factor exp(`reach`)."""
+    inertia, carry, share = memory
+    factors = np.exp([0, -reach, reach])
+    carries = np.clip(1 - (1 - carry) * factors, 0, most_correlation(rows))
+    shares = share * factors / (1 - share + share * factors)
+    found = np.array([(inertia, one, other) for one in carries for other in shares])
+    return found[correlation(*found.T) <= max(most_correlation(rows), correlation(*memory))]
+
+
 def correlation(inertia: float, carry: float, share: float) -> float:
     """Of such noise with its row before."""
     wander = share * carry / (1 - inertia * carry)

@@ -17,7 +17,7 @@ from shiftwatch.detectors.retrospective.auto.level_costs import (
     USUAL_TAIL,
     level_costs,
 )
-from shiftwatch.detectors.retrospective.auto.memory import INERTIAS, memories_for
+from shiftwatch.detectors.retrospective.auto.memory import INERTIAS, around, memories_for
 from shiftwatch.detectors.retrospective.auto.rivals import NO_ACCOUNT, Account, Rivals
 from shiftwatch.detectors.retrospective.auto.step_ranking import MARGIN, striking_steps
 from shiftwatch.detectors.retrospective.auto.usual import Usual
@@ -25,6 +25,8 @@ from shiftwatch.detectors.retrospective.families.base import orthogonal, resolut
 from shiftwatch.detectors.retrospective.families.clock import ticks
 from shiftwatch.detectors.retrospective.families.linear import Linear
 from shiftwatch.detectors.retrospective.noise import spikes
+
+ZOOM = (1.0, 0.6, 0.35)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +38,7 @@ class Stepped(Linear):
     period: int = 1  # of the short season that has been taken out of y
     length: int = 0  # this and the next three are the whole series'
     alpha: float = 0.05
-    inertia: float = 0.0
+    memories: Floats
     tail: float = USUAL_TAIL
     known: Account = NO_ACCOUNT  # the steps that the whole series shows in this stretch
     elsewhere: Floats | float = 0.0  # each memory's cost in the rest of the series
@@ -57,6 +59,7 @@ class Stepped(Linear):
             shapes=len(shapes),
             length=len(rows),
             alpha=alpha,
+            memories=memories_for(len(rows), 0.0),
         )
         if not usual.has_short_cycle:
             series = series._without_season(ticks(rows))
@@ -70,18 +73,29 @@ class Stepped(Linear):
         return replace(self, y=self.y - seasons.pattern(residuals, clock, period), period=period)
 
     def _with_its_noise(self) -> Self:
-        """The inertia and the tail that suit the whole series. The steps depend on both."""
-
-        def best(values: Floats, choices: tuple[float, ...]) -> float:
-            return choices[int(np.argmin(values.round(6)))]
-
+        """The memories and the tail that suit the whole series. The steps depend on both."""
         grids = [memories_for(len(self), inertia) for inertia in INERTIAS]
-        costs = np.array([self._costs(self.standardised, grid).min() for grid in grids])
-        inertia = best(costs, INERTIAS)
-        series = self if inertia == self.inertia else replace(self, inertia=inertia)
-        costs = self._costs(self.standardised, series.memories, series.steps, TAILS)
-        tail = best(costs.min(axis=1), TAILS)
-        return series if tail == series.tail else replace(series, tail=tail)
+        costs = [self._costs(self.standardised, grid).min() for grid in grids]
+        grid = grids[int(np.argmin(np.round(costs, 6)))]
+        series = self if grid is self.memories else replace(self, memories=grid)
+        values = self._beside(series.steps)
+        by_tail = self._costs(values, grid, series.steps, TAILS).round(6)
+        tail, best = np.unravel_index(np.argmin(by_tail), by_tail.shape)
+        # In many rows a wander between those of the grid would pass for changes.
+        finer = grid[best : best + 1]
+        for reach in ZOOM * bool(finer[0, 2] < 1):
+            finer = around(finer[0], reach, len(self))
+            finer = finer[
+                np.argsort(
+                    self._costs(values, finer, series.steps, (TAILS[tail],))[0].round(6),
+                    kind="stable",
+                )
+            ]
+        if len(finer) == 1 and TAILS[tail] == series.tail:
+            return series
+        return replace(
+            series, tail=TAILS[tail], memories=np.vstack([grid, finer]) if len(finer) > 1 else grid
+        )
 
     def part(self, start: int, stop: int) -> Self:
         if stop - start == len(self):
@@ -136,10 +150,6 @@ class Stepped(Linear):
         is_driven = self.exchangeable_columns or self.shapes
         runs = self._run_residuals if is_driven else np.split(self.tamed, self.steps)
         return sum(len(run) * float(run.var()) for run in runs) / len(self)
-
-    @property
-    def memories(self) -> Floats:
-        return memories_for(self.length, self.inertia)
 
     @cached_property
     def prior(self) -> Floats:

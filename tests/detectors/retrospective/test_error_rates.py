@@ -34,6 +34,10 @@ STABLE = {
     "weibull": ("weibull", lambda rng: (rng.weibull(1.5, 30),)),
     "auto on counts": ("auto", lambda rng: (rng.poisson(2, 100),)),
     "auto on dependence": ("auto", lambda rng: (autoregressive(rng, 100, 0.6),)),
+    "auto on noise on a wander": (
+        "auto",
+        lambda rng: (rng.normal(size=150) + 0.3 * autoregressive(rng, 150, 0.9),),
+    ),
     "auto on a season": (
         "auto",
         lambda rng: (rng.normal(size=100) + 4 * (np.arange(100) % 7 > 4),),
@@ -78,7 +82,8 @@ def test_the_published_rule_is_far_too_eager():
     "options", [{}, {"family": "normal"}, {"family": "normal", "deviance": "likelihood"}], ids=str
 )
 def test_confidence_sets_cover_at_their_level(options):
-    rng, step = np.random.default_rng(4), 1.4 * (np.arange(100) >= 40)
+    size = 1.4 if options else 1.8  # auto must also tell it from a wander
+    rng, step = np.random.default_rng(4), size * (np.arange(100) >= 40)
     found = [segment(step + rng.normal(size=100), **options).changes for _ in range(150)]
     changes = [each[0] for each in found if len(each) == 1]
     assert len(changes) > 125

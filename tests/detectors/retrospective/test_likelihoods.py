@@ -7,8 +7,8 @@ from scipy import optimize, stats
 from shiftwatch import segment
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.registry import FAMILIES, load
-from shiftwatch.detectors.retrospective.families.moments import residual_moments
-from shiftwatch.detectors.retrospective.search.contrasts import scan
+from shiftwatch.detectors.retrospective.families.moments import residual_squares
+from shiftwatch.detectors.retrospective.search.contrasts import Contrasts, scan
 from shiftwatch.detectors.retrospective.search.single_change import single_change
 from support.shared import reference, shared_table
 
@@ -91,23 +91,17 @@ def test_statistics_follow_their_definitions():
     assert result.t_n == pytest.approx(none - criteria["sic"].min() + 2 * np.log(n))
 
 
-@pytest.mark.parametrize("lag", [False, True])
-def test_running_sums_equal_separate_least_squares_fits(lag):
+def test_running_sums_equal_separate_least_squares_fits():
     rng, n = np.random.default_rng(4), 150
     design = np.column_stack([np.ones(n), rng.normal(size=(n, 2)), np.arange(n) > 100])
-    y, order, contrasts = (
-        rng.normal(size=n),
-        rng.permutation(n),
-        scan(n, 8, 64, True, np.array([70])),
-    )
-    moments = residual_moments(design, y[None], contrasts, order[None], lag)
-    both = np.column_stack([y, np.r_[y[1], y[:-1]]])
+    y, order = rng.normal(size=n), rng.permutation(n)
+    contrasts = Contrasts(np.vstack([scan(n, 8, 64).edges, [20, 70, 120, 120]]))
+    squares = residual_squares(design, y[None], contrasts, order[None])
     for number, (a, s, e, b) in enumerate(contrasts.edges):
         for side, rows in enumerate([np.r_[s:e], np.r_[a:s, e:b], np.r_[a:b]]):
             X = design[order][rows]
-            now, before = (both[rows] - X @ np.linalg.lstsq(X, both[rows])[0]).T
-            expected = [now @ now, now @ before, before @ before][: len(moments)]
-            assert moments[:, side, 0, number] == pytest.approx(expected, abs=1e-8)
+            left = y[rows] - X @ np.linalg.lstsq(X, y[rows])[0]
+            assert squares[side, 0, number] == pytest.approx(left @ left, abs=1e-8)
 
 
 def test_a_thinned_profile_still_finds_the_exact_maximum():

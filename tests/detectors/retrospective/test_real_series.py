@@ -52,10 +52,27 @@ def test_german_money_demand_changes_at_the_monetary_union():
     assert rows_of(segment(table.pop("y"), table)) == pytest.approx([119], abs=1)
 
 
-def test_the_retrofit_is_among_the_changes_in_energy_use():
+def test_the_seasons_of_a_building_are_no_changes_and_its_retrofit_is_pointed_out():
     table = shared_table("building_energy.csv")
+    table = table.set_index(pd.to_datetime(table["date"]))
     result = segment(table["kwh"], table[["temp_f", "weekend"]])
+    assert len(result.changes) <= 4
     assert any(380 <= row <= 400 for row in rows_of(result))
+
+
+def test_a_runners_intervals():
+    result = segment(shared_table("field/run_log.csv")["Pace"])
+    marks = np.array([60, 96, 114, 174, 204, 240, 258, 317])  # its annotators'
+    away = np.abs(np.subtract.outer([change.position for change in result.changes], marks))
+    assert (away.min(axis=0) <= 5).sum() >= 7
+    assert (away.min(axis=1) <= 5).all()
+
+
+def test_a_solar_plants_shift_is_found_and_its_seasons_are_not():
+    table = shared_table("field/pv_shift.csv")
+    changes = segment(table["value"].set_axis(pd.to_datetime(table["timestamp"]))).changes
+    assert pd.Timestamp("2015-10-28") in [change.time for change in changes]
+    assert len(changes) <= 2
 
 
 def test_one_outlier_among_many_probes_is_no_change():

@@ -92,10 +92,10 @@ def test_a_shift_in_the_drivers_is_no_change_in_the_relationship():
 
 
 def test_min_effect_hides_a_small_change_and_says_so():
-    y = noise(400) + np.repeat([0, 2, 100], [100, 100, 200])
+    y = noise(400) + np.repeat([0, 3, 100], [100, 100, 200])
     with pytest.warns(ShiftwatchWarning, match="min_effect"):
-        assert rows_of(segment(y)) == [201]
-    assert rows_of(segment(y, min_effect=0)) == pytest.approx([101, 201], abs=3)
+        assert rows_of(segment(y, min_effect=200)) == [201]
+    assert rows_of(segment(y)) == pytest.approx([101, 201], abs=3)
 
 
 @pytest.mark.filterwarnings("ignore:The family normal assumes")
@@ -122,9 +122,10 @@ def test_the_result_does_not_depend_on_who_resamples(monkeypatch):
     assert all(0 <= done <= total for _, done, total in reports)
 
 
-def test_a_curve_that_passes_for_changes_is_pointed_out():
+def test_a_named_family_points_out_a_curve_that_auto_allows_for():
     x = np.sin(np.arange(300) / 40) + 0.1 * noise(2, 300)[1]
     y = 3 * x + 8 * x**2 + 0.3 * noise(300)
-    with pytest.warns(ShiftwatchWarning, match="'x1' may be curved"):
-        assert segment(y, x, alpha=0.005).changes
-    assert not segment(y, np.column_stack([x, x**2]), alpha=0.005).changes
+    with pytest.warns(ShiftwatchWarning) as caught:
+        assert segment(y, x, "regression", alpha=0.005).changes
+    assert any("'x1' may be curved" in str(warning.message) for warning in caught)
+    assert not segment(y, x, alpha=0.005).changes
