@@ -20,6 +20,12 @@ def clustered(rng, n):
     return values[300:]
 
 
+def on_wander(carry, share):
+    """Independent noise on an autoregression that has this `share` of the variance."""
+    slow = np.sqrt(share * (1 - carry**2))
+    return lambda rng, n: slow * arma(rng, n, [carry]) + np.sqrt(1 - share) * rng.standard_normal(n)
+
+
 NOISES = {
     "normal": lambda rng, n: rng.standard_normal(n),
     "t3": lambda rng, n: rng.standard_t(3, n),
@@ -42,6 +48,9 @@ NOISES = {
     "AR(0.9), t3": lambda rng, n: arma(rng, n, [0.9], shocks=rng.standard_t(3, n + 300)),
     "AR(0.6) at lag 7": lambda rng, n: arma(rng, n, [0] * 6 + [0.6]),
     "AR(0.6) at lag 12": lambda rng, n: arma(rng, n, [0] * 11 + [0.6]),
+    "noise on AR(0.9)": on_wander(0.9, 1 / 3),
+    "noise on AR(0.98)": on_wander(0.98, 0.2),
+    "AR(0.5) on AR(0.97)": lambda rng, n: arma(rng, n, [0.5]) + 0.15 * arma(rng, n, [0.97]),
     "weekly pattern": lambda rng, n: rng.standard_normal(n) + 3 * (np.arange(n) % 7 > 4),
     "yearly wave": lambda rng, n: rng.standard_normal(n) + 2 * np.sin(np.arange(n) * np.pi / 6),
     "steady trend": lambda rng, n: rng.standard_normal(n) + 5 * np.arange(n) / n,
@@ -152,6 +161,9 @@ CHANGED = [
 ]
 
 SAMPLE = [
+    *(Case("noise on AR(0.9)", rows) for rows in (60, 200, 1000)),
+    Case("noise on AR(0.98)", 3000),
+    Case("AR(0.5) on AR(0.97)", 700),
     *(Case(noise) for noise in ("normal", "t3", "lognormal", "Poisson(0.3)", "weekly pattern")),
     *(Case(noise) for noise in ("steady trend", "AR(0.6)", "AR(0.9)", "ARMA(0.8, -0.5)", "GARCH")),
     Case(features=10),
@@ -160,6 +172,9 @@ SAMPLE = [
     *(Case(noise, features=10, drivers="persistent") for noise in ("AR(0.6)", "AR(0.9)")),
     Case("t3", 100, "normal"),
     Case(changes=(80,), size=1),
+    Case(changes=(80,)),
+    Case("noise on AR(0.9)", changes=(80,), size=3),
+    Case(rows=300, changes=(50, 100, 150, 200, 250)),
     Case("t3", changes=(80,)),
     Case("AR(0.6)", changes=(80,), size=3),
     Case(changes=(80,), kind="spread", size=1.5),

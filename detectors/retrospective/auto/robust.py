@@ -10,7 +10,8 @@ from scipy import special
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.auto.dependent_fits import DependentFits
-from shiftwatch.detectors.retrospective.auto.memory import LIKELY, Noise
+from shiftwatch.detectors.retrospective.auto.drawn_noise import Noise
+from shiftwatch.detectors.retrospective.auto.memory import LIKELY
 from shiftwatch.detectors.retrospective.auto.rivals import CLOSE
 from shiftwatch.detectors.retrospective.auto.spread import clustering, shock_sizes, spread_gains
 from shiftwatch.detectors.retrospective.auto.stepped import Stepped

@@ -26,7 +26,7 @@ from shiftwatch.detectors.retrospective.families.clock import ticks
 from shiftwatch.detectors.retrospective.families.linear import Linear
 from shiftwatch.detectors.retrospective.noise import spikes
 
-ZOOM = (1.0, 0.6, 0.35)
+ZOOM = (1.0, 0.6, 0.35)  # logarithms of the ratio between neighbouring wanders
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,24 +78,20 @@ class Stepped(Linear):
         costs = [self._costs(self.standardised, grid).min() for grid in grids]
         grid = grids[int(np.argmin(np.round(costs, 6)))]
         series = self if grid is self.memories else replace(self, memories=grid)
-        values = self._beside(series.steps)
-        by_tail = self._costs(values, grid, series.steps, TAILS).round(6)
-        tail, best = np.unravel_index(np.argmin(by_tail), by_tail.shape)
-        # In many rows a wander between those of the grid would pass for changes.
-        finer = grid[best : best + 1]
-        for reach in ZOOM * bool(finer[0, 2] < 1):
-            finer = around(finer[0], reach, len(self))
-            finer = finer[
-                np.argsort(
-                    self._costs(values, finer, series.steps, (TAILS[tail],))[0].round(6),
-                    kind="stable",
-                )
-            ]
-        if len(finer) == 1 and TAILS[tail] == series.tail:
-            return series
-        return replace(
-            series, tail=TAILS[tail], memories=np.vstack([grid, finer]) if len(finer) > 1 else grid
-        )
+        by_tail = self._costs(self._beside(series.steps), grid, series.steps, TAILS).round(6)
+        place, best = np.unravel_index(np.argmin(by_tail), by_tail.shape)
+        if grid[best, 2] < 1:  # in many rows, a wander between those of the grid passes for changes
+            grid = np.vstack([grid, series._finer(grid[best], TAILS[place])])
+        is_same = grid is series.memories and TAILS[place] == series.tail
+        return series if is_same else replace(series, memories=grid, tail=TAILS[place])
+
+    def _finer(self, memory: Floats, tail: float) -> Floats:
+        """The wanders around the best one near this."""
+        values, near = self._beside(self.steps), memory[None]
+        for reach in ZOOM:
+            near = around(memory, reach, len(self))
+            memory = near[np.argmin(self._costs(values, near, self.steps, (tail,))[0].round(6))]
+        return near
 
     def part(self, start: int, stop: int) -> Self:
         if stop - start == len(self):
@@ -104,12 +100,12 @@ class Stepped(Linear):
         is_outside = (edges[1:] <= start) | (edges[:-1] >= stop)
         inside = steps[(steps >= start + MARGIN) & (steps <= stop - MARGIN)]
         share = (stop - start) / len(self)
+        outside = self._run_costs[is_outside].sum(axis=0) if len(steps) else 0.0
         return replace(
             super().part(start, stop),
             weights=self.weights[start:stop],
             known=replace(self.account, steps=inside - start, p_value=self.account.p_value * share),
-            elsewhere=self.elsewhere
-            + (self._run_costs[is_outside].sum(axis=0) if len(steps) else 0),
+            elsewhere=self.elsewhere + outside,
         )
 
     @property

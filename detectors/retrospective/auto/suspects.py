@@ -21,7 +21,7 @@ from shiftwatch.detectors.retrospective.search.profile import Profile
 
 MOST_ROUNDS = 3
 MOST_SUSPECTS = 12
-SUSPICIOUS = 8.0  # a gain beyond the changing parameters' number
+SUSPICIOUS = 8.0  # a gain, besides one for each parameter, that is worth another fit
 NEAR = 2  # rows
 
 
