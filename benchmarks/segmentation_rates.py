@@ -36,7 +36,8 @@ class Monitored:
         return self.name in plants.PLANTS
 
     def __str__(self):
-        return f"{'plant' if self.is_plant else 'stream'}, {self.name}{', level 2' * bool(self.changes)}"
+        kind = "plant" if self.is_plant else "stream"
+        return f"{kind}, {self.name}" + ", level 2" * bool(self.changes)
 
     def draw(self, rng):
         if self.is_plant:

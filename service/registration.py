@@ -20,6 +20,7 @@ from prefect.schedules import Schedule as PrefectSchedule
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
+from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.flows import deployments as flows
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.jobs.job import Job
@@ -72,6 +73,7 @@ async def pause_others(client: PrefectClient, job_file: JobFile) -> None:
 def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeployment]:
     named = {"monitor": job.name}
     monitoring = {"monitoring": flows.MonitoringForm.showing(job.for_reanalysis())}
+    segmenting = flows.SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))
     return [
         _deployment(
             flows.run_job,
@@ -81,7 +83,7 @@ def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeploy
             concurrency_limit=_ONE_AT_A_TIME,
         ),
         _deployment(flows.reanalyze_monitor, job.name, named | monitoring | where),
-        _deployment(flows.segment_monitor, job.name, named),
+        _deployment(flows.segment_monitor, job.name, named | {"segmenting": segmenting}),
         _deployment(flows.accept_new_normal, job.name, named),
     ]
 

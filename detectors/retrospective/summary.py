@@ -137,7 +137,8 @@ class Summariser:
 
     def _describe(self, start: int, cut: int, stop: int) -> str:
         sides = self.shaped.part(start, cut), self.shaped.part(cut, stop)
-        return describe(*sides, self.rows.target, self.model.name)
+        chosen = self.model.name if self.search.options.family == "auto" else ""
+        return describe(*sides, self.rows.target, chosen)
 
     def _change(self, start: int, cut: int, stop: int) -> Change:
         level, profile = self.search.options.level, self._profile(start, stop)

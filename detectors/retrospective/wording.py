@@ -15,13 +15,17 @@ MOST_CLAUSES = 3
 Clause = tuple[float, str]  # how many standard errors a difference is, and its words
 
 
-def describe(before: Family, after: Family, target: str, family: str) -> str:
-    """The clearest difference between two segments, and any others that stand out."""
+def describe(before: Family, after: Family, target: str, chosen: str) -> str:
+    """The clearest difference between two segments, and any others that stand out.
+
+    `chosen` is the family that auto chose, if it was asked to. With a season among its columns,
+    any such family comes here as a regression.
+    """
     clauses = [_spread(before, after, target)]
     if not (isinstance(before, Linear) and isinstance(after, Linear) and before.names):
         clauses.append(_mean(before, after, target))
     elif before.exchangeable_columns:
-        clauses += _regression(before, after, target, family)
+        clauses += _regression(before, after, target, chosen)
     else:
         clauses += _trend(before, after, target)
     clauses.sort(key=lambda clause: -clause[0])
@@ -55,9 +59,8 @@ def _trend(before: Linear, after: Linear, target: str) -> list[Clause]:
     ]
 
 
-def _regression(before: Linear, after: Linear, target: str, family: str) -> list[Clause]:
-    """A series of another `family` is a regression on its seasons."""
-    names = [GROWTH, *before.names[1:]] if family == "trend" else before.names
+def _regression(before: Linear, after: Linear, target: str, chosen: str) -> list[Clause]:
+    names = [GROWTH, *before.names[1:]] if chosen == "trend" else before.names
     clauses = [
         (strength, _effect(name, target, old, new))
         for name, (strength, old, new) in zip(names, _slopes(before, after), strict=True)
@@ -69,14 +72,11 @@ def _regression(before: Linear, after: Linear, target: str, family: str) -> list
         + _sigma(after) ** 2 / len(after)
         + shift @ _covariance(before) @ shift
     )
-    if (
-        max(strength for strength, _ in clauses) < NOTABLE
-        and abs(seen - expected) < NOTABLE * error
-    ):
+    if chosen and max(abs(seen - expected) / error, *(z for z, _ in clauses)) < NOTABLE:
         # The rows before are too few or too alike to tell by themselves what was to be expected.
         jump, error = _common_jump(before, after)
         expected = seen - jump
-    conditions = "drivers" if family == "regression" else "season"
+    conditions = "season" if chosen in ("normal", "trend") else "drivers"
     words = f"For the same {conditions}, the mean of {target} {_moved(expected, seen)}."
     return [*clauses, (abs(seen - expected) / error, words)]
 
