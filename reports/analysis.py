@@ -12,7 +12,7 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.changes import Change, Episode
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
-from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.reports.events import pair
 
 _PARTICULARS = re.compile(r"^New baseline from .*?: |(?<=a change), around .*?(?=, which)|\d+%")
@@ -51,17 +51,22 @@ class Analysis:
         return len(self.rows) - 1 - int(checked.max(initial=-1))
 
     @cached_property
-    def hindsight(self) -> dict[int, Change]:
-        """By an alarm's row, the look back's reading of the same event."""
+    def alarm_rows(self) -> dict[int, int]:
+        """By the row of a look back's change, that of the alarm for the same event."""
         changes = self.segmentation.changes if self.segmentation else ()
         return pair(self.findings.alarms, changes, self.rows.rows)
+
+    def in_hindsight(self, alarm: Alarm) -> Change | None:
+        """The look back's reading of the change behind `alarm`, if it finds one there."""
+        row = next((row for row, own in self.alarm_rows.items() if own == alarm.row), None)
+        changes = self.segmentation.changes if self.segmentation else ()
+        return next((change for change in changes if change.row == row), None)
 
     @property
     def unalarmed(self) -> list[Change | Episode]:
         """What only the look back found."""
-        told = {change.row for change in self.hindsight.values()}
         events = self.segmentation.events if self.segmentation else []
-        return [event for event in events if event.row not in told]
+        return [event for event in events if event.row not in self.alarm_rows]
 
     def all_warnings(self) -> tuple[str, ...]:
         """Each warning once, though later baselines may repeat those of the first."""

@@ -128,7 +128,7 @@ def _quiet(analysis: Analysis) -> Verdict:
 
 
 def _in_hindsight(analysis: Analysis, alarm: Alarm) -> list[Fact]:
-    if (change := analysis.hindsight.get(alarm.row)) is None:
+    if (change := analysis.in_hindsight(alarm)) is None:
         return []
     moved = f" {change.when()}" * (change.row != alarm.change_row)
     return [("In hindsight", f"{change.what()}{moved}")]

@@ -128,7 +128,6 @@ def _segmentation_values(result: Segmentation) -> dict[str, Any]:
 
 def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]:
     found = analysis.segmentation.to_dict() if analysis.segmentation else {}
-    alarm_of = {change.row: row for row, change in analysis.hindsight.items()}
     return {
         "rows_used": len(analysis.rows),
         "history": selection.summary.length,
@@ -143,7 +142,9 @@ def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]
             for baseline in analysis.findings.baselines
         ],
         "alarms": [alarm.to_dict() for alarm in analysis.findings.alarms],
-        "changes": [one | {"alarm": alarm_of.get(one["row"])} for one in found.get("changes", [])],
+        "changes": [
+            one | {"alarm": analysis.alarm_rows.get(one["row"])} for one in found.get("changes", [])
+        ],
         **{key: found.get(key, []) for key in ("episodes", "candidates", "segments")},
     }
 

@@ -29,21 +29,27 @@ def event_table(analysis: Analysis, most: int = MOST_ROWS) -> Table:
     the first and the latest."""
     lines: list[tuple[int, tuple[str, ...]]] = []
     for alarm in analysis.findings.alarms:
-        change = analysis.hindsight.get(alarm.row)
-        cells = began(alarm), _what(alarm), _range(alarm), moment(alarm.row, alarm.time)
-        hindsight = f"{moment(change.row, change.time)}, {p_text(change.p_value)}" if change else ""
-        lines.append((alarm.change_row, (*cells, excess_cell(alarm), hindsight)))
+        what = _what(alarm)
+        if change := analysis.in_hindsight(alarm):
+            date = moment(change.row, change.time)
+            what += f" A look back puts it at {date} ({p_text(change.p_value)})."
+        raised = moment(alarm.row, alarm.time)
+        lines.append(
+            (alarm.change_row, (began(alarm), what, _range(alarm), raised, excess_cell(alarm)))
+        )
     for event in analysis.unalarmed:
-        lines.append((event.row, (*_cells(event), "none", "", p_text(event.p_value))))
-    positions = (
-        {row: k for k, row in enumerate(analysis.rows.rows.tolist())} if analysis.unalarmed else {}
-    )
-    rows = [cells for _, cells in sorted(lines, key=lambda line: positions.get(line[0], 0))]
+        start, what, likely = _cells(event)
+        what += f" Only a look back finds it ({p_text(event.p_value)})."
+        lines.append((event.row, (start, what, likely, "none", "")))
+    if analysis.unalarmed:
+        positions = {row: k for k, row in enumerate(analysis.rows.rows.tolist())}
+        lines.sort(key=lambda line: positions.get(line[0], 0))
+    rows = [cells for _, cells in lines]
     if len(rows) > most:
         rows = [*rows[: most // 2], *rows[-most // 2 :]]
-    headings = ("Began", "What changed", "Likely range", "Alarm", "Excess", "Looking back")
-    width = len(headings) - (analysis.segmentation is None)
-    return Table(headings[:width], [row[:width] for row in rows], len(lines) - len(rows))
+    return Table(
+        ("Began", "What changed", "Likely range", "Alarm", "Excess"), rows, len(lines) - len(rows)
+    )
 
 
 def change_table(result: Segmentation, most: int = MOST_ROWS) -> Table:

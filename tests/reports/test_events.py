@@ -1,10 +1,13 @@
 """In an analysis, an alarm and the look back's change for it are one event."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from shiftwatch import analyze
+from shiftwatch.reports.events import pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
 
@@ -28,7 +31,9 @@ def test_each_alarm_and_all_clear_shares_its_line_with_its_change(tmp_path):
     assert [change["row"] for change in found["changes"]] == [201, 221, 321]
     told = lines(result, tmp_path)
     assert len(told) == 3
-    assert all(f"row {row}, p" in line for row, line in zip((201, 221, 321), told, strict=True))
+    assert all(
+        f"puts it at row {row} " in line for row, line in zip((201, 221, 321), told, strict=True)
+    )
     assert "With no alarm" not in str(result)
 
 
@@ -46,3 +51,12 @@ def test_a_quiet_monitor_does_not_say_nothing_while_the_look_back_cannot_tell():
     result = analyze(pd.Series(y, name="flow"), history=290)
     assert str(result).startswith("No alarm, but a look back cannot tell whether flow changed")
     assert "Nothing" not in str(result)
+
+
+def test_the_steps_between_a_changes_start_and_its_alarm_all_belong_to_it():
+    alarm = SimpleNamespace(row=130, change_row=105, confidence_set=(100, 110))
+    sets = {60: (60,), 106: (106,), 120: (120,), 150: (125, 150)}
+    changes = [SimpleNamespace(row=row, confidence_set=rows) for row, rows in sets.items()]
+    rows = np.arange(1, 201)
+    assert list(pair([alarm], changes, rows).items()) == [(106, 130), (120, 130)]
+    assert pair([alarm], changes[::3], rows) == {150: 130}
