@@ -76,7 +76,7 @@ class Robust(Stepped):
 
     def null_gains(self, contrasts: Contrasts, count: int, rng: np.random.Generator) -> Floats:
         shocks = shuffled = self.noise.shocks[self.shuffles(count, rng)]
-        if self.exchangeable_columns or self.shapes:
+        if self.is_driven:
             # Errors go with their rows' conditions, and a whole day may respond in its own way.
             size = max(1, min(self.length // BLOCKS, len(self) // FEWEST_BLOCKS))
             blocks = np.arange(len(self)) // size

@@ -19,6 +19,7 @@ from shiftwatch.detectors.retrospective.auto.level_costs import (
 )
 from shiftwatch.detectors.retrospective.auto.memory import INERTIAS, around, memories_for
 from shiftwatch.detectors.retrospective.auto.rivals import NO_ACCOUNT, Account, Rivals
+from shiftwatch.detectors.retrospective.auto.slopes import slopes_beside
 from shiftwatch.detectors.retrospective.auto.step_ranking import MARGIN, striking_steps
 from shiftwatch.detectors.retrospective.auto.usual import Usual
 from shiftwatch.detectors.retrospective.families.base import orthogonal, resolution_of
@@ -113,6 +114,11 @@ class Stepped(Linear):
         return self.names[: len(self.names) - self.shapes]
 
     @property
+    def is_driven(self) -> bool:
+        """Whether the mean follows features or a shape."""
+        return self.exchangeable_columns or self.shapes > 0
+
+    @property
     def unfitted(self) -> float:
         """The share of the noise's variance that taking out the season left."""
         return 1 - (self.period - 1) / self.length
@@ -143,8 +149,7 @@ class Stepped(Linear):
     @property
     def reference_variance(self) -> float:
         """Within the runs between steps, so that a vast step does not make a clear one small."""
-        is_driven = self.exchangeable_columns or self.shapes
-        runs = self._run_residuals if is_driven else np.split(self.tamed, self.steps)
+        runs = self._run_residuals if self.is_driven else np.split(self.tamed, self.steps)
         return sum(len(run) * float(run.var()) for run in runs) / len(self)
 
     @cached_property
@@ -160,15 +165,10 @@ class Stepped(Linear):
 
     def _beside(self, steps: Ints) -> Floats:
         """The standardised rows with the slopes that suit a level which moves at the `steps`."""
-        if not len(steps) or self.design.shape[1] == 1:
+        if self.design.shape[1] == 1:
             return self.standardised
-        level, slopes = self.design[:, :1], self.design[:, 1:]
-        starts = np.append(0, steps)
-        sizes = np.sqrt(np.add.reduceat(level**2, starts))
-        shared = np.add.reduceat(level * slopes, starts) / sizes
-        pulls = np.add.reduceat(level[:, 0] * self.standardised, starts) / sizes[:, 0]
-        gram = (1 + 1e-9) * len(self) * np.eye(slopes.shape[1]) - shared.T @ shared
-        return self.standardised + slopes @ np.linalg.solve(gram, pulls @ shared)
+        slopes = slopes_beside(self.design, self.standardised, steps, not self.is_driven)
+        return self.standardised - self.design[:, 1:] @ slopes
 
     @cached_property
     def account(self) -> Account:
