@@ -21,6 +21,7 @@ from shiftwatch.detectors.retrospective.auto.step_ranking import largest_jumps, 
 # Set by simulation; see docs/segmentation.md.
 SIZE_PRICE = 2.0  # for each step, besides that of its place
 SHORT_DISCOUNT = 5.0  # off that price, in full if the noise has no memory
+LONG_RUN = 10  # rows that a step needs on both sides for that
 LONE = 4.0  # the handicap of a single step, which the scan tests as well
 CLOSE = 8.0  # an account that costs less than this more than the best is not ruled out
 EVERY_COUNT_UP_TO = 10
@@ -67,8 +68,8 @@ class Rivals:
         counts = np.array([len(steps) for steps in sets])
         places = -2 * (np.log(n) + special.betaln(counts + 1, n - counts))
         shortness = 1 - np.maximum(correlation(*memories.T), 0)
-        sizes = np.outer(counts, SIZE_PRICE - SHORT_DISCOUNT * shortness)
-        return cls(sets, costs + places[:, None] + sizes)
+        discounts = SHORT_DISCOUNT * np.outer([_roomy(steps, n) for steps in sets], shortness)
+        return cls(sets, costs + (places + SIZE_PRICE * counts)[:, None] - discounts)
 
     def best(self, prior: Floats, level: float, known: Account) -> Account:
         """More steps must win by a margin that chance clears less often than `level`. Those that
@@ -91,6 +92,12 @@ class Rivals:
         costs = self.costs + prior
         is_open = (costs + CLOSE < costs[0]) & (costs < costs.min() + CLOSE)
         return self.steps[np.argmin(np.where(is_open, costs, np.inf).min(axis=1).round(6))]
+
+
+def _roomy(steps: Ints, rows: int) -> int:
+    """How many steps have long runs on both sides. A short run may be a cluster of spikes."""
+    is_long = np.diff([0, *steps, rows]) >= LONG_RUN
+    return int(np.sum(is_long[:-1] & is_long[1:]))
 
 
 def _counts(most: int) -> list[int]:
