@@ -64,9 +64,13 @@ class Analysis:
 
     @property
     def unalarmed(self) -> list[Change | Episode]:
-        """What only the look back found."""
-        events = self.segmentation.events if self.segmentation else []
-        return [event for event in events if event.row not in self.alarm_rows]
+        """What only the look back found. That may be the end of an episode that raised an alarm."""
+        found: list[Change | Episode] = []
+        for event in self.segmentation.events if self.segmentation else ():
+            changes = event.changes if isinstance(event, Episode) else (event,)
+            untold = [change for change in changes if change.row not in self.alarm_rows]
+            found += [event] if len(untold) == len(changes) else untold
+        return found
 
     def all_warnings(self) -> tuple[str, ...]:
         """Each warning once, though later baselines may repeat those of the first."""

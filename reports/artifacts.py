@@ -36,6 +36,8 @@ def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
             ("Driver", "Effect of one unit", "Effect of a typical swing"),
             [(e.name, "" if e.slope is None else number(e.slope), number(e.size)) for e in effects],
         )
+    if analysis.segmentation:
+        tables["changes"] = change_table(analysis.segmentation)
     return _artifacts(name, parts, tables)
 
 

@@ -18,6 +18,8 @@ from support.webhook import running_webhook
 def pytest_configure(config):
     for name in [name for name in os.environ if name.startswith("PREFECT_")]:
         del os.environ[name]
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the workers fill the cores; threads would only fight
     folder = tempfile.TemporaryDirectory(prefix="shiftwatch-tests-", ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)
     os.environ["PREFECT_PROFILES_PATH"] = os.path.join(folder.name, "profiles.toml")

@@ -60,3 +60,11 @@ def test_the_steps_between_a_changes_start_and_its_alarm_all_belong_to_it():
     rows = np.arange(1, 201)
     assert list(pair([alarm], changes, rows).items()) == [(106, 130), (120, 130)]
     assert pair([alarm], changes[::3], rows) == {150: 130}
+
+
+def test_the_end_of_an_episode_is_told_though_the_monitor_stopped_at_its_alarm(tmp_path):
+    y = np.random.default_rng(1).normal(size=320) + np.repeat([0, 6, 0], [200, 20, 100])
+    began, ended = lines(analyze(pd.Series(y), history=150, after_alarm="wait"), tmp_path)
+    assert "puts it at row 201" in began
+    assert "row 221" in ended
+    assert "Only a look back finds it" in ended

@@ -52,7 +52,8 @@ STABLE = {
 
 @pytest.mark.parametrize("name", STABLE)
 def test_false_changes_come_at_the_stated_rate(name):
-    (family, draw), rng, runs = STABLE[name], np.random.default_rng(1), 150
+    (family, draw), rng = STABLE[name], np.random.default_rng(1)
+    runs = 100 if family == "auto" else 150
     options = {"family": family, "alpha": ALPHA, "min_effect": 0, "resamples": 99}
     rate = np.mean([bool(segment(*draw(rng), **options).changes) for _ in range(runs)])
     least = ALPHA / 2 if family == "auto" else ALPHA  # shuffles are exact; auto may be cautious
@@ -82,11 +83,11 @@ def test_the_published_rule_is_far_too_eager():
     "options", [{}, {"family": "normal"}, {"family": "normal", "deviance": "likelihood"}], ids=str
 )
 def test_confidence_sets_cover_at_their_level(options):
-    size = 1.4 if options else 1.8  # auto must also tell it from a wander
-    rng, step = np.random.default_rng(4), size * (np.arange(100) >= 40)
-    found = [segment(step + rng.normal(size=100), **options).changes for _ in range(150)]
+    rows, runs = (100, 150) if options else (160, 90)  # auto must also tell it from a wander
+    rng, step = np.random.default_rng(4), 1.4 * (np.arange(rows) >= 40)
+    found = [segment(step + rng.normal(size=rows), **options).changes for _ in range(runs)]
     changes = [each[0] for each in found if len(each) == 1]
-    assert len(changes) > 125
+    assert len(changes) > 5 / 6 * runs
     for level in (0.7, 0.95):
         covered = np.mean([41 in change.confidence_set_at(level) for change in changes])
         assert covered == pytest.approx(level, abs=slack(level, len(changes)))

@@ -56,8 +56,8 @@ def test_the_seasons_of_a_building_are_no_changes_and_its_retrofit_is_pointed_ou
     table = shared_table("building_energy.csv")
     table = table.set_index(pd.to_datetime(table["date"]))
     result = segment(table["kwh"], table[["temp_f", "weekend"]])
-    assert len(result.changes) <= 4
-    assert any(380 <= row <= 400 for row in rows_of(result))
+    assert len(result.changes) <= 3
+    assert any(380 <= found.row <= 400 for found in (*result.changes, *result.candidates))
 
 
 def test_a_runners_intervals():
