@@ -43,6 +43,7 @@ class Flags:
 
     heading: str
     skip: tuple[str, ...] = ()
+    renamed: tuple[tuple[str, str], ...] = ()  # a field and its flag, where its own name is taken
 
 
 def with_flags(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -56,8 +57,8 @@ def with_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     derived: dict[str, inspect.Parameter] = {}
     for place, (options, flags) in enumerate(sets.values()):
         group = Group(flags.heading, sort_key=place)
-        for name, field in _fields(options, flags):
-            derived.setdefault(name, _flag(name, field, group))
+        for flag, name in _fields(options, flags):
+            derived.setdefault(flag, _flag(flag, options.model_fields[name], group))
 
     @wraps(command)
     def expanded(*args: Any, **given: Any) -> Any:
@@ -75,8 +76,10 @@ def _option_set(parameter: inspect.Parameter) -> tuple[type[Options], Flags] | N
     return (parts[0], parts[-1]) if parts and isinstance(parts[-1], Flags) else None
 
 
-def _fields(options: type[Options], flags: Flags) -> Iterator[tuple[str, FieldInfo]]:
-    return ((name, f) for name, f in options.model_fields.items() if name not in flags.skip)
+def _fields(options: type[Options], flags: Flags) -> Iterator[tuple[str, str]]:
+    """Each flag, and the field that it sets."""
+    renamed = dict(flags.renamed)
+    return ((renamed.get(n, n), n) for n in options.model_fields if n not in flags.skip)
 
 
 def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
@@ -135,7 +138,7 @@ def _is_list(annotation: Any) -> bool:
 
 
 def _parse(options: type[Options], flags: Flags, given: dict[str, Any]) -> Options:
-    values = {name: given[name] for name, _ in _fields(options, flags) if name in given}
+    values = {name: given[flag] for flag, name in _fields(options, flags) if flag in given}
     return options.parse(**{name: _split(value) for name, value in values.items()})
 
 

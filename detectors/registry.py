@@ -11,6 +11,7 @@ MODELS = {
     "scad": "models.scad:SCAD",
     "mcp": "models.mcp:MCP",
     "rpvs": "models.rpvs:RPVS",
+    "rpvs-features": "models.rpvs_features:RPVSFeatures",
     "quantile": "models.quantile:Quantile",
     "quantile-scad": "models.quantile_scad:QuantileSCAD",
 }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from shiftwatch.detectors.retrospective.changes import Candidate, Change, Episode
+from shiftwatch.detectors.retrospective.checks import PUBLISHED_RULES
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.promise import chance
@@ -66,7 +67,7 @@ def undecided(result: Segmentation) -> tuple[Fact, Fact]:
 
 def segmentation_promise(options: SegmentOptions) -> str:
     if options.calibration == "published":
-        return "The published chi-square rule often finds changes in stable series."
+        return f"{PUBLISHED_RULES[options.criterion]}."
     alpha = chance(options.alpha)
     return f"With no real change, the chance of finding any in the series is about {alpha}."
 

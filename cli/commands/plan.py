@@ -17,6 +17,7 @@ History = Annotated[
         "auto for the longest stable opening stretch, or all."
     ),
 ]
+_MONITOR = Flags("Your monitor", renamed=(("power", "weight_power"),))
 
 
 @with_flags
@@ -27,7 +28,7 @@ def plan(
     history: History,
     columns: Annotated[Columns, Flags("Columns", skip=("by",))],
     options: Annotated[PlanOptions, Flags("Questions")],
-    monitoring: Annotated[MonitorOptions, Flags("Your monitor")],
+    monitoring: Annotated[MonitorOptions, _MONITOR],
     reading: Annotated[ReadOptions, Flags("Reading the file")],
     cluster: Annotated[ClusterOptions, Flags("Dask")],
     json: Json = False,
@@ -50,7 +51,7 @@ def plan(
         dataset, rows = read_history(table, columns, reading, history, monitoring)
         questions = make_plan(f"{rows.target} in {dataset.name}", rows, monitoring, options)
     parameters = {"file": table.name, "history": history}
-    for chosen in (columns, options, monitoring):
+    for chosen in (columns, monitoring, options):
         parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
     outcome = perform(
         "plan",

@@ -60,7 +60,7 @@ def fit_rows(history: Observations, options: FitOptions, check: bool) -> Baselin
     if options.model == "auto":
         history = replace(history, X=without_glitches(history.X, history.y))
     names = terms.names(history)
-    fit, notes = _fit(terms.design(history, 0), history.y, options)
+    fit, notes = fit_model(terms.design(history, 0), history.y, options)
     layout = Layout(len(history.names), len(names), Clock.of(history).cycle)
     baseline = Baseline(replace(fit, layout=layout), terms, names, ())
     is_free = options.model == "auto" and options.shape == "auto"
@@ -76,7 +76,8 @@ def fit_rows(history: Observations, options: FitOptions, check: bool) -> Baselin
     return replace(baseline, warnings=tuple(notes), is_stable=not unsteady, line=line)
 
 
-def _fit(design: Floats, y: Floats, options: FitOptions) -> tuple[Fit, list[str]]:
+def fit_model(design: Floats, y: Floats, options: FitOptions) -> tuple[Fit, list[str]]:
+    """The model alone, and its warnings."""
     width = design.shape[1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

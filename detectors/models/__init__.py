@@ -14,7 +14,16 @@ if TYPE_CHECKING:
 _BY_CLASS_NAME = {place.partition(":")[2]: name for name, place in MODELS.items()}
 _PENALISED = ("lasso", "adaptive-lasso", "scad", "mcp", "quantile-scad")
 QUANTILE_MODELS = ("quantile", "quantile-scad")
-_MODELS_THAT_TAKE = {"tau": QUANTILE_MODELS, "lam": _PENALISED, "refit": _PENALISED}
+_RANKING = ("rpvs", "rpvs-features")
+_MODELS_THAT_TAKE = {
+    "tau": QUANTILE_MODELS,
+    "lam": _PENALISED,
+    "refit": _PENALISED,
+    "power": ("adaptive-lasso",),
+    "weights_from": ("adaptive-lasso",),
+    "delta": _RANKING,
+    "eta": _RANKING,
+}
 
 
 def make_model(options: FitOptions) -> Any:

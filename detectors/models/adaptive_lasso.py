@@ -46,7 +46,7 @@ class AdaptiveLasso(PenalisedModel):
     def _least_squares(self, problem: SquaredLoss) -> dict[int | None, Floats]:
         design = problem.design
         if self.start == "ols":
-            require_spare_rows(design, len(design.kept), "adaptive-lasso with start='ols'", "scad")
+            require_spare_rows(design, len(design.kept), "adaptive-lasso, weighted by ols,", "scad")
         every, folds = np.arange(len(design.kept)), (None, *range(len(problem.folds)))
         return {fold: problem.refit(every, problem.held_out(fold))[0] for fold in folds}
 

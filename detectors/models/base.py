@@ -44,7 +44,7 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
 
     @classmethod
     def from_options(cls, options: FitOptions) -> Self:
-        given = {**dict(options), "random_state": options.seed}
+        given = {**dict(options), "random_state": options.seed, "start": options.weights_from}
         return cls(**{name: given[name] for name in cls().get_params() if name in given})
 
     def fit(self, X: Any, y: Any) -> Self:

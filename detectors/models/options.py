@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
+from shiftwatch.detectors.models import QUANTILE_MODELS
 from shiftwatch.detectors.options import Options, choice, one_of
 from shiftwatch.detectors.periods import holiday_calendar, parse_period, period_texts
 from shiftwatch.detectors.registry import MODELS
@@ -51,6 +52,24 @@ class FitOptions(Options):
     lam: Literal["cv", "bic", "ebic"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] = Field(
         "cv", description="The penalty's lambda: cv, bic, ebic or a number."
     )
+    power: float = Field(
+        1.0,
+        gt=0,
+        allow_inf_nan=False,
+        description="Exponent of the adaptive lasso's weights. Ciuperca's is 0.2.",
+    )
+    weights_from: Literal["auto", "ols", "lasso"] = Field(
+        "auto", description="The first fit, which gives the adaptive lasso its weights."
+    )
+    delta: float | None = Field(
+        None,
+        gt=0,
+        allow_inf_nan=False,
+        description="The lead, in sigmas, that RPVS must detect. Default: what the history shows.",
+    )
+    eta: float = Field(
+        0.9, gt=0, lt=1, description="The chance of a correct ranking that RPVS asks for."
+    )
     shape: Shape = "auto"
     season: tuple[str, ...] = Field(
         (), description="Calendar terms to add: weekday, annual, daily, or a period in rows."
@@ -59,6 +78,11 @@ class FitOptions(Options):
     ignore: Ignore = ()
     holidays: Holidays = None
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of every random step.")
+
+    @property
+    def quantile(self) -> float | None:
+        """The one that the model follows, or None if it follows the mean."""
+        return self.tau if self.model in QUANTILE_MODELS else None
 
     @field_validator("season", "curve", mode="before")
     @classmethod

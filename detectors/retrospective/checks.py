@@ -15,6 +15,11 @@ from shiftwatch.detectors.retrospective.search.binary_segmentation import Search
 
 DEPENDENCE_LEVEL = 0.01
 CURVED = 0.05  # the share of the unexplained variance that a feature's square must explain
+PUBLISHED_RULES = {
+    "mic": "The published chi-square rule finds a change in about a third of stable series",
+    "sic": "The published extreme-value rule finds too few changes in a plain series and far too "
+    "many in a regression",
+}
 
 
 def prepare(rows: Observations, options: SegmentOptions) -> Observations:
@@ -72,9 +77,11 @@ def cautions(
         )
     if options.calibration == "published":
         yield (
-            "The published chi-square rule finds a change in about a third of stable series, "
-            "and its confidence sets are too small. Leave calibration out for honest figures."
+            f"{PUBLISHED_RULES[options.criterion]}, and its confidence sets are too small. "
+            "Leave calibration out for honest figures."
         )
+        if options.model_dump(include={"resamples"}, exclude_defaults=True):
+            yield "The calibration published resamples nothing, so resamples has no effect."
     check = result.portmanteau
     if options.family != "auto" and check and check.p_value < DEPENDENCE_LEVEL:
         yield (

@@ -22,7 +22,7 @@ class SegmentOptions(Options):
         "mic", description="The information criterion that places a change."
     )
     calibration: Literal["bootstrap", "published"] = Field(
-        "bootstrap", description="P-values by resampling, or by the far too eager chi-square rule."
+        "bootstrap", description="P-values by resampling, or by the published limit laws."
     )
     level: float = Field(0.95, gt=0, lt=1, description="Confidence level of each change's set.")
     deviance: Literal["criterion", "likelihood"] = Field(

@@ -85,6 +85,14 @@ class Detector(ABC):
         closeness = self.scan(X, y)
         return closeness, np.ones(len(closeness))
 
+    def cautions(self, options: MonitorOptions) -> list[str]:
+        """Warnings of what it will miss, once it has been started."""
+        return []
+
+    def quantile(self) -> float | None:
+        """The one that it watches, or None for the mean."""
+        return None
+
     def replay(self) -> Check | None:
         """What a replay of the history showed, if the detector makes one."""
         return None

@@ -26,17 +26,13 @@ from shiftwatch.detectors.sequential.stillness import Stillness
 BATCH_ROWS = 16_384
 DISMISSED_CLOSENESS = 0.99
 CALM_CLOSENESS = 0.1
+QUANTILE_ERRORS = 2.5  # by which a watched quantile must have moved; it may be asked many times
 
 
 def check_options(options: MonitorOptions) -> None:
     """Raise InputError for a pairing that makes no sense. Needs no data."""
     make_model(options.fitting())
     load(DETECTORS, options.detector).check(options)
-
-
-def cautions(history: Observations, baseline: Baseline, options: MonitorOptions) -> list[str]:
-    """The warnings about a history, and about watching it with this detector."""
-    return [*baseline.warnings, *blind_spots(history, baseline, options)]
 
 
 def start_detector(history: Observations, baseline: Baseline, options: MonitorOptions) -> Detector:
@@ -118,6 +114,11 @@ class BaselineWatch:
         else:
             watch.detector = rebuild(kind, watch.detector)
         return watch
+
+    def cautions(self, history: Observations, options: MonitorOptions) -> list[str]:
+        """The warnings about its history, and about watching that with this detector."""
+        pairing = blind_spots(history, self.baseline, options)
+        return [*self.baseline.warnings, *pairing, *self.detector.cautions(options)]
 
     @property
     def latest_closeness(self) -> float:
@@ -257,6 +258,7 @@ class BaselineWatch:
         since, self.recheck = len(case) - found.start, 0
         is_choosy = self.direction != "both" or self.min_size > 0
         is_unwanted = is_choosy and not found.exceeds(self.min_size, self.direction)
+        is_unwanted |= bool(found.quantile) and not found.exceeds(0.0, "both", QUANTILE_ERRORS)
         # Once a driver is known to be stuck, the rows' leeway has allowed for it.
         still = None if self.leeway[-1] else self.stillness
         is_sensor = still is not None and still.still_for(since)[1:].any()

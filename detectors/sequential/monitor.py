@@ -14,7 +14,7 @@ from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
+from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.promise import how_sure
 from shiftwatch.detectors.sequential.results import Alarm, Trace
@@ -30,8 +30,9 @@ class Monitor:
 
     `alpha` is the chance of any false alarm within `horizon` monitored rows. The horizon is four
     times the history unless given, and `math.inf` is open-ended. Further options: `shape`,
-    `season`, `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`;
-    for the published detectors `gamma`, `calibration`, `arl`, `sparsity`, `window`, `bounds`.
+    `season`, `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`,
+    `power`, `weights_from`, `delta`, `eta`; for the published detectors `gamma`, `calibration`,
+    `arl`, `sparsity`, `window`, `bounds`.
 
         monitor = Monitor(alpha=0.05, horizon=400).fit(X_history, y_history)
         if alarm := monitor.update(X_new, y_new):
@@ -60,7 +61,7 @@ class Monitor:
         baseline = fit_baseline(history, self._options.fitting())
         self._watch = BaselineWatch.start(history, baseline, self._options)
         self._rows_seen, self._history, self._warnings = len(history), len(history), ()
-        self._warn(cautions(history, baseline, self._options))
+        self._warn(self._watch.cautions(history, self._options))
         if baseline.is_stable and (check := self._watch.check) and not check.holds:
             self._warn([self.how_sure_])
         return self

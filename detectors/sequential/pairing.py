@@ -1,5 +1,7 @@
 """Whether a published detector suits the options and the history."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
@@ -34,6 +36,7 @@ def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptio
         return []
     history = baseline.days_off.ordinary(history)
     notes = dependence_warnings(history.y - baseline.expected(history), options)
+    notes += _overruled(options)
     scale = standardise(history.X)[2]
     if constant := [name for name, size in zip(history.names, scale, strict=True) if not size]:
         notes.append(
@@ -41,6 +44,21 @@ def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptio
             "If that matters, use a history in which it varies."
         )
     return notes
+
+
+def _overruled(options: MonitorOptions) -> Iterator[str]:
+    """Settings that do less than they seem to. Release 1 took them, so they are not refused."""
+    given = options.model_dump(include={"alpha", "horizon"}, exclude_defaults=True)
+    if options.arl and given:
+        yield (
+            f"The monitor's false alarms are set by arl alone, and not by {' or '.join(given)}. "
+            "Leave arl out to have that count."
+        )
+    if options.quantile and options.detector == "parallel-sum":
+        yield (
+            "The detector parallel-sum watches the mean of the errors, and not their quantile. "
+            "To watch that, choose the detector auto or score-cusum."
+        )
 
 
 def dependence_warnings(residuals: Floats, options: MonitorOptions) -> list[str]:

@@ -42,6 +42,19 @@ class Excess:
 
 
 @dataclass(frozen=True)
+class QuantileShift:
+    """The watched quantile of the target since a change, as expected and as seen."""
+
+    tau: float
+    before: float
+    after: float
+    error: float  # standard error of the difference, by the noise before the change
+
+
+_PARTS = {"excess": Excess, "quantile": QuantileShift}
+
+
+@dataclass(frozen=True)
 class Alarm:
     """A change that monitoring found.
 
@@ -69,6 +82,7 @@ class Alarm:
     undoes: int | None = None  # for a return to normal, the row of the alarm that it ends
     follows: int | None = None  # the row of an earlier alarm, whose change this one adds to
     excess: Excess | None = None  # None only in alarms that release 1 stored
+    quantile: QuantileShift | None = None  # if one is watched, and the level or the noise changed
 
     @property
     def size(self) -> float:
@@ -89,8 +103,8 @@ class Alarm:
         """The fields as JSON values, with `size` and a `message`."""
         values = {field.name: time_text(getattr(self, field.name)) for field in fields(self)}
         lists = {"variables": list(self.variables), "confidence_set": list(self.confidence_set)}
-        excess = self.excess and asdict(self.excess)
-        return {**values, **lists, "excess": excess, "size": self.size, "message": str(self)}
+        parts = {name: (part := getattr(self, name)) and asdict(part) for name in _PARTS}
+        return {**values, **lists, **parts, "size": self.size, "message": str(self)}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Alarm:
@@ -101,14 +115,16 @@ class Alarm:
             elif isinstance(value, list):
                 kept[name] = tuple(value)
             elif isinstance(value, dict):
-                kept[name] = Excess(**value)
+                kept[name] = _PARTS[name](**value)
         return cls(**kept)
 
     def to_frame(self) -> pd.DataFrame:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         total, low, high, _ = astuple(self.excess) if self.excess else [np.nan] * 4
         excess = {"excess": total, "excess_low": low, "excess_high": high}
-        return pd.DataFrame([{**values, **excess, "size": self.size}])
+        moved = values.pop("quantile")
+        quantile = {"quantile_before": moved.before, "quantile_after": moved.after} if moved else {}
+        return pd.DataFrame([{**values, **excess, **quantile, "size": self.size}])
 
 
 def standing(alarms: Iterable[Alarm]) -> list[Alarm]:

@@ -14,7 +14,7 @@ from shiftwatch.detectors.baseline.summary import summarise
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, concatenate, row_text
 from shiftwatch.detectors.sequential.aftermath.api import Aftermath
-from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, cautions, check_options
+from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_options
 from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings, Trace
 from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
@@ -185,8 +185,8 @@ class SeriesWatch:
         baseline = baseline or fit_baseline(history, self.options.fitting())
         since = row_text(history.rows[0], history.time_at(0))
         prefix = "" if self._current is None else f"New baseline from {since}: "
-        log.warnings += [prefix + note for note in cautions(history, baseline, self.options)]
         self._current = BaselineWatch.start(history, baseline, self.options)
+        log.warnings += [prefix + note for note in self._current.cautions(history, self.options)]
         log.baselines.append(replace(summarise(baseline, history), check=self._current.check))
         self.state, self._pending = "monitoring", None
 

@@ -22,6 +22,10 @@ def what(alarm: Alarm) -> str:
         return (
             f"{alarm.target} is stuck at {alarm.after:,.10g}, where about {expected} is expected."
         )
+    return _quantile(alarm) + _finding(alarm)
+
+
+def _finding(alarm: Alarm) -> str:
     if alarm.kind == "level":
         return _level(alarm) + " It is too early to say more." * (not alarm.is_clear)
     finding = _slope(alarm) if alarm.kind == "coefficient" else _noise(alarm)
@@ -44,6 +48,16 @@ def number(value: float, resolution: float) -> str:
     if not -6 < magnitude < 12:
         return f"{value:.3g}"
     return f"{value:,.{max(0, 2 - magnitude)}f}" if value else "0"
+
+
+def _quantile(alarm: Alarm) -> str:
+    if (moved := alarm.quantile) is None:
+        return ""
+    size = moved.after - moved.before
+    return (
+        f"The {100 * moved.tau:g}% quantile of {alarm.target} {'rose' if size > 0 else 'fell'} "
+        f"from {number(moved.before, size)} to {number(moved.after, size)}. "
+    )
 
 
 def _level(alarm: Alarm) -> str:

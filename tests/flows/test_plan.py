@@ -132,6 +132,11 @@ def test_faulty_questions_are_refused(tmp_path, flags, remedy):
     assert (outcome.code, remedy in outcome.err) == (2, True)
 
 
+def test_the_lassos_power_has_another_flag_than_the_plans(tmp_path):
+    refused = quick_plan(tmp_path, history(100), "--power", 0.9, "--weight-power", 0.2)
+    assert "The model ols has no use for power=0.2" in refused.out + refused.err
+
+
 def test_a_history_longer_than_the_file_is_refused(tmp_path):
     outcome = plan(tmp_path, history(100), rows=101)
     assert (outcome.code, "100" in outcome.err) == (2, True)

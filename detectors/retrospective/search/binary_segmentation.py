@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
@@ -177,7 +176,7 @@ class Search:
 
 
 class PublishedSearch(Search):
-    """The dissertation's procedure: each stretch against the chi-square law, at the full alpha."""
+    """The dissertation's procedure: each stretch against a limit law, at the full alpha."""
 
     @cached_property
     def cuts(self) -> dict[int, float]:
@@ -197,6 +196,5 @@ class PublishedSearch(Search):
         split = profile.best(self.options.criterion)
         if not stretch.is_material(Contrasts.splits(n, np.array([split])))[0]:
             return NO_EVIDENCE
-        statistic = profile.s_n if self.options.criterion == "mic" else profile.t_n
-        p_value = float(special.chdtrc(stretch.dimension, max(statistic, 0)))
+        p_value = profile.limit_p_value(self.options.criterion)
         return Evidence(p_value, p_value, (0, split, n, n))

@@ -25,7 +25,12 @@ CONTEXT = 200  # rows on each side of a change that a simulation keeps at least
 
 
 def confidence_curve(
-    stretch: Family, profile: Profile, split: int, options: SegmentOptions, resampler: Resampler
+    stretch: Family,
+    profile: Profile,
+    split: int,
+    options: SegmentOptions,
+    resampler: Resampler,
+    caution: float = CAUTION,
 ) -> tuple[Ints, Floats]:
     """Every possible split of `stretch`, and the curve there for a change estimated at `split`."""
     criterion = options.criterion if options.deviance == "criterion" else "sic"
@@ -34,7 +39,9 @@ def confidence_curve(
         # What the dissertation's code computes. Its sets cover less often than they claim.
         values = special.chdtr(2, np.maximum(deviance, 0))
     else:
-        values = _simulated(stretch, splits, deviance, split, criterion, options.level, resampler)
+        values = _simulated(
+            stretch, splits, deviance, split, criterion, options.level, resampler, caution
+        )
     values[splits == split] = 0.0  # every set holds the estimate
     return splits, values
 
@@ -55,6 +62,7 @@ def _simulated(
     criterion: str,
     level: float,
     resampler: Resampler,
+    caution: float,
 ) -> Floats:
     """The curve at `splits`, for a change estimated at `split`.
 
@@ -71,7 +79,7 @@ def _simulated(
         draw, rows = _simulation(stretch, anchor, splits, reach, criterion)
         law = np.sort(resampler.run(draw, count, rows, (1, len(stretch), anchor)))
         # Counting the series itself among the simulations keeps the coverage from falling short.
-        below = np.searchsorted(law, CAUTION * deviance - 1e-6) / (count + 1)
+        below = np.searchsorted(law, caution * deviance - 1e-6) / (count + 1)
         curve += np.interp(splits, sorted(anchors), is_here) * below
     curve[deviance > max(PLAUSIBLE, law[-1])] = 1.0
     return curve

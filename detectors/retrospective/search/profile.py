@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.retrospective.families.base import Family
@@ -56,6 +57,15 @@ class Profile:
     def t_n(self) -> float:
         """SIC(n) - min SIC(k) + d log n."""
         return float(self.gains.max() - np.log(self.length))
+
+    def limit_p_value(self, criterion: str) -> float:
+        """Of S_n by its chi-square limit, or of T_n by its extreme-value one."""
+        if criterion == "mic":
+            return float(special.chdtrc(self.dimension, max(self.s_n, 0)))
+        # Csörgő and Horváth (1997), Theorem 1.3.1, for the largest gain: T_n + log n.
+        slow, half = np.log(np.log(self.length)), self.dimension / 2
+        centre = 2 * slow + half * np.log(slow) - special.gammaln(half)
+        return float(-np.expm1(-2 * np.exp(centre - np.sqrt(2 * slow * max(self.gains.max(), 0)))))
 
     def no_change(self, log_likelihood: float) -> float:
         """MIC(n), which is also SIC(n), given the stretch's log-likelihood as one segment."""

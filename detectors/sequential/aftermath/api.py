@@ -171,6 +171,9 @@ class Aftermath:
             alarm, copy.deepcopy(former), Ledger.open(normal), place, watch.position - 1,
             self.regime.start, earliest - 2 * (watch.position - earliest), np.empty(0),
         )  # fmt: skip
+        if tau := former.quantile():
+            gaps = before.y - former.outlook(before.X).mean
+            change.usual_quantile = float(np.quantile(gaps, tau))
         since = whole[whole.index(place) :]
         change.count(since.X, since.y)
         self.changes.append(change)
@@ -199,9 +202,8 @@ class Aftermath:
         ledger = Ledger.open(first.ledger.normal)
         ledger.add(first.former.outlook(since.X), since.y)
         alarm = case.alarm(found, watch.detector)
-        alarm = replace(
-            alarm, undoes=first.alarm.row, excess=ledger.excess(first.former), is_clear=True
-        )
+        excess = ledger.excess(first.former)
+        alarm = replace(alarm, undoes=first.alarm.row, excess=excess, is_clear=True, quantile=None)
         rows = _surely_new(case, found)
         first.former.scorer.forecaster.part_with_past(watch.position - len(rows) - first.start)
         resettle(first.former.scorer, rows.X)

@@ -35,7 +35,7 @@ def absorbs(
             before = change.former.outlook(case.X[found.start :]).mean.mean()
             change.alarm = replace(
                 change.alarm, kind="level", variables=(), where="", course="stuck",
-                is_clear=True, before=float(before), after=float(case.rows.y[-1]),
+                is_clear=True, before=float(before), after=float(case.rows.y[-1]), quantile=None,
             )  # fmt: skip
         return is_same
     if change.alarm.course == "stuck":

@@ -14,6 +14,7 @@ from shiftwatch.detectors.sequential.results import Alarm
 REMAINDER = 0.25  # a change is over if no more than this share of it is left
 STANDARD_ERRORS = 3.0
 ORDINARY = 2.5  # times the former scatter, for the median error
+TAIL_ROWS = 5  # beyond a quantile, to show where it is
 LONG = 14  # rows, over which their mean size may be only half that, or half the change
 
 
@@ -31,6 +32,7 @@ class Standing:
     departure: float = 0.0  # the mean size of those rows' errors under the former normal
     looked: int = 0  # its age when it was last diagnosed afresh
     is_latest: bool = True  # no change has come since
+    usual_quantile: float = 0.0  # the watched one, if any, of the gaps from the former normal
 
     def as_of_now(self, later: "Standing | None") -> Alarm:
         """The alarm, with its own part of the excess."""
@@ -83,6 +85,14 @@ class Standing:
         They must lie nearer to it by `sureness` standard errors.
         """
         normal, former = self.ledger.normal, self.former.outlook(rows.X)
+        if moved := self.alarm.quantile:  # a tail may stay changed while the mean looks normal
+            tail = np.quantile(rows.y - former.mean, moved.tau) - self.usual_quantile
+            left = tail / (moved.after - moved.before or 1.0)
+            is_unseen = sureness and len(rows) * min(moved.tau, 1 - moved.tau) < TAIL_ROWS
+            if is_unseen or left > 0.5:
+                return False
+            if not sureness and abs(left) < REMAINDER:
+                return self.is_ordinary(rows)
         errors = normal.errors(former, rows.y)
         error = normal.error_of_mean(len(rows))
         if self.alarm.kind == "scale":

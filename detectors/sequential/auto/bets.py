@@ -6,12 +6,13 @@ By Ville's inequality, fair bets reach 1 / alpha times their stake with chance a
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.sequential.auto.band import Band
 
 # Shares of the capital.
 ANCHOR, LEVEL, SCALE, FEATURES = 0.12, 0.26, 0.22, 0.40
@@ -24,6 +25,14 @@ ANCHOR_PRIOR = 0.85
 LEVELS = 3
 
 
+class Streams(NamedTuple):
+    """The evidence on each further kind of change: a signal times a score, and its variance."""
+
+    pulls: Floats
+    weights: Floats
+    scores: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """A row for each step: a row of data, or a block of them."""
@@ -32,8 +41,9 @@ class Evidence:
     beliefs: Floats  # in each rival, before each step and after the last
     trust: Floats
     levels: Floats
-    pulls: Floats  # on each further stream
-    weights: Floats
+    streams: Streams
+    band: Band  # of the scores that count as they are
+    has_noise: bool  # whether its size is bet on; if not, the level gets that stake
 
 
 @dataclass(eq=False)
@@ -67,9 +77,9 @@ class Bets:
         the evidence: on the levels, on the noise, then on each stream. `count` steps came before.
         """
         return _play(
-            evidence.scores, evidence.beliefs, evidence.trust, evidence.levels, evidence.pulls,
-            evidence.weights, stakes, shares, tempers, signs, count, limit, self.levels, self.noise,
-            self.anchor, self.streams, self.totals,
+            evidence.scores, evidence.beliefs, evidence.trust, evidence.levels, *evidence.streams,
+            evidence.band, evidence.has_noise, stakes, shares, tempers, signs, count, limit,
+            self.levels, self.noise, self.anchor, self.streams, self.totals,
         )  # fmt: skip
 
     def dismiss(self) -> None:
@@ -87,6 +97,9 @@ def _play(
     signals: Floats,
     pulls: Floats,
     weights: Floats,
+    cleared: Floats,
+    band: Band,
+    has_noise: bool,
     stakes: Floats,
     shares: Floats,
     tempers: Floats,
@@ -99,26 +112,35 @@ def _play(
     streams: Floats,
     by_rival: Floats,
 ) -> Floats:
-    totals = np.empty(len(scores))
+    totals, is_whole = np.empty(len(scores)), math.isinf(band[0])
+    on_level = (LEVEL + SCALE * (not has_noise) + ANCHOR * (not is_whole)) / LEVELS
     for i in range(len(scores)):
         total = 0.0
         for r in range(len(levels)):
-            score = scores[i, r]
-            own = _bet_on_noise(
-                noise[r], stakes[i] * SCALE, signs, score, trust[i] * tempers[LEVELS]
-            )
-            own += _bet_from_anchor(anchor[r], signs, score * math.sqrt(tempers[0]), count + i)
+            score, own = scores[i, r], 0.0
+            if has_noise:
+                temper = trust[i] * tempers[LEVELS]
+                own += _bet_on_noise(noise[r], stakes[i] * SCALE, signs, score, temper)
+            if is_whole:
+                own += _bet_from_anchor(anchor[r], signs, score * math.sqrt(tempers[0]), count + i)
             for k in range(LEVELS):
-                pull, weight = tempers[k] * signals[i, k] * score, tempers[k] * signals[i, k] ** 2
-                own += _bet_on_shift(levels[r], k, stakes[i] * LEVEL / LEVELS, signs, pull, weight)
+                stake, temper, signal = stakes[i] * on_level, tempers[k], signals[i, k]
+                if is_whole:
+                    pull, weight = temper * signal * score, temper * signal**2
+                    own += _bet_on_shift(levels[r], k, stake, signs, pull, weight)
+                else:
+                    own += _bet_in_band(levels[r], k, stake, signs, score, signal, temper, band)
             by_rival[r] = own
             total += beliefs[i + 1, r] * own
         for j in range(len(shares)):
             if shares[j] > 0:
                 stake, temper = stakes[i] * FEATURES * shares[j], tempers[LEVELS + 1 + j]
-                total += _bet_on_shift(
-                    streams, j, stake, signs, temper * pulls[i, j], temper * weights[i, j]
-                )
+                pull, weight, score = pulls[i, j], weights[i, j], cleared[i, j]
+                if is_whole:
+                    total += _bet_on_shift(streams, j, stake, signs, temper * pull, temper * weight)
+                else:
+                    signal = math.copysign(math.sqrt(weight), pull * score)
+                    total += _bet_in_band(streams, j, stake, signs, score, signal, temper, band)
         totals[i] = total
         if total >= limit:
             return totals[: i + 1]
@@ -142,6 +164,37 @@ def _bet_on_shift(
         total += up + down
         rise, fall, cost = rise * rise, fall * fall, (cost * cost) ** 2
     return total
+
+
+@kernel
+def _bet_in_band(
+    shifts: Floats, stream: int, stake: float, signs: Floats, score: float, signal: float,
+    temper: float, band: Band,
+) -> float:  # fmt: skip
+    """As `_bet_on_shift`, for a score of which only the side is known outside the band."""
+    total = 0.0
+    for size in range(len(SHIFT_SHARES)):
+        for side in range(2):
+            odds = _odds_in_band(score, (1 - 2 * side) * SMALLEST_SHIFT * 2**size * signal, band)
+            held = shifts[stream, side, size] + stake * SHIFT_SHARES[size] * signs[side]
+            shifts[stream, side, size] = held * math.exp(temper * odds)
+            total += shifts[stream, side, size]
+    return total
+
+
+@kernel
+def _odds_in_band(score: float, shift: float, band: Band) -> float:
+    """The logarithm of the likelihood ratio for a score whose mean is `shift` and not 0."""
+    if score <= band[0]:
+        return _log_beyond(shift - band[0]) - _log_beyond(-band[0])
+    if score >= band[1]:
+        return _log_beyond(band[1] - shift) - _log_beyond(band[1])
+    return shift * (score - shift / 2)
+
+
+@kernel
+def _log_beyond(edge: float) -> float:
+    return math.log(math.erfc(edge / math.sqrt(2)) / 2 + 1e-300)
 
 
 @kernel

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.sequential.auto.band import WHOLE, Band, within
 from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored
 
 MOST_BLOCKS = 512  # among which a block is ranked
@@ -26,21 +27,22 @@ class Blocks:
     filled: int
     past: Floats  # a ring of the latest blocks
     count: int
+    band: Band = WHOLE
 
     @classmethod
-    def start(cls, stable: Scored, pace: int, room: int) -> Self:
+    def start(cls, stable: Scored, pace: int, room: int, band: Band) -> Self:
         centre, scale = stable.features.mean(axis=0), stable.features.std(axis=0)
         sums, past = (np.zeros((rows, FIRST_FEATURE + len(centre))) for rows in (2, room))
-        return cls(pace, centre, np.where(scale > 1e-9, scale, np.inf), sums, 0, past, 0)
+        return cls(pace, centre, np.where(scale > 1e-9, scale, np.inf), sums, 0, past, 0, band)
 
     @classmethod
-    def of(cls, replay: Scored, own: Scored, pace: int) -> tuple[Self, Floats]:
+    def of(cls, replay: Scored, own: Scored, pace: int, band: Band) -> tuple[Self, Floats]:
         """Ready for the rows after the history, and the normal scores of the replay's blocks.
 
         The replay shows how far blocks scatter. It began knowing less than new rows will, so where
         their signed streams centre is taken from the history's `own` scores.
         """
-        blocks = cls.start(replay, pace, MOST_BLOCKS)
+        blocks = cls.start(replay, pace, MOST_BLOCKS, band)
         values = blocks._values(replay)
         bias = values.mean(axis=0) - blocks._values(own).mean(axis=0)
         bias[NOISE] = 0.0
@@ -68,7 +70,7 @@ class Blocks:
     def evidence(self, scored: Scored) -> tuple[Floats, Floats]:
         slopes = ((scored.features - self.centre) / self.scale).clip(-REACH, REACH)
         signals = np.column_stack([scored.levels, scored.trust, slopes * scored.levels[:, :1]])
-        pulls = signals * scored.scores[:, None]
+        pulls = signals * within(scored.scores, self.band)[:, None]
         pulls[:, NOISE] = scored.trust * (np.abs(scored.scores) - np.sqrt(2 / np.pi))
         return pulls, signals**2
 

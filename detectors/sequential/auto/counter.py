@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.sequential.auto.bets import LEVELS, Evidence
+from shiftwatch.detectors.sequential.auto.band import WHOLE, Band
+from shiftwatch.detectors.sequential.auto.bets import LEVELS, Evidence, Streams
 from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
 from shiftwatch.detectors.sequential.auto.rivals import Rivals
 from shiftwatch.detectors.sequential.auto.scorer import Scored, Scorer
@@ -32,6 +33,7 @@ class Counter:
     shares: Floats  # of the streams: a block's two levels and noise, then the watched columns
     tempers: Floats
     count: int  # steps so far
+    band: Band = WHOLE
 
     @classmethod
     def of(cls, scorer: Scorer, own: Scored, replay: Scored, pace: int) -> Self:
@@ -40,14 +42,17 @@ class Counter:
         if pace == 1:
             scores = own.scores
         else:
-            blocks, streams = Blocks.of(replay, own, pace)
-            scores, extra = streams[:, 0], BLOCK_SHARES
+            blocks, streams = Blocks.of(replay, own, pace, scorer.band)
+            scores, extra = streams[:, 0], BLOCK_SHARES * [1, 1, scorer.tau is None]
         rivals.follow(scores, np.ones(len(scores)))
         shares = np.concatenate([extra, scorer.shares * (1 - extra.sum())])
         tempers = np.ones(LEVELS + 1 + len(shares))
-        tallies = tally(own, scorer.modelled)
+        tallies = tally(own, scorer.modelled, scorer.may_be_idle)
         loudest = LOUDEST_ON_CURVES if len(scorer.fit.parts.terms) else np.inf
-        return cls(rivals, tallies, scorer.modelled, loudest, blocks, shares, tempers, len(scores))
+        return cls(
+            rivals, tallies, scorer.modelled, loudest, blocks, shares, tempers, len(scores),
+            scorer.band,
+        )  # fmt: skip
 
     @property
     def pace(self) -> int:
@@ -58,25 +63,32 @@ class Counter:
         if self.blocks:
             ends, streams = self.blocks.follow(scored)
             loudest = LOUDEST_DAY if self.pace > DAYS_IN_A_WEEK else np.inf
-            evidence = of_blocks(streams.clip(-loudest, loudest), self.rivals)
+            evidence = of_blocks(streams.clip(-loudest, loudest), self.rivals, self.band)
         else:
             ends = np.arange(len(scored.scores))
-            scores, beliefs = self.rivals.follow(scored.scores, scored.trust)
+            scores, beliefs = self.rivals.follow(scored.scores, scored.trust, self.band)
             likeliest = (scores * beliefs[:-1]).sum(axis=1)
             found = follow_features(
                 self.tallies, scored.features, likeliest, scored.learnt, scored.power.copy(),
                 self.modelled, self.loudest, self.count,
             )  # fmt: skip
             idle = np.zeros((len(ends), FIRST_FEATURE - 1))
-            pulls, weights = (np.concatenate([idle, part], axis=1) for part in found)
-            evidence = Evidence(scores, beliefs, scored.trust, scored.levels, pulls, weights)
+            streams = Streams(*(np.concatenate([idle, part], axis=1) for part in found))
+            evidence = of_rows(scored, scores, beliefs, streams, self.band)
         self.count += len(ends)
         return ends, evidence
 
 
-def of_blocks(streams: Floats, rivals: Rivals) -> Evidence:
+def of_rows(
+    scored: Scored, scores: Floats, beliefs: Floats, streams: Streams, band: Band
+) -> Evidence:
+    """A quantile has no bets on the noise: those on its level see as much of that as moves it."""
+    return Evidence(scores, beliefs, scored.trust, scored.levels, streams, band, band == WHOLE)
+
+
+def of_blocks(streams: Floats, rivals: Rivals, band: Band) -> Evidence:
+    """The rows were cut to the `band` before they were summed, so a block's score is whole."""
     ones, others = np.ones(len(streams)), np.ascontiguousarray(streams[:, 1:])
     scores, beliefs = rivals.follow(streams[:, 0].copy(), ones)
-    return Evidence(
-        scores, beliefs, ones, np.ones((len(ones), LEVELS)), others, np.ones_like(others)
-    )
+    further, levels = Streams(others, np.ones_like(others), others), np.ones((len(ones), LEVELS))
+    return Evidence(scores, beliefs, ones, levels, further, WHOLE, band == WHOLE)

@@ -11,6 +11,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.auto import bets
+from shiftwatch.detectors.sequential.auto.chosen_model import ChosenModel
 from shiftwatch.detectors.sequential.auto.counter import Counter
 from shiftwatch.detectors.sequential.auto.ladder import Ladder
 from shiftwatch.detectors.sequential.auto.replay import check_replay
@@ -95,7 +96,10 @@ class AutoDetector(Detector):
     def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
         effects = (np.abs(fit.coef) * X.std(axis=0))[: fit.parts.given]
         strongest = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 8)]
-        scorer, own, replay = Scorer.learn(X, y, fit, strongest, len(y), len(y), options.seed)
+        chosen = ChosenModel.of(X, y, fit, options.fitting())
+        scorer, own, replay = Scorer.learn(
+            X, y, fit, strongest, len(y), len(y), options.seed, chosen
+        )
         counter, checked = check_replay(scorer, own, replay)
         horizon = options.horizon_for(len(y))
         detector = cls(
@@ -192,6 +196,9 @@ class AutoDetector(Detector):
         self.watched = watched
         self.keep_checkpoints(self.spacing)
 
+    def quantile(self) -> float | None:
+        return self.scorer.tau
+
     def replay(self) -> Check:
         return self.checked
 
@@ -287,9 +294,9 @@ class AutoDetector(Detector):
             self.next_lesson += POSTPONEMENT
             return
         trusted = max(len(self.kept) - UNTRUSTED_ROWS, self.history)
-        X, y, previous = self.kept[:, 1:], self.kept[:, 0], self.scorer
+        X, y, old = self.kept[:, 1:], self.kept[:, 0], self.scorer
         self.scorer, own, replay = Scorer.learn(
-            X, y, previous.fit, previous.drivers, self.history, trusted, previous.seed
+            X, y, old.fit, old.drivers, self.history, trusted, old.seed, old.chosen
         )
         self.counter, self.checked = check_replay(self.scorer, own, replay)
         horizon = finite(self.horizon, self.history)

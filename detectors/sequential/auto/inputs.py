@@ -10,7 +10,15 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.results import Layout
 from shiftwatch.detectors.models.robust import standardise
-from shiftwatch.detectors.sequential.auto.reserve import VAGUE, Columns, Entry, bends, beyond, lines
+from shiftwatch.detectors.sequential.auto.reserve import (
+    FIXED,
+    VAGUE,
+    Columns,
+    Entry,
+    bends,
+    beyond,
+    lines,
+)
 
 MOST_BYSTANDERS = 20
 MOST_CURVES = 6
@@ -19,6 +27,7 @@ DRIFTING = 0.25  # correlation of a feature with its previous row
 CURVED_CAUTION = 2.0  # a search leaves smaller errors than the shape that it found has
 STEADY_CAUTION = 3.0  # one bystander's clear effect hardly shows in the estimate for them all
 STEADY = 0  # the group of the bystanders that do not drift
+CORRECTIONS = 1  # that of a chosen model's slopes, if there is such a model
 EXPECTED = 1  # the input after the constant
 
 
@@ -39,9 +48,15 @@ class Inputs:
 
     @classmethod
     def plan(
-        cls, Z: Floats, expected: Floats, drivers: Ints, distinct: Ints, parts: Layout, history: int
-    ) -> Self:
-        """`drivers` come strongest first. Only the `history`'s rows count as familiar."""
+        cls, Z: Floats, expected: Floats, drivers: Ints, distinct: Ints, parts: Layout,
+        history: int, is_chosen: bool,
+    ) -> Self:  # fmt: skip
+        """`drivers` come strongest first. Only the `history`'s rows count as familiar.
+
+        If the model `is_chosen`, what it left out stays out, unless it drifts.
+        """
+        if is_chosen:
+            distinct = distinct[_persistence(Z)[distinct] >= DRIFTING]
         cast = _Cast.of(Z, drivers, distinct, parts, history)
         sources = np.concatenate([cast.plain, cast.switches, cast.delays])
         thresholds = (Z[:, cast.switches].min(axis=0) + Z[:, cast.switches].max(axis=0)) / 2
@@ -49,7 +64,9 @@ class Inputs:
             Z[:history], expected[:history], sources, thresholds, len(cast.delays), Z[0]
         )
         groups, is_curved = count(STEADY + 1), len(parts.terms) > 0
-        entries = [*_straight_columns(cast, seen, parts, groups)]
+        entries = lines([0], VAGUE) + lines([EXPECTED] * is_chosen, FIXED)
+        entries += lines(cast.at(cast.chosen), next(groups) if is_chosen else VAGUE)
+        entries += _straight_columns(cast, seen, parts, groups)
         if is_curved:
             entries += _curved_columns(cast, seen, parts, groups)
         main = [EXPECTED, *cast.gates, *cast.at(cast.curves)]
@@ -68,6 +85,10 @@ class Inputs:
             is_slow=drifts & np.isin(conditions, main),
             cautions=cautions,
         )
+
+    @property
+    def is_chosen(self) -> bool:
+        return bool((self.columns.groups == FIXED).any())
 
     def of(self, Z: Floats, expected: Floats, previous: Floats | None) -> Floats:
         """`previous` is the row of the design before the first. Without it, each stands alone."""
@@ -123,8 +144,7 @@ class _Cast:
 def _straight_columns(
     cast: _Cast, seen: Floats, parts: Layout, groups: Iterator[int]
 ) -> Iterator[Entry]:
-    """What every forecaster has: the chosen terms, the others' lines, and bends of the drivers."""
-    yield from lines([0, *cast.at(cast.chosen)], VAGUE)
+    """What every forecaster has in reserve: the bystanders' lines, and bends of the drivers."""
     drifts = cast.is_slow[cast.bystanders]
     yield from lines(cast.at(cast.bystanders[drifts]), next(groups))
     yield from lines(cast.at(cast.bystanders[~drifts]), STEADY)

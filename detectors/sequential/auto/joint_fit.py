@@ -12,6 +12,7 @@ from shiftwatch.detectors.sequential.auto.reserve import VAGUE
 BEYOND_PRIOR = 0.5
 VAGUE_PRIOR = 10.0
 LAG_PRIOR = 0.5
+FITTED_ERRORS = 2.0  # standard errors, for a correction to a chosen model's slope
 SHORT_OF_A_WALK = 0.75  # a correction goes at most this share of the way to a random walk
 FEW_RETURNS = 15.0  # a random walk seldom seems to make more
 TRACELESS = 1.0  # the log-likelihood by which spikes must be shown to leave no trace
@@ -96,8 +97,12 @@ class JointFit:
         self.coef[runs] = self.coef[runs].clip(0)  # as in choose_terms
         self._linearise()
 
-    def weigh_reserve(self, trusted: int, cautions: Floats) -> None:
-        """Give each group the prior that the errors of the chosen terms suggest for it."""
+    def weigh_reserve(self, trusted: int, cautions: Floats, is_fitted: Bools) -> None:
+        """Give each group the prior that the errors of the chosen terms suggest for it.
+
+        Errors cannot show how far off a slope is that was fitted to them. So where a column
+        `is_fitted` already, its standard error widens the prior.
+        """
         rows = trusted - (len(self.y) - len(self.errors))
         slopes = self.slopes[:rows, : len(self.groups)] / self.scale
         tame = np.clip(self.errors[:rows] / self.scale, -3, 3)
@@ -110,6 +115,10 @@ class JointFit:
             own = np.flatnonzero(self.groups == group)
             self.prior[own] = likely_width(gram[np.ix_(own, own)], pull[own], BEYOND_PRIOR)[0]
             self.prior[own] *= cautions[group]
+        if len(own := np.flatnonzero(is_fitted)):
+            precision = gram[np.ix_(own, own)] + np.eye(len(own)) / VAGUE_PRIOR**2
+            errors = np.sqrt(solve(precision, np.eye(len(own))).diagonal())
+            self.prior[own] = np.hypot(self.prior[own], FITTED_ERRORS * errors)
 
     def _hidden_dependence(self, gram: Floats, weighted: Floats, free: Ints) -> Floats:
         """The step from the plain likelihood to the restricted one.

@@ -9,9 +9,9 @@ from shiftwatch.detectors.baseline.noise import LARGEST_SIZE, NoiseModel, fit_no
 from shiftwatch.detectors.models.dependence import choose_terms, fit_lag_weights, whiten
 from shiftwatch.detectors.models.robust import HUBER, huber_fit, middle, spread
 from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
-from shiftwatch.detectors.sequential.auto.inputs import Inputs
+from shiftwatch.detectors.sequential.auto.inputs import CORRECTIONS, EXPECTED, Inputs
 from shiftwatch.detectors.sequential.auto.joint_fit import BEYOND_PRIOR, LEAST_NOISE, JointFit
-from shiftwatch.detectors.sequential.auto.reserve import BEYOND, EDGE_ROWS, VAGUE
+from shiftwatch.detectors.sequential.auto.reserve import BEYOND, EDGE_ROWS, FIXED, VAGUE
 
 LARGEST_NORMAL = 3.5
 
@@ -35,7 +35,8 @@ def learn(
 
     Errors on new rows will be `optimism` times as large, since the drivers were picked from many.
     """
-    seen = plan.columns.reached(inputs)
+    seen, whole = plan.columns.reached(inputs), y
+    y = y - inputs[:, EXPECTED] * plan.is_chosen
     design, groups = plan.columns.values(inputs, seen), plan.columns.groups[seen]
     conditions, start = inputs[:, plan.conditions], np.zeros(len(seen))
     # Conditions that came after the history would otherwise pass for noise.
@@ -48,7 +49,7 @@ def learn(
     terms = choose_terms(first.raw_errors()[:trusted], wary=True)
     fit = JointFit(design, y, sizes, terms, start, groups)
     fit.improve(is_main)
-    fit.weigh_reserve(trusted, plan.cautions)
+    fit.weigh_reserve(trusted, plan.cautions, (groups == CORRECTIONS) & plan.is_chosen)
     fit.improve()
     fit.improve()
 
@@ -69,11 +70,12 @@ def learn(
     magnitudes = np.minimum(np.abs(errors), LARGEST_SIZE)
     mean_size, width = max(float(magnitudes.mean()), 0.01), len(plan.columns.groups)
     places = np.concatenate([seen, width + np.arange(len(terms))])
-    prior = _placed(fit.prior, places, BEYOND_PRIOR)
-    past = np.column_stack([plan.columns.values(inputs[-lead:]), y[-lead:]])
+    fixed = np.pad(plan.columns.groups == FIXED, (0, len(terms))).astype(float)
+    prior = _placed(fit.prior, places, BEYOND_PRIOR) * (1 - fixed)
+    past = np.column_stack([plan.columns.values(inputs[-lead:]), whole[-lead:]])
     forecaster = Forecaster(
         terms=terms,
-        coef=_placed(fit.coef, places, 0.0),
+        coef=_placed(fit.coef, places, 0.0) + fixed,
         covariance=np.diag(prior**2),
         typical=typical * size,
         noise_coef=np.append(noise.coef, 0.0),  # the last is for a change after an alarm
@@ -92,11 +94,10 @@ def learn(
     forecaster.covariance[np.ix_(places, places)] = covariance
     forecaster.hold_level(plan.columns.values(inputs[:: max(len(y) // 500, 1)]).mean(axis=0))
     # The novice knows the noise and its dependence, and starts from the chosen terms alone.
+    known = np.concatenate([start * (groups == VAGUE), fit.coef[len(seen) :]])
     novice = replace(
         forecaster,
-        coef=_placed(
-            np.concatenate([start * (groups == VAGUE), fit.coef[len(seen) :]]), places, 0.0
-        ),
+        coef=_placed(known, places, 0.0) + fixed,
         covariance=np.diag(np.minimum(prior, 1.0) ** 2 * (np.arange(len(prior)) < width)),
         noise_coef=forecaster.noise_coef.copy(),
         noise_covariance=np.zeros_like(forecaster.noise_covariance),

@@ -9,9 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Check
-from shiftwatch.detectors.sequential.auto.bets import Bets, Evidence
+from shiftwatch.detectors.sequential.auto.band import Band
+from shiftwatch.detectors.sequential.auto.bets import Bets, Streams
 from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
-from shiftwatch.detectors.sequential.auto.counter import Counter, of_blocks
+from shiftwatch.detectors.sequential.auto.counter import Counter, of_blocks, of_rows
 from shiftwatch.detectors.sequential.auto.rivals import RIVALS, Rivals
 from shiftwatch.detectors.sequential.auto.scorer import Scored, Scorer
 
@@ -38,7 +39,7 @@ def check_replay(scorer: Scorer, own: Scored, replay: Scored) -> tuple[Counter, 
     is_feature = np.arange(len(is_watched)) >= FIRST_FEATURE
     for pace in paces:
         counter = Counter.of(scorer, own, replay, pace)
-        streams = _streams(replay, pace)
+        streams = _streams(replay, pace, scorer.band)
         excess, errors = _excess(streams)
         # A straight line is believed until shown wrong. Anything else is known to be inexact.
         proven = excess - 2 * errors * (pace == 1 and not is_curved)
@@ -76,14 +77,14 @@ def _jumps_back(own: Scored, lag_weights: Floats) -> bool:
     return bool(likeness * np.sqrt(len(strayed)) > -ndtri(FALSE_FINDINGS))
 
 
-def _streams(replay: Scored, pace: int) -> Floats:
+def _streams(replay: Scored, pace: int, band: Band) -> Floats:
     """The evidence of each step on each kind of change."""
     if pace > 1:
-        return Blocks.of(replay, replay, pace)[1]
+        return Blocks.of(replay, replay, pace, band)[1]
     # What the rivals account for needs no slower pace.
     scores, beliefs = Rivals.start().follow(replay.scores, replay.trust)
     replay = replace(replay, scores=(scores * beliefs[-1]).sum(axis=1))
-    return Blocks.start(replay, 1, 0).evidence(replay)[0]
+    return Blocks.start(replay, 1, 0, band).evidence(replay)[0]
 
 
 def _excess(streams: Floats) -> tuple[Floats, Floats]:
@@ -103,11 +104,11 @@ def _excess(streams: Floats) -> tuple[Floats, Floats]:
 def _peak(counter: Counter, replay: Scored, streams: Floats) -> float:
     """The most capital that the bets would have made on the replay."""
     if counter.blocks:
-        evidence, shares = of_blocks(streams, Rivals.start()), counter.shares
+        evidence, shares = of_blocks(streams, Rivals.start(), counter.band), counter.shares
     else:
         scores, beliefs = Rivals.start().follow(replay.scores, replay.trust)
         none, shares = np.empty((len(scores), 0)), np.empty(0)
-        evidence = Evidence(scores, beliefs, replay.trust, replay.levels, none, none)
+        evidence = of_rows(replay, scores, beliefs, Streams(none, none, none), counter.band)
     stakes, signs = np.full(len(streams), 1 / len(streams)), np.full(2, 0.5)
     bets = Bets.start(len(RIVALS), len(shares))
     return float(bets.play(evidence, stakes, shares, counter.tempers, signs, 1, 1e30).max())

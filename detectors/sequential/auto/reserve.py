@@ -13,7 +13,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 
-VAGUE, BEYOND = -1, -2  # groups whose prior is not estimated
+VAGUE, BEYOND, FIXED = -1, -2, -3  # groups whose prior is not estimated; the last stays at 1
 ROWS_PER_KNOT, MOST_KNOTS = 40, 12
 EDGE_ROWS = 3  # so few rows beyond a value teach nothing about it
 DISTANCES = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])  # of knots from an edge, in deviations
@@ -39,11 +39,12 @@ class Columns:
         return cls(inputs, table[1].copy(), table[2].copy(), gates, groups)
 
     def reached(self, inputs: Floats) -> Ints:
-        """The columns that are not zero on all these rows. The others need no fitting."""
+        """The columns that need fitting: neither fixed, nor zero on all these rows."""
         pieces = (
             self.values(inputs[k : k + 4096]).any(axis=0) for k in range(0, len(inputs), 4096)
         )
-        return np.flatnonzero(np.any(list(pieces), axis=0) | (self.groups != BEYOND))
+        is_reached = np.any(list(pieces), axis=0) | (self.groups != BEYOND)
+        return np.flatnonzero(is_reached & (self.groups != FIXED))
 
     def values(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
         sides = self.sides[which]

@@ -12,6 +12,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.sequential.auto.band import WHOLE, Band
 
 # A wander's mean m becomes kept * (m + gain * (score - m)). In a spell the variance is
 # 1 + strength * (v - 1), where v is an average of the squared scores with that memory.
@@ -42,15 +43,24 @@ class Rivals:
     def start(cls) -> Self:
         return cls(np.zeros(len(RIVALS)), np.ones(len(RIVALS)), np.log(PRIORS))
 
-    def follow(self, scores: Floats, trust: Floats) -> tuple[Floats, Floats]:
+    def follow(self, scores: Floats, trust: Floats, band: Band = WHOLE) -> tuple[Floats, Floats]:
         """Each score as each rival sees it, and each rival's probability before each score and
-        after the last."""
-        return _follow(scores, trust, RIVALS, self.means, self.squares, self.evidence)
+        after the last.
+
+        They are weighed by as much of a score as the bets see, or the rest would hand them a win.
+        """
+        return _follow(scores, trust, band, RIVALS, self.means, self.squares, self.evidence)
 
 
 @kernel
 def _follow(
-    scores: Floats, trust: Floats, rivals: Floats, means: Floats, squares: Floats, evidence: Floats
+    scores: Floats,
+    trust: Floats,
+    band: Band,
+    rivals: Floats,
+    means: Floats,
+    squares: Floats,
+    evidence: Floats,
 ) -> tuple[Floats, Floats]:
     seen, beliefs = np.empty((len(scores), len(rivals))), np.empty((len(scores) + 1, len(rivals)))
     for i in range(len(scores) + 1):
@@ -67,7 +77,16 @@ def _follow(
                     1 + (kept * gain) ** 2 / (1 - kept**2)
                 )
                 seen[i, r] = (scores[i] - means[r]) / math.sqrt(variance)
-                evidence[r] -= 0.5 * trust[i] * (seen[i, r] ** 2 + math.log(variance))
+                evidence[r] -= trust[i] * _surprise(scores[i], means[r], variance, band)
                 means[r] = kept * (means[r] + gain * (scores[i] - means[r]))
                 squares[r] += (1 - memory) * trust[i] * (scores[i] ** 2 - squares[r])
     return seen, beliefs
+
+
+@kernel
+def _surprise(score: float, mean: float, variance: float, band: Band) -> float:
+    """Minus the log-likelihood, up to a constant. Outside the band only the side is known."""
+    if band[0] < score < band[1]:
+        return 0.5 * (((score - mean) / math.sqrt(variance)) ** 2 + math.log(variance))
+    gap = mean - band[0] if score <= band[0] else band[1] - mean
+    return -math.log(math.erfc(gap / math.sqrt(2 * variance)) + 1e-300)

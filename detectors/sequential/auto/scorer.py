@@ -20,6 +20,8 @@ from shiftwatch.detectors.models.robust import (
     standardise,
     tame_deviation,
 )
+from shiftwatch.detectors.sequential.auto.band import Band, band_of
+from shiftwatch.detectors.sequential.auto.chosen_model import ChosenModel
 from shiftwatch.detectors.sequential.auto.forecaster import (
     ERROR,
     LEARNT,
@@ -29,7 +31,7 @@ from shiftwatch.detectors.sequential.auto.forecaster import (
     RESIDUAL,
     Forecaster,
 )
-from shiftwatch.detectors.sequential.auto.inputs import EXPECTED, Inputs
+from shiftwatch.detectors.sequential.auto.inputs import EXPECTED, MOST_BYSTANDERS, Inputs
 from shiftwatch.detectors.sequential.auto.learning import Lesson, learn
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, normal_scores
 from shiftwatch.detectors.sequential.base import Outlook
@@ -85,11 +87,13 @@ class Scorer:
     )
     count: int
     blamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # by past alarms
+    chosen: ChosenModel | None = None
 
     @classmethod
     def learn(
-        cls, X: Floats, y: Floats, fit: Fit, start: Ints, history: int, trusted: int, seed: int
-    ) -> tuple[Self, Scored, Scored]:
+        cls, X: Floats, y: Floats, fit: Fit, start: Ints, history: int, trusted: int, seed: int,
+        chosen: ChosenModel | None,
+    ) -> tuple[Self, Scored, Scored]:  # fmt: skip
         """A scorer for the rows after `X`, `y`, and those rows scored twice: by the fit to all the
         others, and in a replay, by the rows before each."""
         parts = fit.parts
@@ -102,20 +106,21 @@ class Scorer:
         expected, y_centre, y_scale = fit.predict(X), middle(y), tame_deviation(y)
         scale = _with_first_moves(X, centre, scale, parts.open_ended)
         Z = rescale(X, centre, scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        smear = dither_size(y, y - expected)
+        smear, y = dither_size(y, y - expected), chosen.unflattered(y) if chosen else y
         target = (y - y_centre + smear * dither(0, len(y), seed)) / y_scale
         target = target.clip(-FARTHEST_TARGET, FARTHEST_TARGET)
         given = Z[:, : parts.given]
         twins = first_twins(given)
         distinct = np.unique(twins[scale[: parts.given] > 0])
-        drivers = start
-        if not len(parts.terms):
+        drivers, optimism = start[: MOST_BYSTANDERS if chosen else None], 1.0
+        if not (chosen or len(parts.terms)):
             found = find_drivers(given[:trusted], target[:trusted], start)
             drivers = found.columns[np.argsort(-np.abs(found.slopes))]
-        straight = target - X[:, parts.terms] @ fit.coef[parts.terms] / y_scale
-        optimism = unseen_error_ratio(given[:trusted], straight[:trusted], np.sort(drivers))
+        if not chosen:
+            straight = target - X[:, parts.terms] @ fit.coef[parts.terms] / y_scale
+            optimism = unseen_error_ratio(given[:trusted], straight[:trusted], np.sort(drivers))
         level = ((expected - y_centre) / y_scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        plan = Inputs.plan(Z, level, drivers, distinct, parts, history)
+        plan = Inputs.plan(Z, level, drivers, distinct, parts, history, chosen is not None)
         inputs, doubt = plan.of(Z, level, Z[0]), X[:, parts.doubt].sum(axis=1) / y_scale
         lesson = learn(plan, inputs, doubt, target, trusted, optimism)
 
@@ -151,6 +156,7 @@ class Scorer:
             modelled=modelled,
             optimism=optimism,
             count=len(y),
+            chosen=chosen,
         )
         signals = scorer._signals(Z, inputs, lesson.sizes)[lags:]
         scorer.level_sizes = np.abs(signals[:, :2]).mean(axis=0)
@@ -211,6 +217,19 @@ class Scorer:
         """The outlook whose errors are in the units of the residuals."""
         outlook, least = self.outlook(X), QUIETEST * self.y_scale * self.forecaster.typical
         return replace(outlook, noise=outlook.noise.clip(least))
+
+    @property
+    def tau(self) -> float | None:
+        return self.chosen.tau if self.chosen else None
+
+    @property
+    def band(self) -> Band:
+        return band_of(self.tau)
+
+    @property
+    def may_be_idle(self) -> Floats:
+        """1 for each watched column that neither the forecaster nor a chosen model uses."""
+        return (1 - self.modelled) * (self.fit.coef[self.watched] == 0 if self.chosen else 1)
 
     @property
     def moved(self) -> float:

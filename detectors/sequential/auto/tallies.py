@@ -18,7 +18,7 @@ AMPLE_ROWS = 60  # fewer can hide a large effect, so that belief is weakened
 MEAN, SQUARES, WEIGHT, PULL, SCATTER, FOURTH, PRIOR = range(7)
 
 
-def tally(stable: Scored, modelled: Floats) -> Floats:
+def tally(stable: Scored, modelled: Floats, may_be_idle: Floats) -> Floats:
     """`modelled` is 1 for the features that the forecaster learns about."""
     features, scores = stable.features, stable.scores
     mean, variance = features.mean(axis=0), features.var(axis=0)
@@ -29,7 +29,7 @@ def tally(stable: Scored, modelled: Floats) -> Floats:
     left = scores[:, None] - u * pull / (weight + 1e-9)
     scatter = ((u * left) ** 2).sum(axis=0)
     idle_rows = IDLE_ROWS * min(len(u) / AMPLE_ROWS, 1.0) ** 3
-    prior = idle_rows * (1 - modelled) * (np.abs(pull) < IDLE_T * np.sqrt(weight))
+    prior = idle_rows * may_be_idle * (np.abs(pull) < IDLE_T * np.sqrt(weight))
     fourth = (u**4).sum(axis=0)
     return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
 
@@ -44,14 +44,15 @@ def follow_features(
     modelled: Floats,
     loudest: float,
     count: int,
-) -> tuple[Floats, Floats]:
-    """Each row's evidence on each coefficient, and the variance of that evidence.
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's evidence on each coefficient, the variance of that, and the score behind it.
 
     The score is cleared of its running regression on the feature, or a weak steady effect would
     look like a change. What the forecaster has `learnt` from the row is not taken out again.
     A score counts up to `loudest`.
     """
     pulls, weights = np.empty(features.shape), np.empty(features.shape)
+    cleared = np.empty(features.shape)
     for i in range(len(scores)):
         rows, known = count + i, math.sqrt(power[i])
         for j in range(len(tallies)):
@@ -74,4 +75,5 @@ def follow_features(
             bound = loudest * math.sqrt(variance)
             pulls[i, j] = u * min(max(left, -bound), bound) / variance
             weights[i, j] = u * u / variance
-    return pulls, weights
+            cleared[i, j] = min(max(left, -bound), bound) / math.sqrt(variance)
+    return pulls, weights, cleared

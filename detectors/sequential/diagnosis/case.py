@@ -69,7 +69,7 @@ class Case:
         if found.kind == "scale" and search.lasted >= NO_NOISE and search.likely:
             plain = Search(search.likely, search.last, self.pace, search.likely)
             return self.diagnose(detector, plain, suspicion)
-        return found.to_the_nearest(search, len(self))
+        return found.to_the_nearest(search, len(self)).at_quantile(self.y, detector.quantile())
 
     def alarm(self, found: Diagnosis, detector: Detector) -> Alarm:
         """As raised at the last row."""
@@ -99,4 +99,5 @@ class Case:
             doubt="" if is_stuck else doubt,
             course=found.course,
             is_clear=bool(found.is_clear),
+            quantile=found.quantile,
         )

@@ -1,13 +1,18 @@
 """What a diagnosis is asked, and what it finds. Positions count the rows that it was given."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.models.robust import spread
 from shiftwatch.detectors.sequential.base import Course, Kind
 from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime
+from shiftwatch.detectors.sequential.results import QuantileShift
+
+MOST_LIKENESS = 0.95
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class Diagnosis:
     is_clear: bool = True  # the other kinds are ruled out
     old: OldRegime | None = None
     stream: Floats | None = None  # what the change adds to the old regime's errors, up to a factor
+    quantile: QuantileShift | None = None
 
     @classmethod
     def of_level(cls, y: Floats, foreseen: Floats, start: int, course: Course) -> "Diagnosis":
@@ -47,12 +53,32 @@ class Diagnosis:
 
     def exceeds(self, size: float, direction: str, errors: float = 1.645) -> bool:
         """Whether the change is, with 95% confidence, in `direction` and larger than `size`."""
-        change = self.after - self.before
+        moved, unit = (self.quantile, 1.0) if self.quantile else (self, self.unit)
+        change = moved.after - moved.before
         signed = {"up": change, "down": -change, "both": abs(change)}[direction]
-        return (signed - errors * self.error) * self.unit > size
+        return (signed - errors * moved.error) * unit > size
+
+    def at_quantile(self, y: Floats, tau: float | None) -> "Diagnosis":
+        """With what the change did to that quantile. A new slope moves all of them alike."""
+        if tau is None or self.kind == "coefficient":
+            return self
+        parts = np.split(y - self.foreseen, [self.start])
+        before, after = (
+            np.quantile(part, tau) + self.foreseen[self.start :].mean() for part in parts
+        )
+        density = NormalDist().pdf(NormalDist().inv_cdf(tau))
+        per_row = spread(parts[0]) * np.sqrt(tau * (1 - tau)) / density
+        sides = (parts[0] > np.quantile(parts[0], tau)) - (1 - tau)
+        likeness = np.clip(sides[1:] @ sides[:-1] / (sides @ sides), 0, MOST_LIKENESS)
+        run = (1 + likeness) / (1 - likeness)  # rows that amount to an independent one
+        error = per_row * np.sqrt(sum(min(run / len(part), 1) for part in parts))
+        return replace(self, quantile=QuantileShift(tau, float(before), float(after), float(error)))
 
     def against(self, fit: Fit, X: Floats) -> "Diagnosis":
         """The same change, measured from the baseline and not from the rows just before it."""
+        if self.quantile:
+            before = float(fit.predict(X[self.start :]).mean())
+            return replace(self, quantile=replace(self.quantile, before=before))
         if self.kind == "level":
             return replace(self, before=float(fit.predict(X[self.start :]).mean()))
         if self.kind == "coefficient" and len(fit.parts.terms):

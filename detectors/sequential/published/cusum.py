@@ -8,7 +8,6 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.models import QUANTILE_MODELS
 from shiftwatch.detectors.sequential.base import Detector
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
@@ -17,7 +16,7 @@ from shiftwatch.detectors.sequential.published.cusum_thresholds import residual_
 from shiftwatch.detectors.sequential.published.horizons import scan_by_horizon
 from shiftwatch.detectors.sequential.published.scores import Scores, Scoring
 
-PUBLISHED_DIM = 2  # the papers' tables are those of two coordinates
+PUBLISHED_DIM = 2  # Ratnasingam's tables are those of two coordinates
 
 
 @dataclass(eq=False)
@@ -35,7 +34,7 @@ class Cusum(Detector):
     @classmethod
     def check(cls, options: MonitorOptions) -> None:
         refuse_foreign_options(options)
-        if options.model in QUANTILE_MODELS:
+        if options.quantile:
             raise InputError(
                 f"The detector cusum adds up residuals, but those of the model {options.model} "
                 "need not average to zero. Choose the detector score-cusum."
@@ -45,11 +44,22 @@ class Cusum(Detector):
     def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
         scores = cls._scoring(options).scores(X, y, fit)
         horizon = options.horizon_for(len(y))
-        dim = PUBLISHED_DIM if options.calibration == "published" else scores.dim
-        threshold = critical_value(options.alpha, options.gamma, dim, horizon / len(y))
+        threshold = cls.limit_level(options, len(y), scores.dim)
         if options.calibration in (None, "bootstrap"):
             threshold *= cls._bootstrap_factor(X, y, fit, options)
         return cls(scores, len(y), horizon, options.gamma, threshold, np.zeros(scores.dim))
+
+    @classmethod
+    def limit_level(cls, options: MonitorOptions, history: int, coordinates: int) -> float:
+        """The threshold that the limit law gives, for so many watched `coordinates`."""
+        ratio = options.horizon_for(history) / history
+        return critical_value(options.alpha, options.gamma, cls._dim(options, coordinates), ratio)
+
+    @classmethod
+    def _dim(cls, options: MonitorOptions, coordinates: int) -> int:
+        is_ciupercas = options.model == "adaptive-lasso"
+        is_printed = options.calibration == "published" and not is_ciupercas
+        return PUBLISHED_DIM if is_printed else coordinates
 
     @classmethod
     def _scoring(cls, options: MonitorOptions) -> Scoring:

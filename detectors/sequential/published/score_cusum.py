@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Fit
-from shiftwatch.detectors.models import QUANTILE_MODELS
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 from shiftwatch.detectors.sequential.published.cusum import Cusum
@@ -23,10 +22,17 @@ class ScoreCusum(Cusum):
     def check(cls, options: MonitorOptions) -> None:
         refuse_foreign_options(options)
 
+    def quantile(self) -> float | None:
+        return self.scores.tau or None
+
+    @classmethod
+    def _dim(cls, options: MonitorOptions, coordinates: int) -> int:
+        return coordinates
+
     @classmethod
     def _scoring(cls, options: MonitorOptions) -> Scoring:
-        tau = options.tau if options.model in QUANTILE_MODELS else None
-        return Scoring(of_gradient=True, tau=tau, published=options.calibration == "published")
+        is_published = options.calibration == "published"
+        return Scoring(of_gradient=True, tau=options.quantile, published=is_published)
 
     @classmethod
     def _bootstrap_factor(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> float:

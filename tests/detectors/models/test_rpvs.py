@@ -5,9 +5,9 @@ import pytest
 from sklearn.decomposition import PCA
 
 from shiftwatch import Monitor, ShiftwatchWarning
-from shiftwatch.detectors.models import OLS, RPVS
+from shiftwatch.detectors.models import OLS, RPVS, RPVSFeatures
 from shiftwatch.detectors.models.rpvs import correct_ranking
-from support.regressions import regression
+from support.regressions import TRUTH, regression
 
 
 @pytest.mark.parametrize(
@@ -57,6 +57,39 @@ def test_only_sizes_that_are_ranked_surely_enough_compete_with_the_full_model():
     assert 0 < len(expected) < 9
     assert list(model.candidates_) == [*expected, 10]
     assert model.n_components_ == model.candidates_[model.criterion_.argmin()]
+
+
+def test_by_default_the_lead_is_what_the_history_shows():
+    X, y = factors(200, 30)
+    scores = PCA(whiten=True).fit_transform(X / X.std(axis=0))
+    scores = scores[:, np.argsort(-np.abs(y @ scores))]
+    chances = []
+    for k in range(1, 30):
+        fit = OLS().fit(scores[:, :k], y)
+        sigma = np.sqrt(np.sum((y - fit.predict(scores[:, :k])) ** 2) / (199 - k))
+        chances.append(correct_ranking(30, abs(fit.coef_[-1]) * 199**0.5 / sigma)[k - 1])
+    expected = np.flatnonzero(np.array(chances) >= 0.9) + 1
+    assert 0 < len(expected) <= 3
+    assert list(RPVS(n_resamples=5000).fit(X, y).candidates_) == [*expected, 30]
+
+
+@pytest.mark.parametrize("features", [10, 300])
+def test_ranking_the_features_names_them_and_is_least_squares_on_those(features):
+    exact = 0
+    for seed in range(10):
+        X, y = regression(100, features, seed, correlation=0.3)
+        model = RPVSFeatures().fit(X, y)
+        kept = np.flatnonzero(model.coef_)
+        assert model.coef_[kept] == pytest.approx(OLS().fit(X[:, kept], y).coef_)
+        exact += list(kept) == list(TRUTH)
+    assert exact >= 7  # eta is 0.9
+
+
+def test_falling_back_on_every_feature_is_warned_of():
+    X, y = regression(200, 20)
+    y += X[:, 5:] @ np.full(15, 0.15)  # each too faint to rank surely, but together they matter
+    assert RPVSFeatures().fit(*regression(200, 20)).caveats() == []
+    assert "kept its largest choice, 20 features" in RPVSFeatures().fit(X, y).caveats()[0]
 
 
 def test_a_monitor_says_that_components_were_selected_and_not_features():

@@ -1,10 +1,13 @@
 """The stated rates against simulation. Bounds lie three standard errors from the nominal rate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 from shiftwatch import segment
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 from shiftwatch.detectors.retrospective.search.significance import p_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
@@ -76,6 +79,19 @@ def test_the_published_rule_is_far_too_eager():
     rng, options = np.random.default_rng(3), {"family": "normal", "calibration": "published"}
     assert (
         np.mean([bool(segment(rng.normal(size=100), **options).changes) for _ in range(200)]) > 0.2
+    )
+
+
+@pytest.mark.parametrize(("alpha", "printed"), [(0.1, 4.289), (0.05, 7.486), (0.01, 15.977)])
+def test_published_sic_has_the_extreme_value_limit(alpha, printed):
+    """Chen and Gupta's critical values of SIC(n) - min SIC(k), for 100 normal rows."""
+    y = np.random.default_rng(0).normal(size=100) + np.repeat([0, 1], 50)
+    profile = single_change(y, "normal", 5).profile
+    found = segment(y, family="normal", criterion="sic", calibration="published")
+    assert found.p_value == pytest.approx(profile.limit_p_value("sic"))
+    at_the_limit = profile.gains - profile.gains.max() + printed + 2 * np.log(100)
+    assert replace(profile, gains=at_the_limit).limit_p_value("sic") == pytest.approx(
+        alpha, rel=0.01
     )
 
 

@@ -36,6 +36,7 @@ USUAL_CELLS, MOST_CELLS = 400_000, 20_000_000  # features times the window
 CLIP = 3.5  # sigmas; a history says too little about rarer errors to calibrate for them
 REFITS = 80
 LEAST_THRESHOLD = 1e-9
+PLAIN_CHANGE = 2.0  # in sigmas per standard deviation; a threshold that misses it is too loose
 SIGNS = {"both": 0.0, "up": 1.0, "down": -1.0}
 
 
@@ -94,6 +95,26 @@ class ParallelSum(Detector):
 
     def scan(self, X: Floats, y: Floats) -> Floats:
         return scan_by_horizon(self, self._add, X, y)
+
+    def cautions(self, options: MonitorOptions) -> list[str]:
+        size, evidence = self.search.evidence_of(PLAIN_CHANGE)
+        if evidence >= self.threshold:
+            return []
+        remedies = []
+        if options.calibration == "published":
+            remedies.append("leave calibration out, so that the threshold is simulated")
+            remedies.append("give a smaller sparsity" if options.sparsity else "give sparsity")
+        if options.window:
+            remedies.append("give a longer window")
+        if options.bounds:
+            remedies.append("give a higher upper bound")
+        remedy = ", or ".join(remedies) or "give a longer window and horizon"
+        return [
+            f"The threshold of parallel-sum, {self.threshold:,.0f}, is too loose: a change of "
+            f"{size:.3g} sigmas in one coefficient adds up to only about {evidence:,.0f} over the "
+            f"window of {self.search.window:,} rows, so it may be missed for ever. To mend that, "
+            f"{remedy}."
+        ]
 
     def suspicion(self) -> Suspicion:
         window = self.search.window

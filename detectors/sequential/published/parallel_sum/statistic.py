@@ -33,6 +33,13 @@ class Alternatives:
         """Twice the log odds against a given feature being one that changed."""
         return 2 * math.log(len(self.lowest))
 
+    def evidence_of(self, size: float) -> tuple[float, float]:
+        """A change of at least `size` in a typical feature, and its mean W over a whole window."""
+        lowest, highest = float(np.median(self.lowest)), float(np.median(self.highest))
+        size = max(size, lowest)
+        tried = min(size, highest)
+        return size, self.window * tried * (2 * size - tried)
+
     def empty_sums(self) -> Floats:
         """Of x e and of x^2, for each feature and each row of the window."""
         return np.zeros((2, len(self.lowest), self.window))

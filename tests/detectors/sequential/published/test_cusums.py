@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.linalg import sqrtm
 
 from shiftwatch import Monitor, critical_value
-from support.regressions import regression
+from support.regressions import regression, worst_violation
 from support.shared import reference, shared_table
 
 
@@ -58,7 +59,35 @@ def test_the_subgradient_cusum_watches_every_selected_coordinate(tau):
     signs = tau - (y < monitor.intercept_ + X @ monitor.coef_)
     whitener = np.linalg.inv(sqrtm(tau * (1 - tau) * Z[:120].T @ Z[:120] / 120))
     sums = np.abs((Z * signs[:, None])[120:].cumsum(axis=0) @ whitener).max(axis=1)
-    assert found == pytest.approx(sums / boundary(120, 80, 0.25) / critical_value(1e-6, 0.25, 2, 4))
+    limit = critical_value(1e-6, 0.25, Z.shape[1], 4)
+    assert Z.shape[1] > 2
+    assert found == pytest.approx(sums / boundary(120, 80, 0.25) / limit)
+
+
+def test_the_published_score_cusum_has_the_false_alarms_of_table_3_1():
+    """It prints 7.2% for P-SPQR here. The two-dimensional critical value would give 21%."""
+    rng, runs, alarms = np.random.default_rng(0), 100, 0
+    for _ in range(runs):
+        X = rng.standard_normal((500, 10))
+        y = X[:, :5] @ [1, 0, -1, 0, -15] + rng.standard_normal(500)
+        options = {"refit": True, "gamma": 0, "calibration": "published"}
+        alarms += closeness(Monitor("quantile-scad", "score-cusum", **options), X, y, 100)[-1] >= 1
+    assert alarms <= stats.binom.ppf(0.99, runs, 0.072)
+
+
+def test_ciupercas_procedure_has_her_weights_and_her_critical_value():
+    X, y = regression(300, 10)
+    options = {"power": 0.2, "lam": 0.05, "gamma": 0, "horizon": math.inf}
+    monitor = Monitor("adaptive-lasso", "cusum", calibration="published", **options)
+    found = closeness(monitor, X, y, 100)
+    first = np.linalg.lstsq(np.column_stack([X[:100], np.ones(100)]), y[:100])[0][:-1]
+    lambdas = 0.05 * np.abs(first * X[:100].std(axis=0)) ** -0.2
+    fitted = X[:100], y[:100], monitor.coef_, monitor.intercept_
+    assert worst_violation("lasso", *fitted, lambdas) < 1e-6
+    errors = y - monitor.intercept_ - X @ monitor.coef_
+    sigma = np.sqrt(errors[:100] @ errors[:100] / (99 - len(monitor.selected_)))
+    limits = 2.2414 * sigma * boundary(100, 200, 0)  # the exact series, in one dimension
+    assert found == pytest.approx(np.abs(errors[100:].cumsum()) / limits, rel=0.004)
 
 
 def test_only_the_score_cusum_sees_a_new_slope_on_a_centred_feature():

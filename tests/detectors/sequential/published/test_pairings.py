@@ -58,6 +58,9 @@ def test_a_senseless_pairing_is_refused_before_any_data(options, remedy):
     "flags",
     [
         "--model adaptive-lasso --refit --lam bic --detector cusum --gamma 0.45 --horizon inf",
+        "--model adaptive-lasso --power 0.2 --weights-from ols --refit --detector cusum "
+        "--calibration published",
+        "--model rpvs-features --delta 0.5 --eta 0.8",
         "--model quantile-scad --tau 0.25 --detector score-cusum --calibration published",
         "--model mcp --lam 0.2 --detector parallel-sum --arl 5000 --sparsity 1 --bounds 0.5,3",
     ],

@@ -106,6 +106,18 @@ def test_the_published_threshold_is_much_slower():
     assert 0 < 2 * ours < theirs
 
 
+@pytest.mark.parametrize(("sparsity", "is_loose"), [(None, True), (1, False)])
+def test_a_threshold_that_misses_a_plain_change_is_called_loose(sparsity, is_loose):
+    X, y = regression(1000, 40)
+    y[200:] += 3 * X[200:, 7]
+    monitor = Monitor("scad", "parallel-sum", calibration="published", arl=1000, sparsity=sparsity)
+    alarm = monitor.fit(X[:200], y[:200]).update(X[200:], y[200:])
+    said = [warning for warning in monitor.warnings_ if "too loose" in warning]
+    assert (alarm is None, bool(said)) == (is_loose, is_loose)
+    bound = 4 * 41 * math.log(41 * (1 + math.sqrt(82 / math.pi)) * 1000)  # Theorem 4.1, s = p
+    assert all(f"{bound:,.0f}" in warning and "give sparsity" in warning for warning in said)
+
+
 @pytest.mark.parametrize("option", [{"sparsity": 8}, {"window": 10**8, "arl": 1000}])
 def test_a_search_that_the_history_cannot_hold_is_refused(option):
     with pytest.raises(InputError, match=next(iter(option))):

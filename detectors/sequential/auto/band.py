@@ -1,0 +1,29 @@
+"""The scores that tell of one quantile. Of the others, only their side counts."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from shiftwatch.detectors.arrays import Floats
+
+# A bare count of the rows above a high quantile is very slow to show that it fell.
+HALF_WIDTH = 0.5
+WHOLE = (-math.inf, math.inf)
+
+Band = tuple[float, float]
+
+
+def band_of(tau: float | None) -> Band:
+    if tau is None:
+        return WHOLE
+    return float(ndtri(tau) - HALF_WIDTH), float(ndtri(tau) + HALF_WIDTH)
+
+
+def within(scores: Floats, band: Band) -> Floats:
+    """Standard normal scores cut off at the band's edges, and centred again."""
+    if band == WHOLE:
+        return scores
+    edges = np.array(band)
+    beyond = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi) - edges * ndtr(-edges)
+    return scores.clip(*band) - (edges[0] + beyond[0] - beyond[1])
