@@ -39,6 +39,10 @@ COMMANDS = {
     "report": ("Rebuild a monitor's report.", "plant"),
     "rebaseline": ("Accept a monitor's new normal.", "plant"),
     "sweep": ("Run a grid of simulations on Dask.", "--study ratnasingam-ning-2021-table-3"),
+    "applications": (
+        "Run the papers' applications on your copies of their data.",
+        "--hiv hiv.csv --eye eye.csv --fort-collins rain.csv",
+    ),
 }
 
 

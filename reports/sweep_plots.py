@@ -15,12 +15,12 @@ from shiftwatch.reports.estimates import decides, described, heading, telling
 from shiftwatch.reports.figures import AMBER, BLUE, GREEN, GREY, INK, RED, label, styled
 from shiftwatch.studies.design import READING
 from shiftwatch.studies.measures import RATES
-from shiftwatch.studies.results import CellResult, Density, SweepResult
+from shiftwatch.studies.results import CellResult, Density, QuantilePlot, SweepResult
 from shiftwatch.studies.spec import Scenario
 
 Item = TypeVar("Item", CellResult, Density)
 
-MOST_PANELS = 6
+MOST_PANELS, EVERY_PANEL = 6, 30
 _COLOURS = (BLUE, AMBER, GREEN, RED, "#7b4fa3", INK)
 _AXES = ("size", "after", "history", "horizon", "features", "autocorrelation", "correlation")
 _OF_THE_SCENARIO = {*Scenario.model_fields, READING, "law", "end", "ratio", "rows"}
@@ -44,7 +44,10 @@ def sweep_galleries(result: SweepResult) -> list[Gallery]:
             _curves(result, "power", "Power", "The share of changes caught within the horizon."),
             _curves(result, "false_alarm_rate", "False alarms", "The share of stable runs."),
         ]
-    galleries += [caught_in_time(result.densities), _stopping_times(result.densities)]
+    # The papers draw the density of every stopping time that they tabulate.
+    is_of_stops = result.agreements and result.cells[0].measure.startswith("stop")
+    stops = _stopping_times(result.densities, EVERY_PANEL if is_of_stops else MOST_PANELS)
+    galleries += [caught_in_time(result.densities), stops, _against_limit(result.quantile_plots)]
     return [gallery for gallery in galleries if gallery.panels]
 
 
@@ -60,13 +63,27 @@ def caught_in_time(densities: Sequence[Density]) -> Gallery:
     return _gallery("Power over time", explanation, densities, draw)
 
 
-def _stopping_times(densities: Sequence[Density]) -> Gallery:
+def _stopping_times(densities: Sequence[Density], most: int) -> Gallery:
     def draw(axes: Axes, line: list[Density], **style: Any) -> None:
         axes.stairs(line[0].heights, line[0].edges, linewidth=1.2, **style)
         axes.axvline(line[0].after + 0.5, color=GREY, linestyle=":")
         axes.set(xlabel="Monitored rows at the alarm", ylabel="Density")
 
-    return _gallery("Stopping times", "The dotted line is the change.", densities, draw)
+    return _gallery("Stopping times", "The dotted line is the change.", densities, draw, most=most)
+
+
+@styled()
+def _against_limit(plots: Sequence[QuantilePlot]) -> Gallery:
+    panels = []
+    for plot in plots:
+        figure, axes = _panel(0)
+        axes.plot(plot.limit, plot.seen, ".", color=BLUE, markersize=3)
+        axes.axline((0, 0), slope=1, color=GREY, linestyle=":")
+        axes.set(xlabel=f"Chi-square quantile, {plot.freedom} degrees", ylabel="Quantile of S_n")
+        where = described(plot.settings, plot.settings)
+        panels.append((f"{where}: {plot.beyond:.0%} pass the 5% cut-off", figure))
+    explanation = "With no change. Where the limit holds, the points lie on the dotted line."
+    return Gallery("Q-Q plots of S_n", explanation, panels)
 
 
 def _curves(result: SweepResult, measure: str, title: str, explanation: str) -> Gallery:
@@ -133,7 +150,12 @@ def _between_bounds(cells: Sequence[CellResult]) -> Gallery:
 
 @styled()
 def _gallery(
-    title: str, explanation: str, items: Sequence[Item], draw: Callable[..., None], across: str = ""
+    title: str,
+    explanation: str,
+    items: Sequence[Item],
+    draw: Callable[..., None],
+    across: str = "",
+    most: int = MOST_PANELS,
 ) -> Gallery:
     settings = [item.settings for item in items]
     names = [name for name in telling(settings) if not decides(across, name, settings)]
@@ -146,7 +168,7 @@ def _gallery(
     styles = [(dashes, colour) for dashes in ("-", "--") for colour in _COLOURS]
     style_of = dict(zip(order, styles, strict=False))
     panels = []
-    for caption, lines in list(groups.items())[:MOST_PANELS]:
+    for caption, lines in list(groups.items())[:most]:
         drawn = [name for name in lines if name in style_of]
         figure, axes = _panel(sum(map(bool, drawn)))
         for name in drawn:
@@ -157,7 +179,7 @@ def _gallery(
         panels.append((caption, figure))
     if len(order) > len(styles):
         explanation += f" Only the first {len(styles)} methods are drawn."
-    return Gallery(title, explanation, panels, max(0, len(groups) - MOST_PANELS))
+    return Gallery(title, explanation, panels, max(0, len(groups) - most))
 
 
 def _panel(legend_lines: int) -> tuple[Figure, Axes]:

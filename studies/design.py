@@ -35,6 +35,7 @@ class Cell:
     references: Callable[..., Mapping[str, float]] | None = None  # theory, to show beside it
     estimator: Callable[..., Estimate] | None = None  # in place of the measure's
     other_trials: tuple[Trial, ...] = ()
+    freedom: int = 0  # of the chi-square law that a Q-Q plot sets the trial's statistic against
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,12 @@ class SweepDesign:
     runs: int
     seed: int = 0
     notes: tuple[str, ...] = ()
+    plotted: tuple[Cell, ...] = ()  # drawn, but in no table
 
     @property
     def trials(self) -> list[Trial]:
-        needed = (trial for cell in self.cells for trial in (cell.trial, *cell.other_trials))
+        cells = (*self.cells, *self.plotted)
+        needed = (trial for cell in cells for trial in (cell.trial, *cell.other_trials))
         return list(dict.fromkeys(needed))
 
     def with_overrides(self, overrides: Overrides) -> SweepDesign:

@@ -38,7 +38,9 @@ class Watcher:
         unchanging = (self.watch.baseline, self.watch.recent)  # and large, with many features
         watch = deepcopy(self.watch, {id(part): part for part in unchanging})
         is_plain = watch.baseline.days_off.is_ordinary(watch.dated(rows)).all()
-        if diagnose or watch.direction != "both" or watch.min_size or not is_plain:
+        is_of_quantile = watch.detector.learns and watch.detector.quantile()
+        may_dismiss = watch.direction != "both" or watch.min_size or is_of_quantile
+        if diagnose or may_dismiss or not is_plain:
             seen = len(watch.advance(rows)[0].rows)
             alarmed = watch.alarm is not None
         else:  # saying what changed takes longer than finding it

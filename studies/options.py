@@ -1,4 +1,4 @@
-"""The options of `sweep` and `plan`, declared once."""
+"""The options of `sweep`, `applications` and `plan`, declared once."""
 
 from typing import Annotated, Any, Literal
 
@@ -17,6 +17,17 @@ class Overrides(Options):
     seed: int | None = Field(
         None, ge=0, description="Seed of the simulated data. Default: the sweep's own."
     )
+
+
+class ApplicationOptions(Options):
+    hiv: str | None = Field(None, description="The nelfinavir table: y and the mutations.")
+    eye: str | None = Field(None, description="The rats' eye table: y and the probes.")
+    fort_collins: str | None = Field(None, description="The rainfall table, with a column prec.")
+    seeds: int = Field(20, ge=1, le=10_000, description="How many seeds to run.")
+
+    def files(self) -> dict[str, str]:
+        given = self.model_dump(exclude={"seeds"}, exclude_none=True)
+        return {name.replace("_", "-"): file for name, file in given.items()}
 
 
 class PlanOptions(Options):

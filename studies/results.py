@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from shiftwatch.studies.design import READING, Cell, Printed, Settings, SweepDesign
 from shiftwatch.studies.estimates import Estimate
@@ -19,7 +20,7 @@ from shiftwatch.studies.measures import EXTREMES, MEASURES, RATES, Sample
 from shiftwatch.studies.trial import Trial
 
 AGREEMENT_ERRORS = 3
-_DENSITY_BINS = 40
+_DENSITY_BINS, _MOST_QUANTILES = 40, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,17 @@ class Density:
     caught: tuple[float, ...]  # by each of the delays, of the runs with no early alarm
 
 
+@dataclass(frozen=True, eq=False)
+class QuantilePlot:
+    """A statistic's quantiles in stable runs, beside those of its chi-square limit."""
+
+    settings: Settings
+    freedom: int
+    limit: tuple[float, ...]
+    seen: tuple[float, ...]
+    beyond: float  # the share of runs beyond the limit's 95% point
+
+
 @dataclass(frozen=True)
 class Effort:
     """Counts each method's replicates in each scenario."""
@@ -118,6 +130,7 @@ class SweepResult:
     densities: tuple[Density, ...]
     warnings: tuple[str, ...]
     effort: Effort = field(default_factory=Effort)
+    quantile_plots: tuple[QuantilePlot, ...] = ()
 
     @property
     def agreements(self) -> list[Agreement]:
@@ -175,6 +188,9 @@ def summarise(design: SweepDesign, load: Callable[[Trial], Sample]) -> SweepResu
         if cell.trial not in densities:
             densities[cell.trial] = _density(cell.settings, samples[0])
         failures |= {s.trial: (s.failure, s.failed) for s in samples if s.failure}
+    for cell in design.plotted:
+        densities.setdefault(cell.trial, _density(cell.settings, recent(cell.trial)))
+    plots = (_quantile_plot(cell, recent(cell.trial)) for cell in design.plotted if cell.freedom)
     return SweepResult(
         design.name,
         design.title,
@@ -184,6 +200,7 @@ def summarise(design: SweepDesign, load: Callable[[Trial], Sample]) -> SweepResu
         tuple(cells),
         tuple(density for density in densities.values() if density),
         _failure_warnings(failures.values()),
+        quantile_plots=tuple(filter(None, plots)),
     )
 
 
@@ -202,6 +219,16 @@ def _estimate(cell: Cell, samples: list[Sample]) -> CellResult:
     references = cell.references(*samples) if cell.references else {}
     runs, failed = len(samples[0].outcomes), max(sample.failed for sample in samples)
     return CellResult(cell.settings, cell.measure, estimate, runs, failed, cell.printed, references)
+
+
+def _quantile_plot(cell: Cell, sample: Sample) -> QuantilePlot | None:
+    values = sample.known("statistic")
+    if not (count := min(len(values), _MOST_QUANTILES)):
+        return None
+    levels = (np.arange(count) + 0.5) / count
+    limit, seen = chdtri(cell.freedom, 1 - levels), np.quantile(values, levels, method="hazen")
+    beyond = float(np.mean(values > chdtri(cell.freedom, 0.05)))
+    return QuantilePlot(cell.settings, cell.freedom, tuple(limit), tuple(seen), beyond)
 
 
 def _density(settings: Settings, sample: Sample) -> Density | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +39,21 @@ class NewCoefficients(Change):
         return draw.ending_with(Draw.of(X, coef, draw.noise[start:]).rows.y)
 
 
+@dataclass(frozen=True)
+class _Quick(Model):
+    """The same fit, without the folds: the published sigma does not need them."""
+
+    def _regressor(self, history: Observations) -> Any:
+        if not self.options.lam:
+            return Model("ols")._regressor(history)
+        return super()._regressor(history).set_params(cv=None)
+
+
 def _model(method: str, history: int, reading: str) -> Model:
-    if method == LS:
-        return Model("ols")
     weight = history ** (9 / 20) * (history**0.5 if reading == CONJECTURED else 1)
-    settings = {"lam": weight / (2 * history), "power": 1 / 5, "start": "ols", "cv": None}
-    return Model("adaptive-lasso", (*settings.items(), ("refit", method == MODIFIED)))
+    lam = 0.0 if method == LS else weight / (2 * history)
+    settings = {"lam": lam, "power": 1 / 5, "weights_from": "ols", "refit": method == MODIFIED}
+    return _Quick("adaptive-lasso", tuple(settings.items()))
 
 
 def trial_of(place: Place, reading: str) -> Trial:
@@ -62,11 +72,11 @@ def trial_of(place: Place, reading: str) -> Trial:
         law(history, features, before, feature_means=means),
         None if place["measure"] == "false_alarm_rate" else change,
         place["horizon"],
-        PaperCusum(model, place["gamma"], place["alpha"], closed=False, dim=1),
+        PaperCusum(model, place["gamma"], place["alpha"], closed=False),
     )
 
 
-def _cells(place: Place, printed: Printed) -> Iterator[Cell]:
+def _cells(place: Place, printed: Printed | None) -> Iterator[Cell]:
     for reading in (AS_DESCRIBED, CONJECTURED):
         settings = settings_of(place, **{READING: reading})
         yield Cell(settings, place["measure"], trial_of(place, reading), printed)
@@ -93,6 +103,13 @@ def _stops(gamma: float) -> list[Place]:
 
 def _both(*afters: int) -> list[tuple[int, int, int]]:
     return [(after, p + 10, p) for after in afters for p in (400, 1000)]
+
+
+def _figures(gamma: float, *more: tuple[str, int]) -> list[Place]:
+    """The settings of Figures 1, 2 and 7, which no table of stopping times has."""
+    places = [{"law": law, "after": k, "horizon": k + 75} for law, k in (("L2", 5), *more)]
+    fixed = grid(features=[400], history=[410], gamma=[gamma], measure=["stop_median"])
+    return grid(places, fixed, method=(LS, MODIFIED), alpha=_ALPHAS)
 
 
 _RATES = ("false_alarm_rate", "alarm_rate")
@@ -137,12 +154,12 @@ STUDIES = [
     Table(PAPER, "3", RUNS, _TABLE_3, _LEVELS).study(
         "Adaptive lasso CUSUM: size and power, many squared features", 200, _cells, *_WIDE_NOTES
     ),
-    Table(PAPER, "4", RUNS, _stops(0.25), _STOP_COLUMNS).study(
-        "Adaptive lasso CUSUM: stopping times, gamma 0.25", 200, _cells, *_WIDE_NOTES
-    ),
-    Table(PAPER, "5", RUNS, _stops(0.0), _STOP_COLUMNS).study(
-        "Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_WIDE_NOTES
-    ),
+    Table(PAPER, "4", RUNS, _stops(0.25), _STOP_COLUMNS)
+    .study("Adaptive lasso CUSUM: stopping times, gamma 0.25", 200, _cells, *_WIDE_NOTES)
+    .plotting(_cells, _figures(0.25)),
+    Table(PAPER, "5", RUNS, _stops(0.0), _STOP_COLUMNS)
+    .study("Adaptive lasso CUSUM: stopping times, gamma 0", 200, _cells, *_WIDE_NOTES)
+    .plotting(_cells, _figures(0.0, ("L1", 25))),
     replace(
         Table(PAPER, "2", RUNS, _TABLE_2, _LEVELS).study(
             "Adaptive lasso CUSUM: the timed case, 1,000 features",

@@ -1,97 +1,104 @@
-"""The product's models and CUSUMs, put together as the papers do.
+"""The papers' monitors, run by the product's models and detectors.
 
-Unlike a Monitor, these take any dimension for the critical value, and one pass over a replicate
-serves every alpha and horizon.
+Unlike a Monitor they pass over a replicate without stopping, which serves every alpha and horizon.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.models import make_model
+from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.registry import MODELS, load
-from shiftwatch.detectors.sequential.published.critical_values import boundary_shape, critical_value
-from shiftwatch.detectors.sequential.published.cusum import PUBLISHED_DIM
-from shiftwatch.detectors.sequential.published.scores import (
-    correlation_power,
-    gradient_scores,
-    residual_scores,
-)
+from shiftwatch.detectors.registry import DETECTORS, load
+from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.published.cusum import Cusum
 from shiftwatch.studies.laws import Law
 from shiftwatch.studies.scenarios import Sparse, dense
 from shiftwatch.studies.trial import Change, Draw, Method, Replicate, Streams, Trial, TrialOutcome
 
-_critical_value = cache(critical_value)
+NEVER = 2.0**200  # a threshold that is not reached, and that divides without rounding
 
 
 @dataclass(frozen=True)
 class Model:
     name: str
-    parameters: tuple[tuple[str, Any], ...] = ()
+    parameters: tuple[tuple[str, Any], ...] = ()  # as a user would give them
+
+    @property
+    def options(self) -> FitOptions:
+        return FitOptions(model=self.name, **dict(self.parameters))
 
     def fit(self, history: Observations) -> Fit:
-        model = load(MODELS, self.name)(**self._settings(history)).fit(history.X, history.y)
+        model = self._regressor(history).fit(history.X, history.y)
         return Fit(model.coef_, model.intercept_, model.sigma_, model.n_parameters_)
 
-    def _settings(self, history: Observations) -> dict[str, Any]:
-        return dict(self.parameters)
+    def _regressor(self, history: Observations) -> Any:
+        return make_model(self.options)
 
 
 @dataclass(frozen=True)
 class OnNcvregGrid(Model):
     """Keeps to the lambdas that the listings' cv.ncvreg tries. Left alone, ours may go lower."""
 
-    def _settings(self, history: Observations) -> dict[str, Any]:
+    def _regressor(self, history: Observations) -> Any:
         from shiftwatch.detectors.models.descent import largest_lambda
         from shiftwatch.detectors.models.design import standardise
 
         rows, features = history.X.shape
         shares = np.geomspace(1, 0.001 if rows > features else 0.05, 100)
         top = largest_lambda(standardise(history.X, history.y))
-        return {**dict(self.parameters), "lambdas": top * shares}
+        return super()._regressor(history).set_params(lambdas=top * shares)
 
 
 @dataclass(frozen=True)
 class PaperCusum(Method):
+    """A Monitor with calibration="published". Quantile models get the detector score-cusum."""
+
     model: Model
     gamma: float
     alpha: float = 0.05
     closed: bool = True  # the horizon is the trial's rows, and not infinite
-    dim: int | None = PUBLISHED_DIM  # None is the number of coordinates watched
-    watches: Literal["residuals", "gradient", "first two"] = "residuals"
 
     def observe(self, replicate: Replicate, trial: Trial) -> TrialOutcome:
-        key = (self.model, self.watches, trial.change)
-        sums, coordinates = replicate.once(key, partial(self._sums, replicate, trial.change))
-        peaks = replicate.once((key, self.gamma), partial(self._peaks, sums, trial.source.history))
-        ratio = trial.rows / trial.source.history if self.closed else None
-        level = _critical_value(self.alpha, self.gamma, self.dim or coordinates, ratio)
+        key = (type(self), self.model)
+        started = replicate.once(key, partial(self._start, replicate))
+        follow = partial(self._peaks, started, replicate, trial.change)
+        peaks = replicate.once((key, trial.change, self.gamma), follow)
+        level = _level(self, trial.rows, trial.source.history, started.scores.dim)
         return TrialOutcome.of_alarm(int(peaks.searchsorted(level)) + 1, trial.rows)
 
-    def _sums(self, replicate: Replicate, change: Change | None) -> tuple[Floats, int]:
-        fit = replicate.once(self.model, partial(self.model.fit, replicate.history))
-        scores = self._scores(replicate.history, fit, replicate.monitored(change))
-        return np.abs(scores.cumsum(axis=0)).max(axis=1), scores.shape[1]
+    def options(self, rows: float = math.inf) -> MonitorOptions:
+        fitting = self.model.options
+        return MonitorOptions(
+            **dict(fitting),
+            detector="score-cusum" if fitting.quantile else "cusum",
+            calibration="published",
+            gamma=self.gamma,
+            alpha=self.alpha,
+            horizon=rows if self.closed else math.inf,
+        )
 
-    def _peaks(self, sums: Floats, history: int) -> Floats:
-        steps = np.arange(1.0, len(sums) + 1)
-        return np.maximum.accumulate(sums / boundary_shape(history, steps, self.gamma))
+    def _start(self, replicate: Replicate) -> Cusum:
+        history, options = replicate.history, self.options()
+        fit = replicate.once(self.model, partial(self.model.fit, history))
+        return load(DETECTORS, options.detector).start(history.X, history.y, fit, options)
 
-    def _scores(self, history: Observations, fit: Fit, rows: Observations) -> Floats:
-        if self.watches == "residuals":
-            return residual_scores(history.X, history.y, fit, published=True).of(rows.X, rows.y)
-        parameters = dict(self.model.parameters)
-        scores = gradient_scores(history.X, history.y, fit, tau=parameters["tau"], published=True)
-        if self.watches == "gradient":
-            return scores.of(rows.X, rows.y)
-        # The listing whitens the raw features, with no intercept, and reads two coordinates.
-        columns = scores.columns if parameters["refit"] and len(scores.columns) else slice(None)
-        whitener = correlation_power(history.X[:, columns].T, -0.5)[:, :2]
-        return rows.X[:, columns] @ whitener * scores.psi(rows.y - fit.predict(rows.X))[:, None]
+    def _peaks(self, started: Cusum, replicate: Replicate, change: Change | None) -> Floats:
+        rows = replicate.monitored(change)
+        detector = replace(started, gamma=self.gamma, threshold=NEVER)
+        return np.maximum.accumulate(detector.scan(rows.X, rows.y)) * NEVER
+
+
+@cache
+def _level(method: PaperCusum, rows: int, history: int, coordinates: int) -> float:
+    options = method.options(rows)
+    return load(DETECTORS, options.detector).limit_level(options, history, coordinates)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.studies.design import READING, Cell, Printed
 from shiftwatch.studies.laws import Law
 from shiftwatch.studies.papers.cusums import Model, NewRegression, PaperCusum
+from shiftwatch.studies.papers.quantile_listings import FirstTwo, ListedModel
 from shiftwatch.studies.papers.ratnasingam_ning import (
     ALPHAS,
     CHANGED_RATIO,
@@ -46,13 +47,12 @@ def _cell(
     place: Place, printed: Printed, reading: str, source: Regression, change: NewRegression | None
 ) -> Cell:
     parameters = (("tau", place.get("tau", 0.5)), ("refit", place.get("method") != "SPQR"))
-    method = PaperCusum(
-        Model("quantile-scad", parameters),
+    is_listed = reading == AS_RUN and "features" not in place
+    method = (FirstTwo if reading == AS_RUN else PaperCusum)(
+        (ListedModel if is_listed else Model)("quantile-scad", parameters),
         place["gamma"],
         place.get("alpha", 0.05),
         closed=place.get("end", "closed") == "closed",
-        dim=None,
-        watches="first two" if reading == AS_RUN else "gradient",
     )
     trial = Trial(source, change, place.get("ratio", CHANGED_RATIO) * source.history, method)
     measure = place.get("measure", "alarm_rate" if change else "false_alarm_rate")
@@ -96,19 +96,23 @@ _STOP_COLUMNS = grid(
     grid(method=_METHODS),
     grid(history=[100], after=(1, 25, 50)) + grid(history=[300], after=(1, 75, 100)),
 )
-_READINGS = (
+_WATCHED = (
     "As run: like the listings, only the first two coordinates of the whitened subgradient are "
-    "watched. As described: all selected ones are, with the critical value for that many.",
-    "The listings fit no intercept, and give each coefficient a fixed lambda from 1 to 100 by its "
-    "position. Under both readings we fit an intercept and choose lambda by cross-validation.",
+    "watched. As described: the intercept and all selected ones are, with the critical value for "
+    "that many, and lambda is chosen by cross-validation."
 )
-_UNREFITTED = (
-    "The printed false-alarm rates of SPQR are up to 85%, as of a fit that is shrunk far too much. "
-    "Ours are like those of P-SPQR. We found no cause."
+_READINGS = (
+    _WATCHED,
+    "As run, the penalised fit has no intercept, is at the median whatever tau is, and gives each "
+    "coefficient a fixed lambda from 1 to 100 by its position. It is that of R's rq.fit.scad, "
+    "which then shrinks positive coefficients far more than negative ones.",
 )
-_NO_LISTING = "There is no listing for many features, so `as run` follows those for ten."
+_NO_LISTING = (
+    "There is no listing for many features, and the fit of those for ten needs more rows than "
+    "features. So both readings fit an intercept and choose lambda by cross-validation."
+)
 _WIDE_NOTES = (
-    *_READINGS,
+    _WATCHED,
     SLIP,
     _NO_LISTING,
     "The text puts the coefficient -13 at both 6 and 8. We use 6.",
@@ -132,14 +136,12 @@ STUDIES = [
         200,
         _stable,
         *_READINGS,
-        _UNREFITTED,
     ),
     Table(PAPER, "3.3", 2500, _cauchy(0.7), ENDS).study(
         "Quantile CUSUM: false alarms, Cauchy errors, tau 0.7",
         200,
         _stable,
         *_READINGS,
-        _UNREFITTED,
     ),
     Table(
         PAPER, "3.4", 2500, _LEVELS, grid(after=(1, 25, 100), history=(100, 300), method=_METHODS)
@@ -159,7 +161,7 @@ STUDIES = [
         "Quantile CUSUM: stopping times, closed-ended", 200, _changed, *_READINGS, SLIP
     ),
     Table(PAPER, "3.7", 1000, grid(WIDE, ratio=_RATIOS), ENDS).study(
-        "P-SPQR CUSUM: false alarms, many features", 200, _stable, *_READINGS, _NO_LISTING
+        "P-SPQR CUSUM: false alarms, many features", 200, _stable, _WATCHED, _NO_LISTING
     ),
     Table(PAPER, "3.8", 1000, _LEVELS, WIDE_CHANGES).study(
         "P-SPQR CUSUM: power, many features", 200, _changed, *_WIDE_NOTES

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from shiftwatch.studies.design import CONJECTURED
 from shiftwatch.studies.papers import wiener
 from shiftwatch.studies.papers.cusums import Model
 from shiftwatch.studies.papers.ratnasingam_ning import (
@@ -11,17 +12,22 @@ from shiftwatch.studies.papers.ratnasingam_ning import (
     changed_cells,
     stable_cells,
 )
-from shiftwatch.studies.papers.study import Table, grid
+from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Table, grid
 
 PAPER = "gu-ratnasingam-2023"
 
-_RPVS = Model("rpvs")
-_stable, _changed = partial(stable_cells, _RPVS), partial(changed_cells, _RPVS)
+_RPVS, _ON_FEATURES = Model("rpvs"), Model("rpvs-features")
+_stable = partial(stable_cells, {AS_DESCRIBED: _RPVS, CONJECTURED: _ON_FEATURES})
+_changed = partial(changed_cells, {AS_RUN: _RPVS, AS_DESCRIBED: _RPVS, CONJECTURED: _ON_FEATURES})
 _LOW, _MEDIUM = grid(history=(75, 100)), grid(features=[100], history=(200, 300))
 _RATIOS, _AFTERS = (2, 4, 6, 8), (1, 25, 50)
 _STOPS = grid(after=_AFTERS, measure=FIVE_NUMBERS)
 _TO_49 = grid(gamma=(0.0, 0.25, 0.49))
-_NO_CODE = "The paper gives no code, and does not state its eta, B or delta*."
+_NO_CODE = (
+    "The paper gives no code, and does not state its eta, B or delta*, so these are our defaults. "
+    "Conjectured: its authors ranked the features and not their principal components, as the "
+    "model rpvs-features does, and their code had the dissertation's slip where there is a change."
+)
 _POWER = "Our power is higher than the printed one, which falls as gamma rises. We found no cause."
 
 STUDIES = [
@@ -41,8 +47,8 @@ STUDIES = [
         "RPVS CUSUM: false alarms, 100 features",
         500,
         _stable,
-        "RPVS keeps nearly every principal component here, so the fit is close to least squares on "
-        "100 features, and its errors on new rows are well above the in-sample sigma.",
+        "As described, RPVS keeps nearly every component here, so the fit is close to least "
+        "squares on 100 features, and its errors on new rows are well above the in-sample sigma.",
         _NO_CODE,
     ),
     Table(PAPER, "6", 2500, grid(_MEDIUM, after=_AFTERS), _TO_49).study(

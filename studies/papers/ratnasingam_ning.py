@@ -1,6 +1,6 @@
 """Ratnasingam and Ning (2021): the residual CUSUM of a SCAD fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 from shiftwatch.studies.design import READING, Cell, Printed
@@ -9,6 +9,8 @@ from shiftwatch.studies.papers.cusums import Model, NewRegression, OnNcvregGrid,
 from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Place, Table, grid, settings_of
 from shiftwatch.studies.scenarios import Regression, sparse
 from shiftwatch.studies.trial import Trial
+
+Readings = Mapping[str, Model]
 
 PAPER = "ratnasingam-ning-2021"
 GAMMAS = (0.0, 0.25, 0.45)
@@ -39,29 +41,43 @@ def _method(model: Model, place: Place) -> PaperCusum:
     return PaperCusum(model, place["gamma"], place.get("alpha", 0.05), closed)
 
 
-def stable_cells(model: Model, place: Place, printed: Printed) -> Iterator[Cell]:
+def stable_cells(models: Readings, place: Place, printed: Printed) -> Iterator[Cell]:
     """The first setting, with 10 features unless the table says otherwise."""
     history, features = place["history"], place.get("features", 10)
     coefficients = _STABLE if features == 10 else _WIDE_STABLE
     source = Regression(history, features, coefficients, feature_means=MEANS)
-    trial = Trial(source, None, place["ratio"] * history, _method(model, place))
-    yield Cell(place, "false_alarm_rate", trial, printed)
+    for reading, model in models.items():
+        trial = Trial(source, None, place["ratio"] * history, _method(model, place))
+        settings = settings_of(place, **{READING: reading}) if len(models) > 1 else place
+        yield Cell(settings, "false_alarm_rate", trial, printed)
 
 
-def changed_cells(model: Model, place: Place, printed: Printed) -> Iterator[Cell]:
-    """The second setting, with and without the slip. The papers' power counts any alarm."""
+def changed_cells(models: Readings, place: Place, printed: Printed | None) -> Iterator[Cell]:
+    """The second setting, with the slip unless as described. The papers' power counts any alarm."""
     history, features = place["history"], place.get("features", 10)
     before, after = (_BEFORE, _AFTER) if features == 10 else (_WIDE_BEFORE, _WIDE_AFTER)
     source = Regression(history, features, before, feature_means=MEANS)
-    for reading in (AS_RUN, AS_DESCRIBED):
-        change = NewRegression(place["after"], after, offset=0.8, hidden=reading == AS_RUN)
+    for reading, model in models.items():
+        change = NewRegression(place["after"], after, offset=0.8, hidden=reading != AS_DESCRIBED)
         trial = Trial(source, change, CHANGED_RATIO * history, _method(model, place))
         settings = settings_of(place, **{READING: reading})
         yield Cell(settings, place.get("measure", "alarm_rate"), trial, printed)
 
 
-_SCAD = OnNcvregGrid("scad")
-_stable, _changed = partial(stable_cells, _SCAD), partial(changed_cells, _SCAD)
+_SCAD = Model("scad")
+_WIDE_MODELS = {AS_RUN: OnNcvregGrid("scad"), AS_DESCRIBED: _SCAD}
+# With few features the two grids of lambdas are the same.
+_stable = partial(stable_cells, {AS_DESCRIBED: _SCAD})
+_changed = partial(changed_cells, {AS_RUN: _SCAD, AS_DESCRIBED: _SCAD})
+_wide_stable = partial(stable_cells, _WIDE_MODELS)
+_wide_changed = partial(changed_cells, _WIDE_MODELS)
+_GRID = (
+    "As run: lambda is chosen on the grid of the listings' cv.ncvreg. As described: on that of the "
+    "model scad, which goes lower if the last fit is the best."
+)
+_FIGURE_4 = grid(
+    end=["closed"], history=(100, 300), after=(5, 25, 100), alpha=(0.025, 0.05), gamma=GAMMAS
+)
 _ALL_GAMMAS = (0.0, 0.15, 0.25, 0.35, 0.45, 0.49)
 _LEVELS = grid(alpha=(0.01, 0.025, 0.05, 0.1, 0.25))
 _RATIOS = (2, 4, 10, 20, 50)
@@ -99,19 +115,25 @@ STUDIES = [
     Table(PAPER, "5", 2500, _stops("open"), _STOP_COLUMNS).study(
         "SCAD CUSUM: stopping times, open-ended", 1000, _changed, SLIP
     ),
-    Table(PAPER, "6", 2500, _stops("closed"), _STOP_COLUMNS).study(
-        "SCAD CUSUM: stopping times, closed-ended", 1000, _changed, SLIP
-    ),
+    Table(PAPER, "6", 2500, grid(_stops("closed"), alpha=[0.05]), _STOP_COLUMNS)
+    .study(
+        "SCAD CUSUM: stopping times, closed-ended",
+        1000,
+        _changed,
+        SLIP,
+        "The stopping times that are drawn include those of Figure 4.",
+    )
+    .plotting(_changed, _FIGURE_4),
     Table(PAPER, "7", 2500, grid(WIDE, ratio=_RATIOS), ENDS).study(
-        "SCAD CUSUM: false alarms, many features", 500, _stable
+        "SCAD CUSUM: false alarms, many features", 500, _wide_stable, _GRID
     ),
     Table(
         PAPER, "8", 2500, grid(features=(100, 200, 300), gamma=GAMMAS, alpha=ALPHAS), _POWER_COLUMNS
-    ).study("SCAD CUSUM: power, many features", 200, _changed, SLIP, _POWER_NOTE),
+    ).study("SCAD CUSUM: power, many features", 200, _wide_changed, SLIP, _GRID, _POWER_NOTE),
     Table(PAPER, "9", 2500, _stops("open"), WIDE_CHANGES).study(
-        "SCAD CUSUM: stopping times, many features, open-ended", 400, _changed, SLIP
+        "SCAD CUSUM: stopping times, many features, open-ended", 400, _wide_changed, SLIP, _GRID
     ),
     Table(PAPER, "10", 2500, _stops("closed"), WIDE_CHANGES).study(
-        "SCAD CUSUM: stopping times, many features, closed-ended", 400, _changed, SLIP
+        "SCAD CUSUM: stopping times, many features, closed-ended", 400, _wide_changed, SLIP, _GRID
     ),
 ]

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
 from statistics import mode
-from typing import Any
+from typing import Any, Self
 
 from shiftwatch.studies.design import Cell, Printed, SweepDesign
 
@@ -24,10 +24,15 @@ class Study:
     runs: int  # by default
     cells: Callable[[], Iterable[Cell]]
     notes: tuple[str, ...]
+    plotted: Callable[[], Iterable[Cell]] = tuple  # for the paper's figures, beyond its table
 
     def design(self) -> SweepDesign:
         notes = (*self.notes, f"Source: {self.citation}")
-        return SweepDesign(self.name, self.title, tuple(self.cells()), self.runs, notes=notes)
+        cells, plotted = tuple(self.cells()), tuple(self.plotted())
+        return SweepDesign(self.name, self.title, cells, self.runs, notes=notes, plotted=plotted)
+
+    def plotting(self, cells: Callable[[Place, None], Iterable[Cell]], places: list[Place]) -> Self:
+        return replace(self, plotted=lambda: (one for at in places for one in cells(at, None)))
 
 
 @dataclass(frozen=True)

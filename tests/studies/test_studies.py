@@ -1,7 +1,11 @@
 import json
 import re
+from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
+from sklearn.linear_model import QuantileRegressor
 
 from shiftwatch import Monitor
 from shiftwatch.studies import papers
@@ -10,10 +14,13 @@ from shiftwatch.studies.design import CONJECTURED, READING, Printed
 from shiftwatch.studies.estimates import Estimate
 from shiftwatch.studies.papers.catalog import STUDIES, find_study
 from shiftwatch.studies.papers.cusums import Model, PaperCusum
+from shiftwatch.studies.papers.quantile_listings import tilted_fit
+from shiftwatch.studies.papers.segment_methods import weibull_log_likelihood
 from shiftwatch.studies.results import CellResult
 from shiftwatch.studies.scenarios import Regression, Shift, sparse
 from shiftwatch.studies.trial import Replicate, Trial
 from support.cli import cli
+from support.regressions import regression
 from support.shared import ROOT, shared_path
 from support.sweeps import cell
 
@@ -90,6 +97,32 @@ def test_printed_stopping_times_need_the_slip_in_the_listing():
     assert faithful["estimate"] > 44 + 3 * slipped["se"]
 
 
+def test_ranking_the_features_gives_the_printed_false_alarms_with_100_features():
+    cells = STUDIES["gu-ratnasingam-2023-table-5"].design().cells
+    place = {READING: CONJECTURED, "history": 200, "ratio": 8, "gamma": 0.0}
+    (one,) = (one for one in cells if place.items() <= one.settings.items())
+    replicates = (Replicate(one.trial.source, one.trial.length, str(k)) for k in range(60))
+    alarms = sum(one.trial.method.observe(rows, one.trial).found for rows in replicates)
+    assert alarms <= stats.binom.ppf(0.99, 60, one.printed.value)
+
+
+def test_the_report_sets_s_n_against_its_limit():
+    page = Path(study("ratnasingam-2020-table-5.1", 4)["report"]).read_text()
+    assert "Q-Q plots of S_n" in page
+    assert page.count("pass the 5% cut-off</") == 6  # three lengths in two readings
+
+
+def test_the_listings_fits_agree_with_other_solvers():
+    X, y = regression(60, 6)
+    free, median = np.zeros(6), QuantileRegressor(alpha=0, fit_intercept=False)
+    assert tilted_fit(X, y, 0.5, free, free) == pytest.approx(median.fit(X, y).coef_, abs=1e-6)
+    shrunk = median.set_params(quantile=0.7, alpha=3 / 60).fit(X, y).coef_
+    assert tilted_fit(X, y, 0.7, free + 3, free + 3) == pytest.approx(shrunk, abs=1e-6)
+    sizes = np.abs(y)
+    law = stats.weibull_min(*stats.weibull_min.fit(sizes, floc=0))
+    assert weibull_log_likelihood(sizes) == pytest.approx(law.logpdf(sizes).sum(), abs=1e-4)
+
+
 def test_a_conjecture_is_never_called_a_reproduction():
     document = study("ciuperca-2015-table-5", 12)
     agreeing = [one["agrees"] for one in document["cells"] if one[READING] == CONJECTURED]
@@ -111,14 +144,23 @@ def test_agreement_allows_three_errors_of_the_difference(ours, agrees):
     assert result.agrees is agrees
 
 
-@pytest.mark.parametrize("gamma", [0, 0.45])
-def test_the_studies_cusum_is_the_published_monitor(gamma):
-    source = Regression(60, 5, sparse(2, 0, -1))
-    trial = Trial(source, Shift(10, "level", 1.5), 200, PaperCusum(Model("scad"), gamma))
-    options = {"detector": "cusum", "calibration": "published", "gamma": gamma, "horizon": 200}
+@pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
+@pytest.mark.parametrize(
+    ("model", "detector", "gamma", "settings"),
+    [
+        ("scad", "cusum", 0.45, {}),
+        ("rpvs-features", "cusum", 0, {}),
+        ("adaptive-lasso", "cusum", 0.25, {"power": 0.2, "refit": True}),
+        ("quantile-scad", "score-cusum", 0.25, {"tau": 0.7}),
+    ],
+)
+def test_the_studies_cusum_is_the_published_monitor(model, detector, gamma, settings):
+    source, method = Regression(60, 5, sparse(2, 0, -1)), Model(model, tuple(settings.items()))
+    trial = Trial(source, Shift(10, "level", 1.5), 200, PaperCusum(method, gamma))
+    options = {"calibration": "published", "gamma": gamma, "horizon": 200, **settings}
     for seed in "abcde":
         replicate = Replicate(source, trial.length, seed)
         rows = replicate.rows_with(trial.change)
-        monitor = Monitor(model="scad", **options).fit(rows.X[:60], rows.y[:60])
+        monitor = Monitor(model, detector, **options).fit(rows.X[:60], rows.y[:60])
         alarm = monitor.update(rows.X[60:], rows.y[60:])
         assert trial.method.observe(replicate, trial).stop == alarm.row - 60
