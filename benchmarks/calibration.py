@@ -61,7 +61,7 @@ def pairings(rows: int, features: int, detectors: list[str]) -> Iterator[dict[st
     for model in MODELS:
         if features >= rows and model in ("ols", "quantile"):
             continue
-        if 10 < features < rows and model not in ("ols", "rpvs"):
+        if 10 < features < rows and model not in ("ols", "rpvs", "rpvs-features"):
             continue
         usual = "score-cusum" if model in QUANTILE_MODELS else "cusum"
         for detector in dict.fromkeys(usual if name == "cusum" else name for name in detectors):

@@ -1,6 +1,7 @@
 """False alarms and delays of the default monitor, beside the published SCAD CUSUM on the same data.
 
 python benchmarks/monitor_rates.py [--runs 400] [--seed 0] [--only REGEX] [--table FILE:TARGET ...]
+python benchmarks/monitor_rates.py --chosen [--runs 400] [--seed 0] [--only REGEX]
 
 "Unflagged" counts the false alarms whose verdict still states the rate.
 Each --table is a CSV file whose rows are shuffled, which leaves real values and no change.
@@ -23,6 +24,12 @@ from support.streams import CHANGED, STABLE, breaks_its_promise, finished, first
 
 PUBLISHED = {"model": "scad", "detector": "cusum", "calibration": "published"}
 METHODS = ({}, PUBLISHED)
+CHOSEN = {
+    "lasso": {"model": "lasso"},
+    "rpvs-features": {"model": "rpvs-features"},
+    "median": {"model": "quantile-scad"},
+    "90% quantile": {"model": "quantile-scad", "tau": 0.9},
+}
 
 
 def generator(name, given):
@@ -79,6 +86,15 @@ def delays(name, stream, given):
             yield f"{100 * np.mean([stream.change_row in a.confidence_set for a in hits]):.0f}"
 
 
+def chosen_models(name, stream, given):
+    """False alarms in %, or else the median delay. The fits take longer, so half the runs."""
+    for options in CHOSEN.values():
+        rng = generator(name, given)
+        found = [first_alarm(stream, rng, **options) for _ in range(given.runs // 2)]
+        fired = [alarm is not None for alarm in found]
+        yield median(waits_for(found, stream.change_row)) if stream.change else percent(fired)
+
+
 def shuffled(name, table, given):
     y = table[name.rpartition(":")[2]]
     X, rows = table.drop(columns=y.name).to_numpy(), min(len(y), 500)
@@ -105,8 +121,12 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="lines whose name matches this")
     parser.add_argument("--table", nargs="+", default=[], metavar="FILE:TARGET")
+    parser.add_argument("--chosen", action="store_true", help="the detector on chosen models")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
+    if given.chosen:
+        show(["Stream", *CHOSEN], STABLE | CHANGED, chosen_models, given)
+        return
     tables = {
         Path(one).name: pd.read_csv(one.rpartition(":")[0]).select_dtypes("number")
         for one in given.table

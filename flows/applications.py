@@ -45,7 +45,7 @@ def run_applications(
 def _read(name: str, file: str) -> Dataset:
     known = APPLICATIONS[name]
     try:
-        dataset = ingest(file, known.target, **({} if known.has_features else {"features": ()}))
+        dataset = ingest(file, known.target, features=None if known.has_features else ())
     except InputError as error:
         raise InputError(f"--{name} needs a table with a column {known.target}. {error}") from None
     if 2 * (rows := len(dataset.series[0].rows)) < known.rows:

@@ -73,7 +73,7 @@ def _weibull_statistics(rows: Observations, seed: int) -> Findings:
     check, found = portmanteau(rows.y - rows.y.mean()), single_change(rows.y, "weibull")
     likelihood = found.series.objective()
     return {
-        "Portmanteau Q": check and check.statistic,
+        "Portmanteau Q": check.statistic if check else None,
         "MIC(n)": found.profile.no_change(likelihood),
         "Least MIC(k)": float(found.profile.criterion("mic", likelihood).min()),
         "Its k": found.location(),
@@ -81,9 +81,9 @@ def _weibull_statistics(rows: Observations, seed: int) -> Findings:
     }
 
 
-def _cusum(history: int, gamma: float, calibration: str = "published", **model: Any) -> Any:
-    how = {"detector": "cusum", "calibration": calibration, "gamma": gamma, "horizon": math.inf}
-    return partial(_monitor, history, **how, **model)
+def _cusum(history: int, gamma: float, **chosen: Any) -> Callable[[Observations, int], Findings]:
+    how = {"detector": "cusum", "calibration": "published", "gamma": gamma, "horizon": math.inf}
+    return lambda rows, seed: _monitor(history, rows, seed, **how | chosen)
 
 
 _HIV = Application(
@@ -129,7 +129,8 @@ _EYE = Application(
     procedures=(
         Procedure("scad, published, gamma 0.45", _cusum(50, 0.45, model="scad"), {FIRST_ALARM: 58}),
         Procedure(
-            "scad, sigma out of sample, gamma 0.45", _cusum(50, 0.45, "asymptotic", model="scad")
+            "scad, sigma out of sample, gamma 0.45",
+            _cusum(50, 0.45, model="scad", calibration="asymptotic"),
         ),
         Procedure("the default monitor", partial(_monitor, 50)),
     ),

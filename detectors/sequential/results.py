@@ -51,7 +51,7 @@ class QuantileShift:
     error: float  # standard error of the difference, by the noise before the change
 
 
-_PARTS = {"excess": Excess, "quantile": QuantileShift}
+_PARTS: dict[str, type[Excess | QuantileShift]] = {"excess": Excess, "quantile": QuantileShift}
 
 
 @dataclass(frozen=True)

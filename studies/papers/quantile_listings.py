@@ -83,5 +83,6 @@ class FirstTwo(PaperCusum):
         if not (self.model.options.refit and len(columns)):
             columns = np.arange(X.shape[1])
         whitener = correlation_power(X[:, columns].T, -0.5)[:, :2]
-        parts = {"columns": columns, "whitener": whitener, "offset": np.zeros(whitener.shape[1])}
-        return replace(detector, scores=_RawScores(**vars(detector.scores) | parts))
+        raw, offset = _RawScores(**vars(detector.scores)), np.zeros(whitener.shape[1])
+        scores = replace(raw, columns=columns, whitener=whitener, offset=offset)
+        return replace(detector, scores=scores)

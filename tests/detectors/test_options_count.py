@@ -27,7 +27,7 @@ OF_THE_LOOK_BACK = {
     "family": "normal", "alpha": 1e-7, "criterion": "sic", "calibration": "published",
     "level": 0.5, "deviance": "likelihood", "min_length": 60, "min_effect": 500,
     "transform": "returns", "shape": "linear", "ignore": "20..40", "holidays": "GB-ENG",
-    "resamples": 39, "seed": 1,
+    "seed": 1,
 }  # fmt: skip
 
 
@@ -62,7 +62,7 @@ def ignored(values, **chosen):
 def test_every_option_is_tried_here():
     tried = {"model", "detector", *OF_MODELS, *OF_DETECTORS, *OF_THE_DEFAULT}
     assert tried == set(MonitorOptions.model_fields)
-    assert set(OF_THE_LOOK_BACK) == set(SegmentOptions.model_fields)
+    assert {*OF_THE_LOOK_BACK, "resamples"} == set(SegmentOptions.model_fields)
 
 
 def test_each_model_gives_the_default_detector_another_trace():
@@ -110,5 +110,11 @@ def test_the_look_backs_options_count():
     usual = found()
     assert usual[1]
     assert [k for k, value in OF_THE_LOOK_BACK.items() if found(**{k: value}) == usual] == []
+
+
+def test_resamples_count_where_the_verdict_is_not_clear_sooner():
+    _, y = table(0)
+    rough = segment(y, family="normal", resamples=39).p_value
+    assert rough != segment(y, family="normal").p_value
     unused = segment(y, family="normal", calibration="published", resamples=39)
     assert any("resamples has no effect" in warning for warning in unused.warnings)

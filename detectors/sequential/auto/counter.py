@@ -61,9 +61,9 @@ class Counter:
     def follow(self, scored: Scored) -> tuple[Ints, Evidence]:
         """The rows that end a step, and the evidence of those steps."""
         if self.blocks:
-            ends, streams = self.blocks.follow(scored)
+            ends, sums = self.blocks.follow(scored)
             loudest = LOUDEST_DAY if self.pace > DAYS_IN_A_WEEK else np.inf
-            evidence = of_blocks(streams.clip(-loudest, loudest), self.rivals, self.band)
+            evidence = of_blocks(sums.clip(-loudest, loudest), self.rivals, self.band)
         else:
             ends = np.arange(len(scored.scores))
             scores, beliefs = self.rivals.follow(scored.scores, scored.trust, self.band)

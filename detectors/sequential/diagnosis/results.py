@@ -71,7 +71,7 @@ class Diagnosis:
         sides = (parts[0] > np.quantile(parts[0], tau)) - (1 - tau)
         likeness = np.clip(sides[1:] @ sides[:-1] / (sides @ sides), 0, MOST_LIKENESS)
         run = (1 + likeness) / (1 - likeness)  # rows that amount to an independent one
-        error = per_row * np.sqrt(sum(min(run / len(part), 1) for part in parts))
+        error = per_row * np.sqrt(np.minimum([run / len(part) for part in parts], 1).sum())
         return replace(self, quantile=QuantileShift(tau, float(before), float(after), float(error)))
 
     def against(self, fit: Fit, X: Floats) -> "Diagnosis":

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal, stats
 
 from shiftwatch import segment
-from shiftwatch.detectors.retrospective.search.single_change import single_change
 from shiftwatch.detectors.retrospective.search.significance import p_value
+from shiftwatch.detectors.retrospective.search.single_change import single_change
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
 
