@@ -31,6 +31,6 @@ def applications(
         "applications",
         lambda runner: run_applications(runner, datasets, options.seeds, cluster),
         direct=direct,
-        parameters={name: one.name for name, one in datasets.items()} | {"seeds": options.seeds},
+        parameters={"files": [one.name for one in datasets.values()], "seeds": options.seeds},
     )
     return show(outcome, json=json)

@@ -8,8 +8,8 @@ from support.cli import cli
 from support.shared import reference, shared_path
 
 
-def applications(*flags, seeds=1):
-    return cli("applications", *flags, "--seeds", seeds, "--direct", "--json")
+def applications(*flags, seeds=1, direct=True):
+    return cli("applications", *flags, "--seeds", seeds, "--json", *["--direct"] * direct)
 
 
 def finding(document, procedure, name):
@@ -21,9 +21,10 @@ def finding(document, procedure, name):
     return found
 
 
-def test_fort_collins_agrees_with_the_printed_q_and_with_r():
+def test_fort_collins_agrees_with_the_printed_q_and_with_r(in_prefect):
     known = reference("weibull_fort_collins.json")
-    document = applications("--fort-collins", shared_path("data/fort_collins.csv")).json
+    file = shared_path("data/fort_collins.csv")
+    document = applications("--fort-collins", file, direct=False).json
     q, mic = (finding(document, "one Weibull change", k) for k in ("Portmanteau Q", "MIC(n)"))
     assert q["ours"] == pytest.approx([q["printed"]], abs=1e-6)
     assert mic["ours"] == pytest.approx([known["mic_n"]], abs=1e-4)
