@@ -116,7 +116,7 @@ _HIV = Application(
         "The paper prints alarms at 317, 383, 448, 542, 606, 671 and 737 for gamma 0, and at 314, "
         "377, 441, 505, 567, 629, 692 and 755 for gamma 0.45. They are closer together than its "
         "history is long, and it gives no rule for restarting. We fit a new history from each "
-        "change on, so only the first alarm can be compared.",
+        "change on, so the numbers of alarms differ for that reason too.",
         "The rows are isolates in the order of a file, not a time series.",
     ),
 )
