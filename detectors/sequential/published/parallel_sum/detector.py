@@ -36,7 +36,8 @@ USUAL_CELLS, MOST_CELLS = 400_000, 20_000_000  # features times the window
 CLIP = 3.5  # sigmas; a history says too little about rarer errors to calibrate for them
 REFITS = 80
 LEAST_THRESHOLD = 1e-9
-PLAIN_CHANGE = 2.0  # in sigmas per standard deviation; a threshold that misses it is too loose
+# A threshold is too loose if a change of so many sigmas per deviation needs more rows than these.
+PLAIN_CHANGE, PATIENCE = 2.0, 100
 SIGNS = {"both": 0.0, "up": 1.0, "down": -1.0}
 
 
@@ -97,23 +98,25 @@ class ParallelSum(Detector):
         return scan_by_horizon(self, self._add, X, y)
 
     def cautions(self, options: MonitorOptions) -> list[str]:
-        size, evidence = self.search.evidence_of(PLAIN_CHANGE)
-        if evidence >= self.threshold:
+        size, each_row = self.search.evidence_of(PLAIN_CHANGE)
+        rows, window = math.ceil(self.threshold / each_row), self.search.window
+        if rows <= min(window, PATIENCE):
             return []
         remedies = []
         if options.calibration == "published":
             remedies.append("leave calibration out, so that the threshold is simulated")
-            remedies.append("give a smaller sparsity" if options.sparsity else "give sparsity")
-        if options.window:
-            remedies.append("give a longer window")
+            if options.sparsity != 1:
+                remedies.append("give a smaller sparsity" if options.sparsity else "give sparsity")
+        if rows <= PATIENCE:
+            remedies.append("give a longer window" + " and horizon" * (self.horizon < rows))
         if options.bounds:
             remedies.append("give a higher upper bound")
-        remedy = ", or ".join(remedies) or "give a longer window and horizon"
+        remedy = ", or ".join(remedies) or "choose the detector auto"
+        missed = f" The window holds {window:,}, so it may be missed for ever." * (rows > window)
         return [
             f"The threshold of parallel-sum, {self.threshold:,.0f}, is too loose: a change of "
-            f"{size:.3g} sigmas in one coefficient adds up to only about {evidence:,.0f} over the "
-            f"window of {self.search.window:,} rows, so it may be missed for ever. To mend that, "
-            f"{remedy}."
+            f"{size:.3g} sigmas in one coefficient needs about {rows:,} rows to reach it.{missed} "
+            f"To mend that, {remedy}."
         ]
 
     def suspicion(self) -> Suspicion:

@@ -34,11 +34,11 @@ class Alternatives:
         return 2 * math.log(len(self.lowest))
 
     def evidence_of(self, size: float) -> tuple[float, float]:
-        """A change of at least `size` in a typical feature, and its mean W over a whole window."""
+        """A change of at least `size` in a typical feature, and what a row adds to its W."""
         lowest, highest = float(np.median(self.lowest)), float(np.median(self.highest))
         size = max(size, lowest)
         tried = min(size, highest)
-        return size, self.window * tried * (2 * size - tried)
+        return size, tried * (2 * size - tried)
 
     def empty_sums(self) -> Floats:
         """Of x e and of x^2, for each feature and each row of the window."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -116,6 +117,17 @@ def test_a_threshold_that_misses_a_plain_change_is_called_loose(sparsity, is_loo
     assert (alarm is None, bool(said)) == (is_loose, is_loose)
     bound = 4 * 41 * math.log(41 * (1 + math.sqrt(82 / math.pi)) * 1000)  # Theorem 4.1, s = p
     assert all(f"{bound:,.0f}" in warning and "give sparsity" in warning for warning in said)
+
+
+def test_a_long_window_does_not_hide_a_loose_threshold():
+    X, y = regression(1400, 40)
+    y[200:] += 2 * X[200:, 7]
+    monitor = Monitor("scad", "parallel-sum", calibration="published", arl=1000, window=2000)
+    alarm = monitor.fit(X[:200], y[:200]).update(X[200:], y[200:])
+    (said,) = (warning for warning in monitor.warnings_ if "too loose" in warning)
+    foretold = int(re.search(r"about (\d+) rows", said)[1])
+    assert foretold / 2 < alarm.row - 200 < 1.5 * foretold
+    assert "window" not in said
 
 
 @pytest.mark.parametrize("option", [{"sparsity": 8}, {"window": 10**8, "arl": 1000}])
