@@ -28,6 +28,16 @@ def fit_text(baseline: BaselineSummary) -> str:
     return f"{share:.0%} of the variation in held-out rows (R² {r2:.3f}{error})"
 
 
+def quantile_text(baseline: BaselineSummary) -> str:
+    """Empty for a baseline that follows the mean."""
+    if baseline.tau is None:
+        return ""
+    return (
+        f"The baseline follows the {100 * baseline.tau:g}% quantile, so about "
+        f"{100 * (1 - baseline.tau):g}% of the rows should lie above it."
+    )
+
+
 def unfamiliar_rows(analysis: Analysis) -> str:
     """Which rows were judged with less power, if any."""
     rows, is_weak = analysis.rows, analysis.findings.trace.power < LOW_POWER

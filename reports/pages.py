@@ -6,7 +6,7 @@ from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack
-from shiftwatch.reports.baselines import effects_in, fit_text, unfamiliar_rows
+from shiftwatch.reports.baselines import effects_in, fit_text, quantile_text, unfamiliar_rows
 from shiftwatch.reports.effect_plots import effect_plot, week_plot
 from shiftwatch.reports.figures import figure_html, tile_html
 from shiftwatch.reports.html import render
@@ -44,6 +44,7 @@ def analysis_page(analysis: Analysis) -> str:
         shapes=findings.baselines and _shapes(findings.baselines[0], analysis.rows.target),
         effects_in=effects_in,
         fit_text=fit_text,
+        quantile_text=quantile_text,
         events=event_table(analysis),
         look=segmentation and _look_back(segmentation, _TILES_IN_ANALYSIS),
         span=span(analysis.rows) if len(analysis.rows) else "so far",

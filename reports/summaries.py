@@ -9,7 +9,7 @@ from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack, Selection
-from shiftwatch.reports.baselines import LOW_POWER, effects_in, fit_text
+from shiftwatch.reports.baselines import LOW_POWER, effects_in, fit_text, quantile_text
 from shiftwatch.reports.fleet import Overview, by_urgency, fleet_table
 from shiftwatch.reports.fleet_look_back import LookOverview
 from shiftwatch.reports.look_back_verdicts import segmentation_verdict
@@ -154,15 +154,14 @@ def _baseline(selection: Selection) -> str:
     first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
     learnt = f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
     names = [effect.name for effect in effects_in(found)]
-    closed = f" A closure is expected each year: {series_of(found.closures)}." * bool(
-        found.closures
-    )
+    more = f" A closure is expected each year: {series_of(found.closures)}." * bool(found.closures)
+    more += f" {quantile_text(found)}".rstrip()
     if not names:
-        return f"{learnt}. It is a plain level, with no driver.{closed}"
+        return f"{learnt}. It is a plain level, with no driver.{more}"
     verb = "explains" if len(names) == 1 else "explain"
     shaky = [one.name for one in selection.variables if one.name in names and _is_shaky(one)]
     doubt = f" Parts of the history would not choose {series_of(shaky)}." if shaky else ""
-    return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}{closed}"
+    return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}{more}"
 
 
 def _is_shaky(variable: Variable) -> bool:

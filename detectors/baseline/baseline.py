@@ -27,6 +27,7 @@ class Baseline:
     is_stable: bool = True
     line: Fit | None = None  # the straight line nearest to a curved fit
     days_off: DaysOff = field(default_factory=DaysOff)
+    tau: float | None = None  # the quantile that it follows, if not the mean
 
     @property
     def features(self) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def fit_rows(history: Observations, options: FitOptions, check: bool) -> Baselin
     names = terms.names(history)
     fit, notes = fit_model(terms.design(history, 0), history.y, options)
     layout = Layout(len(history.names), len(names), Clock.of(history).cycle)
-    baseline = Baseline(replace(fit, layout=layout), terms, names, ())
+    baseline = Baseline(replace(fit, layout=layout), terms, names, (), tau=options.quantile)
     is_free = options.model == "auto" and options.shape == "auto"
     if is_free:
         baseline = _with_shape(baseline, history, options.seed)

@@ -18,6 +18,7 @@ from shiftwatch.detectors.observations import Observations, row_text
 MIN_HISTORY = 20
 COMFORTABLE_LENGTH = 50
 ROWS_PER_DRIVER = 5
+TAIL_ROWS = 5  # beyond a quantile, to show where it is
 MOST_DRIVERS = 10  # the strongest are examined
 MOST_BLOCKS = 100  # a break must stand out from what whole stretches of this share do
 FEWEST_RETURNS = 10  # to the baseline; errors that make fewer may as well be a random walk
@@ -115,6 +116,13 @@ def _too_short(history: Observations, fit: Fit, options: FitOptions) -> Iterator
         yield (
             f"The history is short for this baseline ({len(history)} rows), so alarms come late "
             f"and their rate is less certain. Use {needed} rows or more if you have them."
+        )
+    tau = options.quantile
+    if tau and len(history) < (needed := round(TAIL_ROWS / min(tau, 1 - tau))):
+        yield (
+            f"The history has fewer than {TAIL_ROWS} rows beyond its {100 * tau:g}% quantile, so "
+            "that is only roughly known, and a change may be found late or never. "
+            f"Use {needed:,} rows or more, or a tau nearer to 0.5."
         )
     if "annual" in options.season and history.times is not None:
         span = history.times.max() - history.times.min()

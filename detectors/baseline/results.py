@@ -65,6 +65,7 @@ class BaselineSummary:
     week_expected: tuple[float | None, ...] = ()
     check: Check | None = None
     closures: tuple[str, ...] = ()  # expected again each year, such as "22 December to 1 January"
+    tau: float | None = None  # the quantile that it follows, if not the mean
 
 
 def _none() -> Ints:

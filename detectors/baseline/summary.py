@@ -45,6 +45,7 @@ def summarise(baseline: Baseline, whole: Observations) -> BaselineSummary:
         week_seen=seen,
         week_expected=foreseen,
         closures=tuple(str(closure) for closure in baseline.days_off.closures),
+        tau=baseline.tau,
     )
 
 

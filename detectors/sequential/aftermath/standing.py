@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.baseline.history_warnings import TAIL_ROWS
 from shiftwatch.detectors.models.robust import middle
 from shiftwatch.detectors.sequential.auto.detector import AutoDetector
 from shiftwatch.detectors.sequential.diagnosis.case import Case
@@ -14,7 +15,6 @@ from shiftwatch.detectors.sequential.results import Alarm
 REMAINDER = 0.25  # a change is over if no more than this share of it is left
 STANDARD_ERRORS = 3.0
 ORDINARY = 2.5  # times the former scatter, for the median error
-TAIL_ROWS = 5  # beyond a quantile, to show where it is
 LONG = 14  # rows, over which their mean size may be only half that, or half the change
 
 

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
-from shiftwatch import Alarm, Monitor
+from shiftwatch import Alarm, Monitor, analyze
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.sequential.auto import band, bets
 from shiftwatch.detectors.sequential.options import WatchOptions
@@ -80,6 +81,25 @@ def test_the_rise_is_measured_and_the_all_clear_waits_for_the_tail():
         assert CHANGE < first.row < 550 < all_clear.row
         rise = first.quantile.after - first.quantile.before
         assert rise == pytest.approx(2 * stats.norm.ppf(0.9), abs=1)  # three standard errors
+
+
+@pytest.mark.parametrize(("tau", "needed"), [(0.01, "500"), (0.999, "5,000"), (0.975, None)])
+def test_a_quantile_that_the_history_hardly_reaches_is_warned_of(tau, needed):
+    monitor = Monitor("quantile", tau=tau).fit(*regression(HISTORY, 5))
+    said = [warning for warning in monitor.warnings_ if "rows beyond" in warning]
+    assert [f"Use {needed} rows" in warning for warning in said] == [True] * bool(needed)
+
+
+def test_a_calm_report_says_which_quantile_is_expected(tmp_path):
+    X, y = regression(300, 5)
+    table, pages = pd.DataFrame(X).add_prefix("x").assign(y=y), []
+    for model in ({"model": "quantile", "tau": 0.9}, {"model": "ols"}):
+        result = analyze(table, target="y", history=HISTORY, look_back=False, **model)
+        result.report(tmp_path / "page.html")
+        pages.append((tmp_path / "page.html").read_text())
+    said = "follows the 90% quantile, so about 10% of the rows should lie above"
+    assert said in pages[0]
+    assert "quantile" not in pages[1]
 
 
 def test_what_the_model_leaves_out_is_noise_to_the_detector():
