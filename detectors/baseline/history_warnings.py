@@ -121,7 +121,7 @@ def _too_short(history: Observations, fit: Fit, options: FitOptions) -> Iterator
     if tau and len(history) < (needed := round(TAIL_ROWS / min(tau, 1 - tau))):
         yield (
             f"The history has fewer than {TAIL_ROWS} rows beyond its {100 * tau:g}% quantile, so "
-            "that is only roughly known, and a change may be found late or never. "
+            "that is only roughly known. Changes may be missed, and false alarms may exceed alpha. "
             f"Use {needed:,} rows or more, or a tau nearer to 0.5."
         )
     if "annual" in options.season and history.times is not None:

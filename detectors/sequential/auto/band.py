@@ -9,6 +9,7 @@ from shiftwatch.detectors.arrays import Floats
 
 # A bare count of the rows above a high quantile is very slow to show that it fell.
 HALF_WIDTH = 0.5
+GRID = 100_000  # quantiles that stand for the normal law
 WHOLE = (-math.inf, math.inf)
 
 Band = tuple[float, float]
@@ -27,3 +28,14 @@ def within(scores: Floats, band: Band) -> Floats:
     edges = np.array(band)
     beyond = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi) - edges * ndtr(-edges)
     return scores.clip(*band) - (edges[0] + beyond[0] - beyond[1])
+
+
+def tie_smear(band: Band, pace: int) -> float:
+    """Noise for scores `within` the band, so that chance ranks the blocks that have none in it.
+
+    It is their standard deviation, times the chance of such a block.
+    """
+    if band == WHOLE:
+        return 0.0
+    usual = ndtri((np.arange(GRID) + 0.5) / GRID)
+    return float(within(usual, band).std() * (ndtr(band[0]) ** pace + ndtr(-band[1]) ** pace))

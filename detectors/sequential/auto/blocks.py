@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.ties import dither
 from shiftwatch.detectors.compiled import kernel
-from shiftwatch.detectors.sequential.auto.band import WHOLE, Band, within
-from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored
+from shiftwatch.detectors.sequential.auto.band import WHOLE, Band, tie_smear, within
+from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored, Scorer
 
 MOST_BLOCKS = 512  # among which a block is ranked
 NOISE, FIRST_FEATURE = 3, 4  # the streams before these are the three levels
@@ -28,6 +29,9 @@ class Blocks:
     past: Floats  # a ring of the latest blocks
     count: int
     band: Band = WHOLE
+    smear: float = 0.0
+    seed: int = 0
+    rows: int = 0  # so far
 
     @classmethod
     def start(cls, stable: Scored, pace: int, room: int, band: Band) -> Self:
@@ -36,17 +40,19 @@ class Blocks:
         return cls(pace, centre, np.where(scale > 1e-9, scale, np.inf), sums, 0, past, 0, band)
 
     @classmethod
-    def of(cls, replay: Scored, own: Scored, pace: int, band: Band) -> tuple[Self, Floats]:
+    def of(cls, replay: Scored, own: Scored, pace: int, scorer: Scorer) -> tuple[Self, Floats]:
         """Ready for the rows after the history, and the normal scores of the replay's blocks.
 
         The replay shows how far blocks scatter. It began knowing less than new rows will, so where
         their signed streams centre is taken from the history's `own` scores.
         """
-        blocks = cls.start(replay, pace, MOST_BLOCKS, band)
+        blocks = cls.start(replay, pace, MOST_BLOCKS, scorer.band)
+        # The scorer's own seed has smeared the target.
+        blocks.smear, blocks.seed = tie_smear(scorer.band, pace), scorer.seed + 1
         values = blocks._values(replay)
         bias = values.mean(axis=0) - blocks._values(own).mean(axis=0)
         bias[NOISE] = 0.0
-        blocks.count = min(len(values), MOST_BLOCKS)
+        blocks.count, blocks.rows = min(len(values), MOST_BLOCKS), len(own.scores)
         blocks.past[: blocks.count] = (values - bias)[-MOST_BLOCKS:]
         ranks = values.argsort(axis=0, kind="stable").argsort(axis=0)
         return blocks, ndtri((ranks + 0.5) / len(values)) * (values != 0)
@@ -65,12 +71,16 @@ class Blocks:
             (self.filled + len(scored.scores)) % self.pace,
             self.count + len(ends),
         )
+        self.rows += len(scored.scores)
         return ends, ndtri(shares)
 
     def evidence(self, scored: Scored) -> tuple[Floats, Floats]:
         slopes = ((scored.features - self.centre) / self.scale).clip(-REACH, REACH)
         signals = np.column_stack([scored.levels, scored.trust, slopes * scored.levels[:, :1]])
-        pulls = signals * within(scored.scores, self.band)[:, None]
+        scores = within(scored.scores, self.band)
+        if self.smear:
+            scores = scores + self.smear * dither(self.rows, len(scores), self.seed)
+        pulls = signals * scores[:, None]
         pulls[:, NOISE] = scored.trust * (np.abs(scored.scores) - np.sqrt(2 / np.pi))
         return pulls, signals**2
 

@@ -42,7 +42,7 @@ class Counter:
         if pace == 1:
             scores = own.scores
         else:
-            blocks, streams = Blocks.of(replay, own, pace, scorer.band)
+            blocks, streams = Blocks.of(replay, own, pace, scorer)
             scores, extra = streams[:, 0], BLOCK_SHARES * [1, 1, scorer.tau is None]
         rivals.follow(scores, np.ones(len(scores)))
         shares = np.concatenate([extra, scorer.shares * (1 - extra.sum())])

@@ -9,7 +9,6 @@ from scipy.special import ndtr, ndtri
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Check
-from shiftwatch.detectors.sequential.auto.band import Band
 from shiftwatch.detectors.sequential.auto.bets import Bets, Streams
 from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
 from shiftwatch.detectors.sequential.auto.counter import Counter, of_blocks, of_rows
@@ -39,7 +38,7 @@ def check_replay(scorer: Scorer, own: Scored, replay: Scored) -> tuple[Counter, 
     is_feature = np.arange(len(is_watched)) >= FIRST_FEATURE
     for pace in paces:
         counter = Counter.of(scorer, own, replay, pace)
-        streams = _streams(replay, pace, scorer.band)
+        streams = _streams(replay, pace, scorer)
         excess, errors = _excess(streams)
         # A straight line is believed until shown wrong. Anything else is known to be inexact.
         proven = excess - 2 * errors * (pace == 1 and not is_curved)
@@ -77,14 +76,14 @@ def _jumps_back(own: Scored, lag_weights: Floats) -> bool:
     return bool(likeness * np.sqrt(len(strayed)) > -ndtri(FALSE_FINDINGS))
 
 
-def _streams(replay: Scored, pace: int, band: Band) -> Floats:
+def _streams(replay: Scored, pace: int, scorer: Scorer) -> Floats:
     """The evidence of each step on each kind of change."""
     if pace > 1:
-        return Blocks.of(replay, replay, pace, band)[1]
+        return Blocks.of(replay, replay, pace, scorer)[1]
     # What the rivals account for needs no slower pace.
     scores, beliefs = Rivals.start().follow(replay.scores, replay.trust)
     replay = replace(replay, scores=(scores * beliefs[-1]).sum(axis=1))
-    return Blocks.start(replay, 1, 0, band).evidence(replay)[0]
+    return Blocks.start(replay, 1, 0, scorer.band).evidence(replay)[0]
 
 
 def _excess(streams: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,8 @@
 """The default detector under a model that the user chose, and so also under a quantile."""
 
+import copy
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from scipy import integrate, stats
 from shiftwatch import Alarm, Monitor, analyze
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.sequential.auto import band, bets
+from shiftwatch.detectors.sequential.auto.blocks import Blocks
+from shiftwatch.detectors.sequential.auto.scorer import Scored
 from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from support.regressions import regression, signal
@@ -45,6 +49,25 @@ def test_a_bet_on_a_quantile_is_fair(tau):
     for shift in (-2.0, 0.25, 1.0):
         paid = normal_mean(lambda z, s=shift: math.exp(bets._odds_in_band(z, s, edges)), edges)
         assert paid == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("tau", "pace"), [(0.99, 4), (0.99, 24), (0.05, 4)])
+def test_blocks_with_no_row_near_the_quantile_are_ranked_by_chance(tau, pace):
+    """Most blocks tie. Their scores must still be standard normal, however they are batched."""
+    rng, count = np.random.default_rng(0), 400
+    ones = np.ones(count * pace)
+    replay, own, new = (
+        Scored(scores, ones, ones, ones, np.ones((len(ones), 3)), np.empty((len(ones), 0)), scores)
+        for scores in rng.standard_normal((3, len(ones)))
+    )
+    blocks, past = Blocks.of(replay, own, pace, SimpleNamespace(band=band.band_of(tau), seed=0))
+    batched = copy.deepcopy(blocks)
+    scores = blocks.follow(new)[1]
+    assert abs(stats.pearsonr(past[:, 0], np.arange(count))[0]) < 3 / count**0.5
+    assert scores[:, 0].mean() == pytest.approx(0, abs=3 * (2 / count) ** 0.5)
+    assert scores[:, 0].std() == pytest.approx(1, abs=3 / count**0.5)
+    parts = [batched.follow(part)[1] for part in (new[:37], new[37:])]
+    np.testing.assert_array_equal(np.concatenate(parts), scores)
 
 
 def test_a_longer_upper_tail_is_seen_by_the_high_quantile_alone():
