@@ -99,7 +99,7 @@ class ParallelSum(Detector):
 
     def cautions(self, options: MonitorOptions) -> list[str]:
         size, each_row = self.search.evidence_of(PLAIN_CHANGE)
-        rows, window = math.ceil(self.threshold / each_row), self.search.window
+        rows, window = np.ceil(self.threshold / max(each_row, 1e-300)), self.search.window
         if rows <= min(window, PATIENCE):
             return []
         remedies = []
@@ -108,15 +108,17 @@ class ParallelSum(Detector):
             if options.sparsity != 1:
                 remedies.append("give a smaller sparsity" if options.sparsity else "give sparsity")
         if rows <= PATIENCE:
-            remedies.append("give a longer window" + " and horizon" * (self.horizon < rows))
+            remedies.append("give a longer window" + " and horizon" * bool(self.horizon < rows))
         if options.bounds:
             remedies.append("give a higher upper bound")
         remedy = ", or ".join(remedies) or "choose the detector auto"
-        missed = f" The window holds {window:,}, so it may be missed for ever." * (rows > window)
+        missed = f" The window holds {window:,}, so it may be missed for ever." * bool(
+            rows > window
+        )
         return [
             f"The threshold of parallel-sum, {self.threshold:,.0f}, is too loose: a change of "
-            f"{size:.3g} sigmas in one coefficient needs about {rows:,} rows to reach it.{missed} "
-            f"To mend that, {remedy}."
+            f"{size:.3g} sigmas in one coefficient needs about {rows:,.0f} rows to reach it."
+            f"{missed} To mend that, {remedy}."
         ]
 
     def suspicion(self) -> Suspicion:

@@ -130,6 +130,12 @@ def test_a_long_window_does_not_hide_a_loose_threshold():
     assert "window" not in said
 
 
+@pytest.mark.parametrize("option", [{"arl": 1.7e308}, {"bounds": (5e-324, 5e-324)}])
+def test_a_threshold_out_of_all_reach_is_warned_of_too(option):
+    monitor = Monitor("ols", "parallel-sum", calibration="published", **option)
+    assert any("too loose" in warning for warning in monitor.fit(*regression(100, 5)).warnings_)
+
+
 @pytest.mark.parametrize("option", [{"sparsity": 8}, {"window": 10**8, "arl": 1000}])
 def test_a_search_that_the_history_cannot_hold_is_refused(option):
     with pytest.raises(InputError, match=next(iter(option))):
