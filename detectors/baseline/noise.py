@@ -1,11 +1,13 @@
 """How the size of the errors varies with the conditions."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.shrinkage import likely_width
+from shiftwatch.detectors.compiled import vector_kernel
 from shiftwatch.detectors.models.robust import solve, spread
 
 LARGEST_SIZE = 3.0  # in spreads; a larger error tells no more about the noise
@@ -25,12 +27,12 @@ class NoiseModel:
     coef: Floats
     covariance: Floats
 
-    def ramps(self, conditions: Floats) -> Floats:
-        return _ramps(conditions[:, self.conditions], self.starts, self.ends) - self.means
-
     def at(self, conditions: Floats) -> Floats:
         """The noise as a multiple of its usual size."""
-        return np.exp(np.clip(self.ramps(conditions) @ self.coef, -FARTHEST, FARTHEST))
+        return _multiple(self.ramps(conditions) @ self.coef)
+
+    def ramps(self, conditions: Floats) -> Floats:
+        return _ramps(conditions[:, self.conditions], self.starts, self.ends) - self.means
 
 
 def sizes_of(errors: Floats) -> Floats:
@@ -43,41 +45,63 @@ def fit_noise(conditions: Floats, errors: Floats, kept: Bools | None = None) -> 
     Others that are to be `kept` start with no effect, and with room to learn one.
     """
     n, count = conditions.shape
-    edges = np.sort(conditions, axis=0)[(EDGES * (n - 1)).round().astype(np.int64)].T
+    conditions = np.ascontiguousarray(conditions.T)
+    edges = np.sort(conditions)[:, (EDGES * (n - 1)).round().astype(np.int64)]
     # Neighbouring edges that differ by rounding alone are one.
-    owner, place = np.nonzero(np.diff(edges, axis=1) > 1e-6 * np.ptp(edges, axis=1)[:, None])
+    is_step = edges[:, 1:] - edges[:, :-1] > 1e-6 * (edges[:, -1:] - edges[:, :1])
+    owner, place = is_step.nonzero()
     starts, ends = edges[owner, place], edges[owner, place + 1]
-    ramps = _ramps(conditions[:, owner], starts, ends)
-    means = ramps.mean(axis=0)
-    ramps -= means
-    gram, groups = ramps.T @ ramps, [np.flatnonzero(owner == j) for j in range(count)]
-    prior, coef, left = np.zeros(len(owner)), np.zeros(len(owner)), list(np.unique(owner))
-    excess, variance = _excess(errors)
+    ramps, means = np.empty((len(owner), n)), np.empty(len(owner))
+    _centred_ramps(conditions, owner.copy(), starts, ends, ramps, means)
+    bounds = owner.searchsorted(np.arange(count + 1)).tolist()
+    left = {j: slice(*bounds[j : j + 2]) for j in range(count) if bounds[j] < bounds[j + 1]}
+    grams = {j: ramps[own] @ ramps[own].T for j, own in left.items()}
+    prior, coef, used = np.zeros(len(owner)), np.zeros(len(owner)), owner[:0]
+    (excess, variance), overlaps = _excess(errors), np.empty((0, len(owner)))
     while left:
-        pull, used = excess @ ramps, np.flatnonzero(prior)
-        known = np.linalg.inv(gram[np.ix_(used, used)] + np.diag(variance / prior[used] ** 2))
-        fresh = (gram - gram[:, used] @ known @ gram[used]) / variance
-        found = {
-            j: likely_width(fresh[np.ix_(groups[j], groups[j])], pull[groups[j]] / variance, 2.0)
-            for j in left
-        }
+        pull, fresh = ramps @ excess / variance, grams
+        if len(used):
+            known = solve(overlaps[:, used] + np.diag(variance / prior[used] ** 2), overlaps)
+            fresh = {j: grams[j] - overlaps[:, own].T @ known[:, own] for j, own in left.items()}
+        found = {j: likely_width(fresh[j] / variance, pull[own], 2.0) for j, own in left.items()}
         best = max(left, key=lambda j: round(found[j][1], 4))
-        if found[best][1] < np.log(2 * count) or len(set(owner[used])) == MOST_CONDITIONS:
-            for j in left:
-                prior[groups[j]] = found[j][0] if kept is not None and kept[j] else 0.0
+        if found[best][1] < math.log(2 * count) or len(grams) - len(left) == MOST_CONDITIONS:
+            for j, own in left.items():
+                prior[own] = found[j][0] if kept is not None and kept[j] else 0.0
             break
-        prior[groups[best]] = found[best][0]
-        left.remove(best)
-        used = np.flatnonzero(prior)
+        prior[left.pop(best)] = found[best][0]
+        used = prior.nonzero()[0]
+        in_use = ramps[used]
+        overlaps = in_use @ ramps.T
         for _ in range(5):  # Fisher scoring
             shrinkage = variance / prior[used] ** 2
-            score = excess @ ramps[:, used] - shrinkage * coef[used]
-            coef[used] += solve(gram[np.ix_(used, used)] + np.diag(shrinkage), score)
-            excess, variance = _excess(errors / np.exp(np.clip(ramps @ coef, -FARTHEST, FARTHEST)))
-    used = np.flatnonzero(prior)
-    precision = gram[np.ix_(used, used)] / variance + np.diag(prior[used] ** -2.0)
+            score = in_use @ excess - shrinkage * coef[used]
+            coef[used] += solve(overlaps[:, used] + np.diag(shrinkage), score)
+            excess, variance = _excess(errors / _multiple(coef[used] @ in_use))
+    used = prior.nonzero()[0]
+    in_use = ramps[used]
+    precision = in_use @ in_use.T / variance + np.diag(prior[used] ** -2.0)
     covariance = np.linalg.inv(precision).astype(float)
     return NoiseModel(owner[used], starts[used], ends[used], means[used], coef[used], covariance)
+
+
+def _multiple(logarithms: Floats) -> Floats:
+    return np.exp(logarithms.clip(-FARTHEST, FARTHEST))
+
+
+@vector_kernel
+def _centred_ramps(
+    conditions: Floats, owner: Ints, starts: Floats, ends: Floats, ramps: Floats, means: Floats
+) -> None:
+    """Fills in the last two. Each condition, and each ramp, is a row."""
+    for k in range(len(owner)):
+        j, start, end, total = owner[k], starts[k], ends[k], 0.0
+        for i in range(ramps.shape[1]):
+            ramps[k, i] = min(max((conditions[j, i] - start) / (end - start), 0.0), 1.0)
+            total += ramps[k, i]
+        means[k] = mean = total / ramps.shape[1]
+        for i in range(ramps.shape[1]):
+            ramps[k, i] -= mean
 
 
 def _ramps(values: Floats, starts: Floats, ends: Floats) -> Floats:
@@ -87,5 +111,5 @@ def _ramps(values: Floats, starts: Floats, ends: Floats) -> Floats:
 def _excess(errors: Floats) -> tuple[Floats, float]:
     """Each error's size over the mean size, less 1: a noisy reading of its noise's logarithm."""
     sizes = sizes_of(errors)
-    excess = sizes / (sizes.mean() or 1.0) - 1
-    return excess, max(float(excess.var()), 0.1)
+    excess = sizes / (sizes.sum() / len(sizes) or 1.0) - 1
+    return excess, max(float(excess @ excess - excess.sum() ** 2 / len(sizes)) / len(sizes), 0.1)

@@ -4,9 +4,11 @@ A term is the mean of the errors at a run of lags, written (first lag, last lag)
 slow wandering that is too faint at any single lag.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.models.robust import solve, winsorise
 from shiftwatch.detectors.models.stepwise import Projection
@@ -34,49 +36,66 @@ def choose_terms(errors: Floats, wary: bool = False, seasonal: bool = True) -> I
     other is mostly what a fit leaves of slow errors, and would magnify every excursion.
     """
     errors = winsorise(errors[-MOST_ROWS:], 3)
-    errors = errors - errors.mean()
-    longest = max(len(errors) // 3, 1)
-    lags = {*range(1, EVERY_LAG_UP_TO + 1), *CALENDAR_LAGS, *(lag + 1 for lag in CALENDAR_LAGS)}
-    lags = lags if seasonal else {1, 2, 3}
-    pairs = [(lag, lag) for lag in sorted(lags)] + [(1, run) for run in RUNS]
-    terms = np.array([pair for pair in pairs if pair[1] <= longest], dtype=np.int64)
-    single = terms[:, 0] == terms[:, 1]
-    likely = ~single | np.isin(terms[:, 0], CALENDAR_LAGS)
+    errors -= errors.sum() / len(errors)
+    longest = min(max(len(errors) // 3, 1), max(CALENDAR_LAGS) + 1)
+    terms, single, likely = _candidates(longest, seasonal)
 
     projection, chosen = Projection(term_values(errors, terms), errors), [0]
-    persistence = projection.t_values()[terms[:, 0] == 1].max()
+    persistence = projection.t_values()[terms[:, 0] == 1].max() if wary else 0.0
     projection.add(0)
     while len(chosen) < min(MOST_TERMS, len(errors) // 10):
         t = projection.t_values()
         needed = np.where(likely, np.where(t > 0, LIKELY_POSITIVE, LIKELY_NEGATIVE), UNLIKELY)
-        is_next = single & np.isin(terms[:, 0] - 1, terms[chosen, 0])
-        needed[wary & (t < 0) & ~is_next] = np.inf
+        if wary:
+            is_next = single & (terms[:, :1] - 1 == terms[chosen, 0]).any(axis=1)
+            needed[(t < 0) & ~is_next] = np.inf
         best = int(np.argmax(np.abs(t) - needed))
         if abs(t[best]) < needed[best] or not projection.add(best):
             break
         chosen.append(best)
         if single[best] and abs(t[best]) > UNLIKELY:  # a season echoes at its multiples
             lag = terms[best, 0]
-            likely |= single & ((terms[:, 0] % lag == 0) | (terms[:, 0] == lag + 1))
-    if wary and persistence > HINT_OF_PERSISTENCE and single[chosen].all():
+            likely = likely | single & ((terms[:, 0] % lag == 0) | (terms[:, 0] == lag + 1))
+    if persistence > HINT_OF_PERSISTENCE and single[chosen].all():
         run = np.flatnonzero(~single)[:2][-1:]
         chosen += [int(k) for k in run if projection.t_values()[k] > HINT_OF_WANDERING]
     return terms[chosen]
 
 
+@lru_cache
+def _candidates(longest: int, seasonal: bool) -> tuple[Ints, Bools, Bools]:
+    """The terms, which of them are single lags, and which are likely."""
+    lags = {*range(1, EVERY_LAG_UP_TO + 1), *CALENDAR_LAGS, *(lag + 1 for lag in CALENDAR_LAGS)}
+    pairs = [(lag, lag) for lag in sorted(lags if seasonal else {1, 2, 3})]
+    pairs = [pair for pair in pairs + [(1, run) for run in RUNS] if pair[1] <= longest]
+    terms = np.array(pairs, dtype=np.int64)
+    likely = np.array([first < last or first in CALENDAR_LAGS for first, last in pairs])
+    return terms, terms[:, 0] == terms[:, 1], likely
+
+
 def term_values(errors: Floats, terms: Ints) -> Floats:
     """Each term at each row. Errors before the first row count as zero."""
-    longest = int(terms.max())
-    running = np.concatenate([np.zeros(longest + 1), np.cumsum(errors)])
-    now = np.arange(len(errors))[:, None] + longest
-    first, last = terms.T
-    return (running[now - first + 1] - running[now - last]) / (last - first + 1)
+    values = np.empty((len(terms), len(errors)))
+    _average_runs(errors.cumsum(), terms, values)
+    return values.T
+
+
+@kernel
+def _average_runs(running: Floats, terms: Ints, values: Floats) -> None:
+    for k in range(len(terms)):
+        first, last = terms[k, 0], terms[k, 1]
+        for i in range(min(last + 1, len(running))):
+            values[k, i] = running[i - first] / (last - first + 1) if i >= first else 0.0
+        whole, newest = values[k, last + 1 :], running[last + 1 - first :]
+        for i in range(len(whole)):
+            whole[i] = (newest[i] - running[i]) / (last - first + 1)
 
 
 def lag_weights(terms: Ints, coef: Floats) -> Floats:
     """The autoregressive coefficient at lags 1, 2, ... that the terms add up to."""
-    weights = np.zeros(int(terms.max()))
-    for (first, last), value in zip(terms, coef, strict=True):
+    runs = terms.tolist()
+    weights = np.zeros(max(last for _, last in runs))
+    for (first, last), value in zip(runs, coef.tolist(), strict=True):
         weights[first - 1 : last] += value / (last - first + 1)
     return weights
 
@@ -84,7 +103,7 @@ def lag_weights(terms: Ints, coef: Floats) -> Floats:
 def fit_lag_weights(errors: Floats, seasonal: bool = True) -> Floats:
     terms = choose_terms(errors, seasonal=seasonal)
     tame = winsorise(errors, 3)
-    tame = tame - tame.mean()
+    tame -= tame.sum() / len(tame)
     values = term_values(tame, terms)
     return lag_weights(terms, solve(values.T @ values, tame @ values))
 
@@ -92,7 +111,7 @@ def fit_lag_weights(errors: Floats, seasonal: bool = True) -> Floats:
 def whiten(values: Floats, weights: Floats) -> Floats:
     """Subtract from each row the weighted rows before it."""
     table = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, dtype=np.float64)
-    return _whiten(table, np.flatnonzero(weights) + 1, weights).reshape(values.shape)
+    return _whiten(table, weights.nonzero()[0] + 1, weights).reshape(values.shape)
 
 
 @kernel

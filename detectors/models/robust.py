@@ -1,13 +1,16 @@
 """Estimates that spikes and heavy tails cannot carry away."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel, vector_kernel
 from shiftwatch.detectors.models.stepwise import select_columns
 
 HUBER = 2.0  # errors beyond this many spreads count as if they were this large
+FEW_UNKNOWNS = 64  # up to here, calling LAPACK takes longer than solving
 
 
 def middle(values: Floats) -> float:
@@ -16,17 +19,45 @@ def middle(values: Floats) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
+def quantile(values: Floats, share: float) -> float:
+    """As numpy.quantile, likewise without its overhead."""
+    ordered, place = np.sort(values), share * (len(values) - 1)
+    low, high = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
+    return low + (high - low) * (place % 1)
+
+
 def spread(values: Floats) -> float:
     """A standard deviation that ignores outliers, and stays sensible when most values are tied."""
-    distance = np.sort(np.abs(values - middle(values)))
-    half, most = distance[len(values) // 2], distance[int(0.85 * (len(values) - 1))]
-    robust = max(half / 0.6745, 0.8 * most / 1.44)
-    return float(robust if most > 1e-6 * distance[-1] or half > 0 else values.std())
+    return _middle_and_spread(values)[1]
 
 
 def winsorise(values: Floats, spreads: float) -> Floats:
-    centre, reach = middle(values), spreads * spread(values)
-    return np.clip(values, centre - reach, centre + reach)
+    centre, size = _middle_and_spread(values)
+    return np.minimum(np.maximum(values, centre - spreads * size), centre + spreads * size)
+
+
+def _middle_and_spread(values: Floats) -> tuple[float, float]:
+    ordered = np.array(values, np.float64)
+    ordered.sort()
+    centre = (ordered.item(len(values) // 2) + ordered.item((len(values) - 1) // 2)) / 2
+    half = _distance(ordered, centre, len(values) // 2)
+    most = _distance(ordered, centre, int(0.85 * (len(values) - 1)))
+    if half > 0 or most > 1e-6 * max(centre - ordered[0], ordered[-1] - centre):
+        return centre, max(half / 0.6745, 0.8 * most / 1.44)
+    return centre, float(values.std())
+
+
+@kernel
+def _distance(ordered: Floats, centre: float, rank: int) -> float:
+    """The distance from the centre that has this rank. The nearer values are a stretch."""
+    low, high = 0, len(ordered) - rank - 1
+    while low < high:
+        first = (low + high) // 2
+        if centre - ordered[first] > ordered[first + rank + 1] - centre:
+            low = first + 1
+        else:
+            high = first
+    return max(abs(ordered[low] - centre), abs(ordered[low + rank] - centre))
 
 
 def tame_deviation(values: Floats) -> float:
@@ -51,8 +82,34 @@ def huber_fit(design: Floats, y: Floats, steps: int = 4) -> Floats:
 
 def solve(gram: Floats, right: Floats) -> Floats:
     """Solve normal equations, even singular ones."""
-    ridge = np.diag(1e-11 * np.diag(gram) + 1e-200)
-    return np.asarray(np.linalg.solve(gram + ridge, right), dtype=np.float64)
+    ridged = np.array(gram, np.float64, order="C")
+    ridged.ravel()[:: len(gram) + 1] += 1e-11 * gram.diagonal() + 1e-200
+    if not 0 < len(gram) <= FEW_UNKNOWNS:
+        return np.asarray(np.linalg.solve(ridged, right), dtype=np.float64)
+    solution = np.array(right, np.float64, order="C")
+    _eliminate(ridged, solution.reshape(len(gram), -1))
+    return solution
+
+
+@vector_kernel
+def _eliminate(gram: Floats, right: Floats) -> None:
+    """Gauss's method, in place. Normal equations are symmetric, and need no pivoting."""
+    # With unsigned indices, which cannot count from the end, the inner loops use vectors.
+    size, sides = np.uint64(len(gram)), right.shape[1]
+    for j in range(size):
+        for i in range(j + np.uint64(1), size):
+            factor = gram[j, i] / gram[j, j]
+            for k in range(i, size):
+                gram[i, k] -= factor * gram[j, k]
+            for k in range(sides):
+                right[i, k] -= factor * right[j, k]
+    for j in range(len(gram) - 1, -1, -1):
+        for i in range(j + 1, len(gram)):
+            factor = gram[j, i]
+            for k in range(sides):
+                right[j, k] -= factor * right[i, k]
+        for k in range(sides):
+            right[j, k] /= gram[j, j]
 
 
 def with_constant(X: Floats) -> Floats:
@@ -73,10 +130,29 @@ def select_robustly(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> I
 
 def standardise(X: Floats) -> tuple[Floats, Floats, Floats]:
     """The columns at mean 0 and variance 1, their means, and their scales (0 if constant)."""
-    centre = X.mean(axis=0)
-    varies = np.ptp(X, axis=0) > 1e-13 * np.abs(centre)
-    scale = np.where(varies, X.std(axis=0), 0.0)
+    X = np.ascontiguousarray(X, np.float64)
+    centre, scale = _moments(X)
     return rescale(X, centre, scale), centre, scale
+
+
+@kernel
+def _moments(X: Floats) -> tuple[Floats, Floats]:
+    """NumPy is slow to reduce down the columns of a narrow table."""
+    n, width = X.shape
+    centre, scale = np.zeros(width), np.zeros(width)
+    low, high = np.full(width, np.inf), np.full(width, -np.inf)
+    for i in range(n):
+        for j in range(width):
+            centre[j] += X[i, j]
+            low[j], high[j] = min(low[j], X[i, j]), max(high[j], X[i, j])
+    for j in range(width):
+        centre[j] /= n
+    for i in range(n):
+        for j in range(width):
+            scale[j] += (X[i, j] - centre[j]) ** 2
+    for j in range(width):
+        scale[j] = math.sqrt(scale[j] / n) if high[j] - low[j] > 1e-13 * abs(centre[j]) else 0.0
+    return centre, scale
 
 
 def rescale(X: Floats, centre: Floats, scale: Floats) -> Floats:
@@ -89,7 +165,8 @@ def first_twins(standard: Floats) -> Ints:
     signature = np.abs(probe @ standard)
     order = np.argsort(signature, kind="stable")
     twins = np.arange(standard.shape[1], dtype=np.int64)
-    runs = np.flatnonzero(np.diff(signature[order], prepend=-1, append=np.inf) > 1e-9)
+    ordered = np.concatenate([[-1.0], signature[order], [np.inf]])
+    runs = np.flatnonzero(ordered[1:] - ordered[:-1] > 1e-9)
     for k in np.flatnonzero(np.diff(runs) > 1):
         group = np.sort(order[runs[k] : runs[k + 1]])
         gap = np.abs(np.abs(standard[:, group]) - np.abs(standard[:, group[:1]])).max(axis=0)

@@ -1,10 +1,12 @@
 """Stepwise selection by the extended BIC."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
 
 MOST_COLUMNS = 100
 # Several drivers of like size each look weak until the others are in, so the search looks ahead.
@@ -15,8 +17,8 @@ class Projection:
     """What is left of `y` and of each column once the chosen columns are regressed out."""
 
     def __init__(self, X: Floats, y: Floats) -> None:
-        self.X = X - X.mean(axis=0)
-        self.left = y - y.mean()
+        self.X = X - np.ones(len(X)) @ X / len(X)
+        self.left = y - y.sum() / len(y)
         self.norms = np.einsum("ij,ij->j", self.X, self.X)
         self.negligible = 1e-9 * self.norms
         self.basis = np.empty((len(y), 0))
@@ -27,20 +29,29 @@ class Projection:
 
     def t_values(self) -> Floats:
         """The t statistic that each column would have if it were added. Zero if it adds nothing."""
-        fresh = self.norms > self.negligible
-        pull = np.where(fresh, self.left @ self.X, 0) / np.sqrt(np.where(fresh, self.norms, 1))
         freedom = max(len(self.left) - self.basis.shape[1] - 2, 1)
-        return pull / np.sqrt(np.maximum(self.rss() - pull**2, self.least_rss) / freedom)
+        t = self.left @ self.X
+        _studentise(t, self.norms, self.negligible, self.rss(), self.least_rss, freedom)
+        return t
 
     def add(self, column: int) -> bool:
         if self.norms[column] <= self.negligible[column]:
             return False
         direction = self.X[:, column] - self.basis @ (self.X[:, column] @ self.basis)
-        direction /= np.linalg.norm(direction)
-        self.basis = np.column_stack([self.basis, direction])
+        direction /= math.sqrt(direction @ direction)
+        self.basis = np.concatenate([self.basis, direction[:, None]], axis=1)
         self.left = self.left - direction * (direction @ self.left)
         self.norms = self.norms - (direction @ self.X) ** 2
         return True
+
+
+@kernel
+def _studentise(
+    pulls: Floats, norms: Floats, negligible: Floats, rss: float, least_rss: float, freedom: int
+) -> None:
+    for j in range(len(pulls)):
+        pull = pulls[j] / math.sqrt(norms[j]) if norms[j] > negligible[j] else 0.0
+        pulls[j] = pull / math.sqrt(max(rss - pull**2, least_rss) / freedom)
 
 
 def select_columns(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> Ints:
@@ -69,7 +80,7 @@ def _gain(rss_ratio: float, n: int, size: int) -> float:
 
 def _price(n: int, p: int, size: int) -> float:
     """What the extended BIC charges for the `size`-th column."""
-    return float(np.log(n) + 2 * max(0.0, np.log((p - size + 1) / size)))
+    return math.log(n) + 2 * max(0.0, math.log((p - size + 1) / size))
 
 
 def _prune(projection: Projection, y: Floats, chosen: list[int]) -> list[int]:

@@ -5,7 +5,7 @@ A price is twice the logarithm of the number of like choices, as in the extended
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ HARMONICS = 4
 FULL_YEAR = 0.9 * YEAR
 
 
-@dataclass(frozen=True)
-class Atom:
+class Atom(NamedTuple):
     factor: Factor
     price: float
 
@@ -40,24 +39,25 @@ def least_price(rows: int) -> float:
 def bends(signal: Signal, values: Floats) -> Iterator[Atom]:
     """A line, and hinges and steps both ways. Where two fit alike, the first is the plainer."""
     ordered = np.sort(values)
-    distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
+    distinct = ordered[np.concatenate([[True], ordered[1:] > ordered[:-1]])]
     yield Atom(Factor(signal, "line", float(values.mean())), 0.0)
     quantiles = KNOT_QUANTILES[:: 1 if len(values) > 200 else 2]
-    ranks = np.clip(quantiles * len(values), LEAST_SUPPORT, len(values) - LEAST_SUPPORT - 1)
-    places = np.unique(np.searchsorted(distinct, ordered[ranks.astype(np.int64)]))
-    if len(distinct) <= len(KNOT_QUANTILES):  # codes of modes: each counts, however rare
-        places = np.arange(len(distinct))
-    for k in places[places < len(distinct) - 1].tolist():
-        is_high = distinct[k] >= ordered[len(values) // 2]
-        between = float(distinct[k] + distinct[k + 1]) / 2
-        factors = [Factor(signal, "over" if is_high else "under", between)]
+    ranks = (quantiles * len(values)).clip(LEAST_SUPPORT, len(values) - LEAST_SUPPORT - 1)
+    places = sorted(set(distinct.searchsorted(ordered[ranks.astype(np.int64)]).tolist()))
+    if are_codes := len(distinct) <= len(KNOT_QUANTILES):  # of modes: each counts, however rare
+        places = list(range(len(distinct)))
+    of_hinge, of_step = (price_of(ways * len(places) * (len(distinct) > 2)) for ways in (1, 4))
+    median = ordered.item(len(values) // 2)
+    for k in places[: len(places) - (places[-1] == len(distinct) - 1)]:
+        knot = distinct.item(k)
         if k > 0:
-            factors.insert(0, Factor(signal, "above" if is_high else "below", float(distinct[k])))
-        for factor in factors:
-            price = price_of(len(places) * (1 + 3 * factor.is_switch) * (len(distinct) > 2))
-            yield Atom(factor, price)
-            if factor.is_hinge or len(distinct) <= len(KNOT_QUANTILES):
-                yield Atom(factor.opposite(), price)
+            hinge = Factor(signal, "above" if knot >= median else "below", knot)
+            yield from (Atom(hinge, of_hinge), Atom(hinge.opposite(), of_hinge))
+        between = (knot + distinct.item(k + 1)) / 2
+        step = Factor(signal, "over" if knot >= median else "under", between)
+        yield Atom(step, of_step)
+        if are_codes:
+            yield Atom(step.opposite(), of_step)
 
 
 def echoes(signals: Signals, column: int, rows: Ints, errors: Floats) -> Iterator[Atom]:
@@ -72,15 +72,15 @@ def echoes(signals: Signals, column: int, rows: Ints, errors: Floats) -> Iterato
             atol=1e-6 * x.std(),
         ):
             return  # it only restates the calendar, which has plainer terms
-    steps, news = np.diff(x, prepend=x[0]), np.zeros(len(x))
-    news[rows[1:]] = np.diff(errors)
-    likeness = [abs(news[lag:] @ steps[:-lag]) for lag in range(1, longest + 1)]
-    lags = sorted({1, *(np.argsort(likeness)[-2:] + 1).tolist()})
-    spans = 2.0 ** np.arange(int(math.log2(longest)) + 1)
+    steps, news = np.zeros(len(x)), np.zeros(len(x) + longest)
+    steps[1:], news[rows[1:]] = x[1:] - x[:-1], errors[1:] - errors[:-1]
+    likeness = np.abs(np.correlate(news[1:], steps))
+    lags = sorted({1, *(likeness.argsort()[-2:] + 1).tolist()})
+    spans, centre = [2.0**k for k in range(int(math.log2(longest)) + 1)], float(x.mean())
     found = [(Signal("lag", column, float(lag)), 2 * lag**2) for lag in lags]
-    found += [(Signal("slow", column, float(span)), 2 * len(spans)) for span in spans]
+    found += [(Signal("slow", column, span), 2 * len(spans)) for span in spans]
     for signal, choices in found:
-        yield Atom(Factor(signal, "line", float(x.mean())), price_of(min(choices, 4 * longest)))
+        yield Atom(Factor(signal, "line", centre), price_of(min(choices, 4 * longest)))
 
 
 def calendar(
@@ -162,12 +162,13 @@ def _split(signal: Signal, phase: Floats, count: int, errors: Floats) -> Iterato
 
 def _likeliest_period(counts: Floats, errors: Floats) -> int:
     """Of the usual periods, that whose slots' means explain `errors` best for their number."""
-    centred = errors - errors.mean()
+    centred, whole = errors - errors.mean(), counts.astype(np.int64)
+    variance = centred.var() or 1.0
 
     def worth(period: int) -> float:
-        slots = (counts % period).astype(np.int64)
+        slots = whole % period
         between = np.sum(np.bincount(slots, centred) ** 2 / np.maximum(np.bincount(slots), 1))
-        return float(between / (centred.var() or 1.0) - 2 * period)
+        return float(between / variance - 2 * period)
 
     periods = [period for period in CALENDAR_LAGS if 4 * period <= len(errors)]
     best = max(periods, key=worth, default=0)

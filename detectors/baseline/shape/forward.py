@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.baseline.shape.dictionary import (
     LEAST_SUPPORT,
     Atom,
@@ -15,11 +17,13 @@ from shiftwatch.detectors.baseline.shape.dictionary import (
 from shiftwatch.detectors.baseline.shape.factors import Term
 from shiftwatch.detectors.baseline.shape.sample import Errors, Sample
 from shiftwatch.detectors.baseline.shape.signals import Signal
+from shiftwatch.detectors.compiled import vector_kernel
 
 MOST_TERMS = 60
 MOST_FACTORS = 3
 MOST_PARENTS = 24
 LOOK_AHEAD = 3  # a bump needs two hinges, of which the first may not pay for itself
+PRODUCT_ROWS = 64  # of one matrix product: enough to be quick, and few enough to be small
 
 Prices = dict[Term, float]
 
@@ -34,16 +38,15 @@ class Forward:
         self.atoms, self.values, y = atoms, sample.values, errors.tame_y
         self.weights, self.rho = errors.weights, errors.rho
         self.table = np.empty((len(atoms), len(y)))
-        signal, x = None, y
-        for row, atom in zip(self.table, atoms, strict=True):
-            if atom.factor.signal is not signal:
-                signal, x = atom.factor.signal, sample[atom.factor.signal]
-            row[:] = atom.factor.of(x)
-        self.squares, self.neighbours = self.table**2, self.table[:, 1:] * self.table[:, :-1]
-        self.support = (self.table != 0).astype(np.float32)
-        sources = {_source(atom.factor.signal): None for atom in atoms}
-        self.sources = {source: k for k, source in enumerate(sources)}
-        self.source = np.array([self.sources[_source(atom.factor.signal)] for atom in atoms])
+        self.sources: dict[int | str, int] = {}
+        self.source, first = np.empty(len(atoms), np.int64), 0
+        for signal, group in groupby((atom.factor for atom in atoms), attrgetter("signal")):
+            factors, x = list(group), sample[signal]
+            for row, factor in enumerate(factors, first):
+                self.table[row] = factor.of(x)
+            source = self.sources.setdefault(_source(signal), len(self.sources))
+            self.source[first : first + len(factors)] = source
+            first += len(factors)
         self.own_prices = np.array([atom.price for atom in atoms]) + least_price(len(y))
         self.left = self._white(y)
         self.basis = np.empty((0, len(y) - 1))
@@ -60,14 +63,14 @@ class Forward:
         were looked at and have no atoms.
         """
         chosen = {term: price for term, price in chosen.items() if self._include(term)}
-        for term in (Term(), *lines[: MOST_PARENTS // 4], *chosen):
-            self._adopt(term)
+        newcomers = [Term(), *lines[: MOST_PARENTS // 4], *chosen]
         n, best, score, best_score = len(self.left), len(chosen), 0.0, 0.0
         most = min(n // 5, MOST_TERMS + sum(term.is_straight for term in chosen))
         while len(chosen) < min(most, best + LOOK_AHEAD):
             rss = float(self.left @ self.left)
             if rss <= self.least_rss:
                 break
+            self._adopt(newcomers)
             share = self.pulls**2 / np.where(self.norms > self.least, self.norms, np.inf) / rss
             prices = self._prices(chosen, unlisted)
             worth = -(n - len(chosen) - 2) * np.log1p(-np.minimum(share, 1 - 1e-12)) - prices
@@ -81,7 +84,7 @@ class Forward:
             self.least[place] = np.inf
             if self._include(term):
                 chosen[term], score = float(prices[place]), score + top
-                self._adopt(term)
+                newcomers.append(term)
                 if score > best_score:
                     best, best_score = len(chosen), score
         return dict(list(chosen.items())[:best])
@@ -129,29 +132,51 @@ class Forward:
         self.norms -= overlap**2
         return True
 
-    def _adopt(self, term: Term) -> None:
-        """Let the term, and each part of it, be multiplied by the atoms."""
-        for parent in (term, *(term.without(factor) for factor in term.factors)):
-            has_room = len(self.parents) < MOST_PARENTS and len(parent.factors) < MOST_FACTORS
-            if has_room and parent not in self.parents:
-                self._add_parent(parent)
+    def _adopt(self, terms: list[Term]) -> None:
+        """Empty the list: let each term, and each part of it, be multiplied by the atoms."""
+        parts = (part for term in terms for part in (term, *map(term.without, term.factors)))
+        new = [p for p in dict.fromkeys(parts) if len(p.factors) < MOST_FACTORS]
+        new = [p for p in new if p not in self.parents][: MOST_PARENTS - len(self.parents)]
+        terms.clear()
+        if not new:
+            return
+        back = self._back(np.vstack([self.left, self.basis]))
+        at_once = max(PRODUCT_ROWS // len(back), 1)
+        for first in range(0, len(new), at_once):
+            self._add_parents(new[first : first + at_once], back)
 
-    def _add_parent(self, parent: Term) -> None:
-        values = self.values(parent)
-        weighted = values * self.weights
-        squares = weighted**2 * (1 + self.rho**2)
-        squares[0], squares[-1] = (self.rho * weighted[0]) ** 2, weighted[-1] ** 2
-        norms = self.squares @ squares
-        norms -= 2 * self.rho * (self.neighbours @ (weighted[1:] * weighted[:-1]))
-        overlaps = (self._back(np.vstack([self.left, self.basis])) * values) @ self.table.T
-        is_allowed = self.support @ (values != 0).astype(np.float32) >= LEAST_SUPPORT
-        for factor in parent.factors:  # a power would run wild beyond the history's range
-            is_allowed &= self.source != self.sources.get(_source(factor.signal), -1)
-        self.parents.append(parent)
-        self.parent_values = np.vstack([self.parent_values, values])
-        self.pulls = np.vstack([self.pulls, overlaps[0]])
-        self.norms = np.vstack([self.norms, norms - (overlaps[1:] ** 2).sum(axis=0)])
-        self.least = np.vstack([self.least, np.where(is_allowed, 1e-6 * norms, np.inf)])
+    def _add_parents(self, parents: list[Term], back: Floats) -> None:
+        values = np.array([self.values(parent) for parent in parents])
+        norms, is_allowed = _measure_products(values * self.weights, self.table, self.rho)
+        products = (values[:, None] * back).reshape(-1, values.shape[1])
+        overlaps = (products @ self.table.T).reshape(len(parents), len(back), -1)
+        for allowed, parent in zip(is_allowed, parents, strict=True):
+            for factor in parent.factors:  # a power would run wild beyond the history's range
+                allowed &= self.source != self.sources.get(_source(factor.signal), -1)
+        self.parents += parents
+        self.parent_values = np.concatenate([self.parent_values, values])
+        self.pulls = np.concatenate([self.pulls, overlaps[:, 0]])
+        self.norms = np.concatenate([self.norms, norms - (overlaps[:, 1:] ** 2).sum(axis=1)])
+        self.least = np.concatenate([self.least, np.where(is_allowed, 1e-6 * norms, np.inf)])
+
+
+@vector_kernel
+def _measure_products(parents: Floats, atoms: Floats, rho: float) -> tuple[Floats, Bools]:
+    """Each product's squared length once whitened, and whether enough rows support it."""
+    norms = np.empty((len(parents), len(atoms)))
+    is_supported = np.empty(norms.shape, np.bool_)
+    for a in range(len(atoms)):
+        for p in range(len(parents)):
+            total, support = 0.0, 0
+            for i in range(atoms.shape[1] - 1):
+                white = parents[p, i + 1] * atoms[a, i + 1] - rho * parents[p, i] * atoms[a, i]
+                total += white * white
+            for i in range(atoms.shape[1]):
+                support += parents[p, i] * atoms[a, i] != 0
+                if support == LEAST_SUPPORT:
+                    break
+            norms[p, a], is_supported[p, a] = total, support == LEAST_SUPPORT
+    return norms, is_supported
 
 
 def _source(signal: Signal) -> int | str:

@@ -38,7 +38,8 @@ class Sample:
         self._factors: dict[Factor, Floats] = {}
 
     def __getitem__(self, signal: Signal) -> Floats:
-        return self.signals[signal][self.rows]
+        values = self.signals[signal]
+        return values.copy() if len(values) == len(self.rows) else values[self.rows]
 
     def values(self, term: Term) -> Floats:
         values = np.ones(len(self.y))

@@ -219,10 +219,14 @@ def _smooth(
     values: Floats, gaps: Floats, span: float, level: float, doubt: float
 ) -> tuple[Floats, Floats]:
     levels, doubts = np.empty(len(values)), np.empty(len(values))
+    gap, kept, unseen = np.nan, 0.0, 0.0
     for i in range(len(values)):
-        kept = np.exp(-gaps[i] / span)
-        unseen = max(np.exp(-1 / span) - kept, 0.0)  # the weight of the rows that a gap skipped
+        if gaps[i] != gap:
+            gap, kept = gaps[i], np.exp(-gaps[i] / span)
+            unseen = max(np.exp(-1 / span) - kept, 0.0)  # the weight of the rows that a gap skipped
         level += (1 - kept) * (values[i] - level)
-        doubt = min(np.hypot(kept * doubt, unseen), 1.0)
+        doubt = kept * doubt if doubt > 1e-100 else 0.0  # subnormal numbers are slow
+        if unseen:
+            doubt = min(np.hypot(doubt, unseen), 1.0)
         levels[i], doubts[i] = level, doubt
     return levels, doubts

@@ -1,6 +1,7 @@
 """The scores that tell of one quantile. Of the others, only their side counts."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -30,6 +31,7 @@ def within(scores: Floats, band: Band) -> Floats:
     return scores.clip(*band) - (edges[0] + beyond[0] - beyond[1])
 
 
+@lru_cache
 def tie_smear(band: Band, pace: int) -> float:
     """Noise for scores `within` the band, so that chance ranks the blocks that have none in it.
 

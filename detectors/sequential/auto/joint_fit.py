@@ -5,7 +5,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.shrinkage import likely_width
 from shiftwatch.detectors.models.dependence import lag_weights, term_values, whiten
-from shiftwatch.detectors.models.robust import huber_weights, solve, spread
+from shiftwatch.detectors.models.robust import huber_weights, middle, solve, spread
 from shiftwatch.detectors.sequential.auto.reserve import VAGUE
 
 # Prior standard deviations. Effects are in deviations of the target, for one of the input.
@@ -27,6 +27,11 @@ def _reach(persistence: float, rows: int) -> float:
     """
     returns = rows * (1 - persistence)
     return 3 + 20 / returns if returns > FEW_RETURNS else 1000.0
+
+
+def _with_diagonal(gram: Floats, added: Floats) -> Floats:
+    gram.ravel()[:: len(gram) + 1] += added
+    return gram
 
 
 class JointFit:
@@ -75,9 +80,9 @@ class JointFit:
         width, weights = self.design.shape[1], self.lag_weights()
         raw = self.raw_errors()
         self.error_limit = spread(raw) * _reach(weights.sum(), len(raw))
-        lagged = term_values(np.clip(raw, -self.error_limit, self.error_limit), self.terms)
+        lagged = term_values(raw.clip(-self.error_limit, self.error_limit), self.terms)
         self.errors = (raw - lagged @ self.coef[width:])[len(weights) :]
-        self.scale = max(spread(self.errors), LEAST_NOISE / float(np.median(self.sizes)))
+        self.scale = max(spread(self.errors), LEAST_NOISE / middle(self.sizes))
         self.slopes = np.column_stack([whiten(self.design, weights), lagged])[len(weights) :]
 
     def improve(self, only: Bools | None = None) -> None:
@@ -89,7 +94,7 @@ class JointFit:
         roots = np.sqrt(huber_weights(self.errors, self.scale)) / self.scale
         rooted = (self.slopes if only is None else self.slopes[:, free]) * roots[:, None]
         precision = self.prior[free] ** -2.0
-        gram = rooted.T @ rooted + np.diag(precision)
+        gram = _with_diagonal(rooted.T @ rooted, precision)
         pull = (roots * self.errors) @ rooted - precision * self.coef[free]
         self.coef[free] += solve(gram, pull)
         self.coef[free] += self._hidden_dependence(gram, rooted * roots[:, None], free)
@@ -129,9 +134,10 @@ class JointFit:
         design = self.design if width == self.design.shape[1] else self.design[:, free[:width]]
         influence = weighted[:, :width] @ solve(gram[:width, :width], np.eye(width))
         lead, gradient = len(design) - len(influence), np.zeros(len(free))
-        for k, (first, last) in enumerate(self.terms):
+        for k, (first, last) in enumerate(self.terms.tolist()):
             lags = range(first, last + 1)
-            gradient[width + k] = np.mean([np.vdot(influence, design[lead - i : -i]) for i in lags])
+            total = sum(np.vdot(influence, design[lead - i : -i]) for i in lags)
+            gradient[width + k] = total / len(lags)
         step = solve(gram, gradient * RESTRICTION)
         room = SHORT_OF_A_WALK * max(1 - self.coef[-len(self.terms) :].sum(), 0.0)
         return step * min(room / max(step[width:].sum(), 1e-12), 1.0)
@@ -139,7 +145,7 @@ class JointFit:
     def studentised(self) -> tuple[Floats, Floats]:
         """The errors as if each row had been left out, and the coefficients' covariance."""
         slopes = self.slopes / self.scale
-        gram = slopes.T @ slopes + np.diag(self.prior**-2.0)
+        gram = _with_diagonal(slopes.T @ slopes, self.prior**-2.0)
         inverse = solve(gram, np.eye(len(gram)))
         leverage = np.einsum("ij,ij->i", slopes @ inverse, slopes)
         # The weight of a run of lags stays as it is until the next lesson. Left free, it would

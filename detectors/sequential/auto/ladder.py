@@ -13,7 +13,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.compiled import kernel
-from shiftwatch.detectors.models.robust import middle, spread
+from shiftwatch.detectors.models.robust import middle, quantile, spread
 
 SHORTEST, GROWTH, LONGEST, LONGEST_IN_BLOCKS = 3, 1.25, 24, 4
 MISS = 0.5  # what a row that is not deep takes from the count
@@ -50,23 +50,22 @@ class Ladder:
         likeness = float(np.clip(tame[1:] @ tame[:-1] / (tame @ tame or 1.0), 0, 0.99))
         persistence, steps = (1 + likeness) / (1 - likeness), max(horizon / pace, 1000)
         levels, depths, briefest = np.empty(len(lengths)), np.empty((len(lengths), 2)), 0.0
-        for k, length in enumerate(lengths):
+        for k, length in enumerate(lengths.tolist()):
             gaps, levels[k] = _from_level(residuals, centre, reach, MEMORY * length)
             record = _records(gaps, length)
-            briefest = max(briefest, record.max())
+            briefest = max(briefest, *record)
             limit = max(4 * reach, BRIEF_RECORD * briefest)
-            means = np.convolve(gaps.clip(-limit, limit), np.ones(length) / length, "valid")
             eased = max(length / SHORTEST / (pace if pace > BRIEF else 1), 1) ** -EASING
-            usual = DEVIATIONS * eased * np.sqrt(np.mean(means**2))
+            usual = DEVIATIONS * eased * _scatter_of_means(gaps, limit, length)
             usual *= 1 + (FEW_STRETCHES * length + FEW_RETURNS * persistence) / n
             deep_share = min(2 * (UNLUCKY_RUNS / steps) ** (1 / length), 1)
-            least = max(usual, LARGE * reach, np.quantile(np.abs(gaps), 1 - deep_share))
+            least = max(usual, LARGE * reach, quantile(np.abs(gaps), 1 - deep_share))
             is_brief = _is_brief(length, pace)
             # Heavy tails break their records by far.
             breach = max(RECORD, math.sqrt(briefest / (ORDINARY_RECORD * reach)))
             least = max(least, briefest * (breach if is_brief else ECHO))
             least = max(least, is_brief * BRIEF_DEPTH * reach * max(pace, BRIEF) / length)
-            depths[k] = np.maximum(least, record * (BRIEF_RECORD if is_brief else RECORD))
+            depths[k] = [max(least, one * (BRIEF_RECORD if is_brief else RECORD)) for one in record]
         # The tail of a normal law gives the growth with 1 / alpha. It is 1 at the usual settings.
         caution = math.sqrt(math.log(0.1 * steps / alpha) / 8)
         depths *= caution * (1 + (FEW_ROWS / n) ** 2)
@@ -77,7 +76,9 @@ class Ladder:
         """What happened once may happen again at another date, as deep and for as long."""
         for k, length in enumerate(self.lengths[self.lengths <= len(residuals)]):
             factor = BRIEF_RECORD if _is_brief(length, pace) else RECORD
-            self.depths[k] = np.maximum(self.depths[k], factor * _records(residuals, length))
+            self.depths[k] = np.maximum(
+                self.depths[k], factor * np.array(_records(residuals, length))
+            )
 
     @property
     def lasted(self) -> int:
@@ -118,24 +119,42 @@ def _is_brief(length: int, pace: int) -> bool:
     return length <= (BRIEF if pace <= BRIEF else BRIEF_IN_BLOCKS * pace)
 
 
-def _records(gaps: Floats, length: int) -> Floats:
+def _records(gaps: Floats, length: int) -> tuple[float, float]:
     """Upwards and downwards, the greatest depth at which a rung of this length would have rung."""
-    records = np.array([_record(sign * gaps, length) for sign in SIGNS])
-    return records.clip(OTHER_SIDE * records.max())
+    up, down = _record(gaps.copy(), length), _record(-gaps, length)
+    return max(up, OTHER_SIDE * down), max(down, OTHER_SIDE * up)
 
 
 @kernel
 def _record(gaps: Floats, length: int) -> float:
-    depths = np.sort(gaps)
-    low, high = 0, len(depths) - 1
+    """Bisects between a depth that rings, or 0, and one above which none does."""
+    low, high = 0.0, 0.0
+    for gap in gaps:
+        high = max(high, gap)
     while low < high:
-        half, count = (low + high + 1) // 2, 0.0
+        depth = max((low + high) / 2, np.nextafter(low, high))
+        count, shallowest, below = 0.0, high, low
         for gap in gaps:
-            count = count + 1 if gap >= depths[half] else max(count - MISS, 0.0)
+            is_deep = gap >= depth
+            count = max(count + (1.0 if is_deep else -MISS), 0.0)
+            shallowest = min(shallowest, gap if is_deep else high)
+            below = max(below, low if is_deep else gap)
             if count >= length:
                 break
-        low, high = (half, high) if count >= length else (low, half - 1)
-    return max(depths[low], 0.0)
+        low, high = (shallowest, high) if count >= length else (low, below)
+    return low
+
+
+@kernel
+def _scatter_of_means(gaps: Floats, limit: float, length: int) -> float:
+    """The root mean square of the moving means, with each gap cut off at the limit."""
+    total = squares = 0.0
+    for i in range(len(gaps)):
+        total += min(max(gaps[i], -limit), limit)
+        if i >= length - 1:
+            squares += total**2
+            total -= min(max(gaps[i - length + 1], -limit), limit)
+    return math.sqrt(squares / (len(gaps) - length + 1)) / length
 
 
 @kernel

@@ -22,9 +22,9 @@ class Ranks:
 
     @classmethod
     def of(cls, errors: Floats) -> Self:
-        kept = errors[-WINDOW:]
-        padding = (0, WINDOW - len(kept))
-        return cls(np.pad(kept, padding), np.pad(np.sort(kept), padding), len(kept))
+        kept, arrivals, ordered = errors[-WINDOW:], np.zeros(WINDOW), np.zeros(WINDOW)
+        arrivals[: len(kept)], ordered[: len(kept)] = kept, np.sort(kept)
+        return cls(arrivals, ordered, len(kept))
 
     def scores(self, errors: Floats) -> Floats:
         """The normal score of each error's rank among the errors before it."""
@@ -47,12 +47,15 @@ def _rank_and_insert(errors: Floats, arrivals: Floats, ordered: Floats, count: i
         shares[i] = (rank + 0.5) / (held + 1)
         gap = held if held < len(ordered) else _count_below(ordered, held, arrivals[slot])
         gap = min(gap, len(ordered) - 1)
-        while gap > rank:
-            ordered[gap] = ordered[gap - 1]
-            gap -= 1
-        while gap < rank - 1:
-            ordered[gap] = ordered[gap + 1]
-            gap += 1
+        # With unsigned indices, which cannot count from the end, these loops move whole vectors.
+        if gap > rank:
+            for k in range(np.uint64(gap - rank)):
+                ordered[np.uint64(gap) - k] = ordered[np.uint64(gap - 1) - k]
+            gap = rank
+        elif gap < rank - 1:
+            for k in range(np.uint64(gap), np.uint64(rank - 1)):
+                ordered[k] = ordered[k + np.uint64(1)]
+            gap = rank - 1
         ordered[gap] = arrivals[slot] = errors[i]
     return shares
 

@@ -12,11 +12,12 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
 
 VAGUE, BEYOND, FIXED = -1, -2, -3  # groups whose prior is not estimated; the last stays at 1
 ROWS_PER_KNOT, MOST_KNOTS = 40, 12
 EDGE_ROWS = 3  # so few rows beyond a value teach nothing about it
-DISTANCES = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])  # of knots from an edge, in deviations
+DISTANCES = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0)  # of knots from an edge, in deviations
 LINE = 0.0
 
 Entry = tuple[int, float, float, int, int]  # as the fields of Columns
@@ -47,11 +48,21 @@ class Columns:
         return np.flatnonzero(is_reached & (self.groups != FIXED))
 
     def values(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
-        sides = self.sides[which]
-        values = np.take(inputs, self.inputs[which], axis=1) - self.knots[which]
-        np.clip(values, np.where(sides > 0, 0, -np.inf), np.where(sides < 0, 0, np.inf), out=values)
-        values *= np.take(inputs, self.gates[which], axis=1)
+        chosen = self.inputs[which], self.knots[which], self.sides[which], self.gates[which]
+        values = np.empty((len(inputs), len(chosen[0])))
+        fill_columns(np.ascontiguousarray(inputs), *chosen, values)
         return values
+
+
+@kernel
+def fill_columns(
+    inputs: Floats, sources: Ints, knots: Floats, sides: Floats, gates: Ints, values: Floats
+) -> None:
+    for i in range(len(inputs)):
+        for k in range(len(sources)):
+            value = inputs[i, np.uint64(sources[k])] - knots[k]
+            gate = inputs[i, np.uint64(gates[k])]
+            values[i, k] = (0.0 if value * sides[k] < 0 else value) * gate
 
 
 def lines(inputs: Ints | list[int], group: int, gate: int = 0) -> list[Entry]:
@@ -64,8 +75,9 @@ def bends(j: int, values: Floats, group: int, gate: int = 0) -> Iterator[Entry]:
     count = min(max(len(values) // ROWS_PER_KNOT, 2), MOST_KNOTS // (2 if gate else 1))
     yield j, 0.0, LINE, gate, group
     if np.any((values > low + 1e-6) & (values < high - 1e-6)):
-        for knot in np.linspace(low, high, count + 2)[1:-1]:
-            yield j, float(knot), 1.0 if knot > values.mean() else -1.0, gate, group
+        centre, step = values.mean(), (high - low) / (count + 1)
+        for knot in (low + k * step for k in range(1, count + 1)):
+            yield j, knot, 1.0 if knot > centre else -1.0, gate, group
 
 
 def beyond(j: int, values: Floats, gate: int = 0, every: int = 1) -> Iterator[Entry]:

@@ -30,7 +30,7 @@ def tally(stable: Scored, modelled: Floats, may_be_idle: Floats) -> Floats:
     scatter = ((u * left) ** 2).sum(axis=0)
     idle_rows = IDLE_ROWS * min(len(u) / AMPLE_ROWS, 1.0) ** 3
     prior = idle_rows * may_be_idle * (np.abs(pull) < IDLE_T * np.sqrt(weight))
-    fourth = (u**4).sum(axis=0)
+    fourth = ((u * u) ** 2).sum(axis=0)
     return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
 
 
