@@ -7,43 +7,73 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import LARGEST, Observations
 
+PANDAS = (pd.Series, pd.DataFrame)
+PLAIN_TYPES = {float, int, bool, np.float64, np.float32, np.int64}
+FEW_ROWS = 64  # of a table; more are not converted on trial, as mixed types would take long
+
 
 def observe(
-    X: Any, y: Any, *, first_row: int = 1, names: Sequence[str] | None = None
+    X: Any,
+    y: Any,
+    *,
+    first_row: int = 1,
+    names: Sequence[str] | None = None,
+    target: str | None = None,
 ) -> Observations:
-    """Check and convert `X` and `y`. `names` are the features that earlier rows had."""
+    """Check and convert `X` and `y`. `names` and `target` are those that earlier rows had."""
     if y is None:
         raise InputError("The target is missing. Pass it as y, with X=None for a plain series.")
-    target = _numbers(y, "y")
-    if target.ndim > 2 or (target.ndim == 2 and target.shape[1] != 1):
-        raise InputError(f"y has shape {target.shape}. Pass one column of numbers.")
-    target = target.reshape(-1)
-    X = _as_table(X, len(target), names)
-    features, names = _features(X, len(target), names)
-    if len(features) != len(target):
-        raise InputError(
-            f"X has {len(features)} rows and y has {len(target)}. Pass one target for each row."
-        )
-    _check_alignment(X, y)
-    label = y.name if isinstance(y, pd.Series) and y.name is not None else "y"
-    rows = np.arange(first_row, first_row + len(target), dtype=np.int64)
-    found = Observations(target, features, names, rows, _times(y, X), str(label))
-    _check_finite(found)
+    values = _numbers(y, "y")
+    if values.ndim > 2 or (values.ndim == 2 and values.shape[1] != 1):
+        raise InputError(f"y has shape {values.shape}. Pass one column of numbers.")
+    values, times, label = values.ravel(), None, "y"
+    if isinstance(y, pd.Series):
+        label = label if y.name is None else str(y.name)
+    n = len(values)
+    table, index = _as_table(X, n, names)
+    features, names = _features(table, n, names)
+    if len(features) != n:
+        raise InputError(f"X has {len(features)} rows and y has {n}. Pass one target for each row.")
+    if isinstance(y, PANDAS):
+        _check_alignment(table, y)
+        times = _times(y.index)
+    if times is None and index is not None:
+        times = _times(index)
+    rows = np.arange(first_row, first_row + n, dtype=np.int64)
+    found = Observations(values, features, names, rows, times, label if target is None else target)
+    _check_finite(found, label)
     return found
 
 
-def _as_table(X: Any, length: int, names: Sequence[str] | None) -> Any:
-    """A dict or a Series may be one row or one column."""
+def _as_table(X: Any, length: int, names: Sequence[str] | None) -> tuple[Any, pd.Index | None]:
+    """A dict or a Series may be one row or one column. Also gives the index of the rows, if any."""
     if isinstance(X, dict):
-        return pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else X)
-    if not isinstance(X, pd.Series):
-        return X
-    if length == 1 and names is not None and (len(X) > 1 or str(X.index[0]) in names):
-        return X.to_frame().T
-    return X.to_frame(X.name if X.name is not None else "x1")
+        if (row := _plain_row(X, names)) is not None:
+            return row, None
+        X = pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else X)
+    elif isinstance(X, pd.Series):
+        if length == 1 and names is not None and (len(X) > 1 or str(X.index[0]) in names):
+            cells = dict(zip(X.index.tolist(), X.tolist(), strict=True))
+            if len(cells) == len(X) and (row := _plain_row(cells, names)) is not None:
+                return row, None if isinstance(X.name, int | None) else pd.Index([X.name])
+            X = X.to_frame().T
+        else:
+            X = X.to_frame(X.name if X.name is not None else "x1")
+    return X, X.index if isinstance(X, pd.DataFrame) else None
+
+
+def _plain_row(cells: dict[Any, Any], names: Sequence[str] | None) -> Floats | None:
+    """The named cells, if all are there and are numbers. Building a DataFrame takes far longer."""
+    if names and set(map(type, cells.values())) <= PLAIN_TYPES:
+        try:
+            return np.array([[cells[name] for name in names]], np.float64)
+        except KeyError:
+            return None
+    return None
 
 
 def _features(X: Any, length: int, names: Sequence[str] | None) -> tuple[Floats, tuple[str, ...]]:
@@ -64,9 +94,10 @@ def _features(X: Any, length: int, names: Sequence[str] | None) -> tuple[Floats,
 
 
 def _frame_features(X: pd.DataFrame, names: Sequence[str] | None) -> tuple[Floats, tuple[str, ...]]:
-    if X.columns.equals(pd.RangeIndex(X.shape[1])):
+    labels = X.columns.tolist()
+    if labels == list(range(len(labels))):
         return _features(_numbers(X, "X"), len(X), names)
-    present = tuple(str(column) for column in X.columns)
+    present = tuple(map(str, labels))
     position = {name: j for j, name in enumerate(present)}
     if len(position) < len(present):
         twice = {name for j, name in enumerate(present) if position[name] != j}
@@ -79,9 +110,15 @@ def _frame_features(X: pd.DataFrame, names: Sequence[str] | None) -> tuple[Float
 
 
 def _numbers(values: Any, label: str) -> Floats:
-    if isinstance(values, pd.Series):
-        values = values.to_frame(label)
+    if type(values) in PLAIN_TYPES or (type(values) is np.ndarray and values.dtype.kind in "fiub"):
+        return np.array(values, np.float64, order="C")
+    if type(values) is list and set(map(type, values)) <= PLAIN_TYPES:
+        return np.array(values, np.float64)
     try:
+        if isinstance(values, PANDAS):
+            if len(values) <= FEW_ROWS and (array := values.to_numpy()).dtype.kind in "fiub":
+                return np.array(array, np.float64, order="C")
+            values = values.to_frame(label) if isinstance(values, pd.Series) else values
         if not isinstance(values, pd.DataFrame):
             if np.asarray(values).dtype.kind in "cmM":
                 raise TypeError
@@ -106,27 +143,33 @@ def _check_alignment(X: Any, y: Any) -> None:
         raise InputError("X and y hold their rows in different orders. Use y.loc[X.index].")
 
 
-def _times(*sources: Any) -> pd.Index | None:
-    for source in sources:
-        if isinstance(source, pd.Series | pd.DataFrame):
-            if isinstance(source.index, pd.PeriodIndex):
-                return source.index.to_timestamp()
-            if isinstance(source.index, pd.DatetimeIndex):
-                return source.index
-    return None
+def _times(index: pd.Index) -> pd.Index | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return index if isinstance(index, pd.DatetimeIndex) else None
 
 
-def _check_finite(found: Observations) -> None:
-    for names, values in (((found.target,), found.y[:, None]), (found.names, found.X)):
-        if not (is_usable := np.abs(values) <= LARGEST).all():
-            i, j = np.argwhere(~is_usable)[0]
-            what = {"nan": "NaN (a missing value)", "inf": "infinity"}.get(
-                str(abs(values[i, j])), f"{values[i, j]:g}, too large to compute with,"
-            )
-            raise InputError(
-                f"{names[j]!r} holds {what} in row {found.rows[i]}. "
-                "Drop that row or correct it: shiftwatch fills nothing in."
-            )
+@kernel
+def _are_usable(y: Floats, X: Floats, largest: float) -> bool:
+    for i in range(len(y)):
+        for j in range(X.shape[1] + 1):
+            if not abs(X[i, j - 1] if j else y[i]) <= largest:
+                return False
+    return True
+
+
+def _check_finite(found: Observations, label: str) -> None:
+    if not _are_usable(found.y, found.X, LARGEST):
+        has_target = (np.abs(found.y) <= LARGEST).all()
+        names, values = (found.names, found.X) if has_target else ((label,), found.y[:, None])
+        i, j = np.argwhere(~(np.abs(values) <= LARGEST))[0]
+        what = {"nan": "NaN (a missing value)", "inf": "infinity"}.get(
+            str(abs(values[i, j])), f"{values[i, j]:g}, too large to compute with,"
+        )
+        raise InputError(
+            f"{names[j]!r} holds {what} in row {found.rows[i]}. "
+            "Drop that row or correct it: shiftwatch fills nothing in."
+        )
     if found.times is not None and found.times.hasnans:
         row = found.rows[np.argmax(found.times.isna())]
         raise InputError(f"The time of row {row} is missing. Drop that row or give it a time.")

@@ -84,9 +84,11 @@ class Baseline:
         clock, echoes = self.shape.clock, self.shape.echoes
         return Signals(given, rows.times, counts.astype(float), clock, echoes, memory)
 
-    def design(self, rows: Observations, position: int = 0) -> Floats:
-        """For rows of which no earlier ones are known."""
-        return self.shape.design(self.signals(rows, position))
+    def design(self, rows: Observations, position: int = 0, memory: Memory | None = None) -> Floats:
+        """Without a `memory`, no earlier rows are known."""
+        if not (self.shape.columns or self.terms.knots or self.terms.seasons):
+            return rows.X
+        return self.shape.design(self.signals(rows, position, memory))
 
     def expected(self, rows: Observations, position: int = 0) -> Floats:
         return self.fit.predict(self.design(rows, position))

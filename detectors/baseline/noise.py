@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.shrinkage import likely_width
-from shiftwatch.detectors.compiled import vector_kernel
+from shiftwatch.detectors.compiled import kernel, vector_kernel
 from shiftwatch.detectors.models.robust import solve, spread
 
 LARGEST_SIZE = 3.0  # in spreads; a larger error tells no more about the noise
@@ -27,12 +27,28 @@ class NoiseModel:
     coef: Floats
     covariance: Floats
 
+    @property
+    def arguments(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Those of `fill_ramps`."""
+        return self.conditions, self.starts, self.ends, self.means
+
+    def ramps(self, conditions: Floats) -> Floats:
+        ramps = np.empty((len(conditions), len(self.means)))
+        fill_ramps(np.ascontiguousarray(conditions), ramps, *self.arguments)
+        return ramps
+
     def at(self, conditions: Floats) -> Floats:
         """The noise as a multiple of its usual size."""
         return _multiple(self.ramps(conditions) @ self.coef)
 
-    def ramps(self, conditions: Floats) -> Floats:
-        return _ramps(conditions[:, self.conditions], self.starts, self.ends) - self.means
+
+@kernel
+def fill_ramps(
+    conditions: Floats, ramps: Floats, owner: Ints, starts: Floats, ends: Floats, means: Floats
+) -> None:
+    for i in range(len(conditions)):
+        for k in range(len(owner)):
+            ramps[i, k] = _ramp(conditions[i, owner[k]], starts[k], ends[k]) - means[k]
 
 
 def sizes_of(errors: Floats) -> Floats:
@@ -97,15 +113,16 @@ def _centred_ramps(
     for k in range(len(owner)):
         j, start, end, total = owner[k], starts[k], ends[k], 0.0
         for i in range(ramps.shape[1]):
-            ramps[k, i] = min(max((conditions[j, i] - start) / (end - start), 0.0), 1.0)
+            ramps[k, i] = _ramp(conditions[j, i], start, end)
             total += ramps[k, i]
         means[k] = mean = total / ramps.shape[1]
         for i in range(ramps.shape[1]):
             ramps[k, i] -= mean
 
 
-def _ramps(values: Floats, starts: Floats, ends: Floats) -> Floats:
-    return np.clip((values - starts) / (ends - starts), 0.0, 1.0)
+@kernel
+def _ramp(value: float, start: float, end: float) -> float:
+    return min(max((value - start) * (1 / (end - start)), 0.0), 1.0)
 
 
 def _excess(errors: Floats) -> tuple[Floats, float]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,22 @@ class Fit:
         return self.layout or Layout(len(self.coef), len(self.coef))
 
     def predict(self, X: Floats) -> Floats:
-        # Not a matrix product, whose rounding would depend on how rows are batched.
-        used = self.coef.nonzero()[0]
-        return self.intercept + (X[:, used].copy(order="C") * self.coef[used]).sum(axis=1)
+        predicted = np.empty(len(X))
+        fill_predictions(np.ascontiguousarray(X, np.float64), self.coef, self.intercept, predicted)
+        return predicted
+
+
+@kernel
+def fill_predictions(X: Floats, coef: Floats, intercept: float, predicted: Floats) -> None:
+    """Not a matrix product, whose rounding would depend on how rows are batched."""
+    used, count = np.empty(len(coef), np.int64), 0
+    for j in range(len(coef)):
+        if coef[j]:
+            used[count], count = j, count + 1
+    if count and used[count - 1] >= X.shape[1]:
+        raise IndexError("The rows lack a column of the fit.")
+    for i in range(len(X)):
+        total = 0.0
+        for k in range(count):
+            total += X[i, used[k]] * coef[used[k]]
+        predicted[i] = intercept + total

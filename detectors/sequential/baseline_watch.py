@@ -1,14 +1,17 @@
 """Follows the rows after one history, up to the first alarm."""
 
+import math
+import sys
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Bools, Floats
+from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.baseline.driver_ranges import Ranges
-from shiftwatch.detectors.baseline.results import Check
+from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.baseline.shape.signals import Memory
 from shiftwatch.detectors.models import make_model
 from shiftwatch.detectors.observations import Observations, concatenate
@@ -27,6 +30,9 @@ BATCH_ROWS = 16_384
 DISMISSED_CLOSENESS = 0.99
 CALM_CLOSENESS = 0.1
 QUANTILE_ERRORS = 2.5  # by which a watched quantile must have moved; it may be asked many times
+MOST_WAITING = 256  # rows that are yet to be joined to the recent ones
+
+Value = TypeVar("Value")
 
 
 def check_options(options: MonitorOptions) -> None:
@@ -42,14 +48,47 @@ def start_detector(history: Observations, baseline: Baseline, options: MonitorOp
     return kind.start(baseline.design(ordinary)[:, : len(fit.coef)], ordinary.y, fit, options)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Taken:
     """Some rows that were treated alike. If they were watched, `X` and `y` are as in a Case."""
 
-    trace: Trace
+    rows: Ints
     X: Floats
     y: Floats
-    notes: list[str] = field(default_factory=list)
+    closeness: Floats
+    power: Floats
+    fit: Fit | None  # None if they were skipped
+    offset: Floats | float  # what their days add to the expected value
+    notes: list[str]
+
+    @classmethod
+    def unwatched(
+        cls, rows: Ints, X: Floats, y: Floats, fit: Fit | None = None, offset: Floats | float = 0.0
+    ) -> Self:
+        closeness, power = np.full((2, len(rows)), np.nan)
+        return cls(rows, X, y, closeness, power, fit, offset, [])
+
+    @cached_property
+    def trace(self) -> Trace:
+        unknown = np.full(len(self.rows), np.nan)
+        expected = self.fit.predict(self.X) + self.offset if self.fit else unknown.copy()
+        return Trace(self.rows, expected, self.closeness, self.power, unknown)
+
+
+class Joined(Generic[Value]):
+    """A field on the recent rows. New rows are joined to it when it is read, not one by one."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, watch: "BaselineWatch | None", owner: type) -> Value:
+        if watch is None:
+            raise AttributeError(self.name)  # so the field has no default
+        watch._join()
+        return vars(watch)[self.name]
+
+    def __set__(self, watch: "BaselineWatch", value: Value) -> None:
+        vars(watch)[self.name] = value
 
 
 @dataclass(eq=False)
@@ -60,20 +99,23 @@ class BaselineWatch:
     baseline: Baseline
     detector: Any
     ranges: Ranges
-    recent: Observations  # the latest rows up to the alarm, for the diagnosis
-    closeness: Floats  # of those rows; NaN in the history
     position: int  # rows since the history began
     direction: str
     min_size: float
+    recent: Joined[Observations] = Joined()  # the latest rows up to the alarm, for the diagnosis
+    closeness: Joined[Floats] = Joined()  # of those rows; NaN in the history
+    power: Joined[Floats] = Joined()
+    leeway: Joined[Floats] = Joined()
     dismissed: bool = False
     alarm: Alarm | None = None
     memory: Memory = field(default_factory=Memory)
-    power: Floats = field(default_factory=lambda: np.empty(0))  # of the recent rows
-    leeway: Floats = field(default_factory=lambda: np.empty(0))
     stillness: Stillness | None = None
     latest: Observations | None = None  # the last row, even if it was ignored
     recheck: int = 0  # the position at which a dismissed change is measured again, if any
     ledger: Ledger | None = None  # of the alarm
+
+    def __post_init__(self) -> None:
+        self._waiting: list[tuple[Observations, Floats, Floats, Floats]] = []
 
     @classmethod
     def start(cls, history: Observations, baseline: Baseline, options: MonitorOptions) -> Self:
@@ -85,6 +127,8 @@ class BaselineWatch:
             ranges=Ranges.none() if detector.learns else Ranges.of(kept, baseline.fit.coef),
             recent=history[:0],
             closeness=np.empty(0),
+            power=np.empty(0),
+            leeway=np.empty(0),
             position=0,
             direction=options.direction,
             min_size=options.min_size,
@@ -103,13 +147,10 @@ class BaselineWatch:
 
     @classmethod
     def restore(cls, values: dict[str, Any], options: MonitorOptions) -> Self:
-        watch, kind = rebuild(cls, values), load(DETECTORS, options.detector)
-        if "power" in values:
-            watch.detector = rebuild(kind, watch.detector)
-            return watch
-        watch.power = np.where(np.isnan(watch.closeness), np.nan, 1.0)
-        watch.leeway = np.zeros(len(watch.recent))
-        if kind.learns:
+        closeness, kind = values["closeness"], load(DETECTORS, options.detector)
+        power, leeway = np.where(np.isnan(closeness), np.nan, 1.0), np.zeros(len(closeness))
+        watch = rebuild(cls, {"power": power, "leeway": leeway} | values)  # release 1 had neither
+        if kind.learns and "power" not in values:
             watch._rebuild_release_1(options)
         else:
             watch.detector = rebuild(kind, watch.detector)
@@ -122,7 +163,12 @@ class BaselineWatch:
 
     @property
     def latest_closeness(self) -> float:
-        return float(np.nan_to_num(self.closeness[-1]))
+        value = (self._waiting[-1][1] if self._waiting else self.closeness).item(-1)
+        return 0.0 if math.isnan(value) else min(value, sys.float_info.max)
+
+    @property
+    def last_row(self) -> Observations:
+        return self.recent[[-1]] if self.latest is None else self.latest
 
     @property
     def check(self) -> Check | None:
@@ -142,77 +188,87 @@ class BaselineWatch:
 
     def advance(self, rows: Observations) -> tuple[Trace, list[str]]:
         """The trace of the rows up to the alarm, if one comes, and new warnings."""
-        traces, notes, rows = [], [], self.dated(rows)
-        while len(rows) and self.alarm is None:
-            taken = self.take(rows)
+        parts = self.follow(rows)
+        return Trace.join([p.trace for p in parts]), [note for p in parts for note in p.notes]
+
+    def follow(self, rows: Observations) -> list[Taken]:
+        """As `advance`, without the work of a trace."""
+        parts, rows, left = [], self.dated(rows), len(rows.y)
+        while left and self.alarm is None:
+            parts.append(taken := self.take(rows))
             if self.is_roused:
                 self._judge()
                 taken.trace.closeness[-1] = self.closeness[-1]
                 taken.trace.excess[-1] = self.ledger.total if self.ledger else np.nan
-            traces.append(taken.trace)
-            notes += taken.notes
-            rows = rows[len(taken.trace.rows) :]
-        return Trace.join(traces), notes
+            if left := left - len(taken.rows):
+                rows = rows[-left:]
+        return parts
 
     def dated(self, rows: Observations) -> Observations:
-        return self.baseline.dated(rows, self.latest or self.recent)
+        return self.baseline.dated(rows, self.last_row)
 
     def take(self, rows: Observations) -> Taken:
         """The first of the dated rows, as far as they are alike or until one is rousing."""
-        days_off, notes = self.baseline.days_off, []
-        rows = rows[: min(self.recheck - self.position, BATCH_ROWS) if self.recheck else BATCH_ROWS]
-        rows, is_skipped = self._alike(rows)
+        most = min(self.recheck - self.position, BATCH_ROWS) if self.recheck else BATCH_ROWS
+        rows, is_skipped = self._alike(_first(rows, most))
         if is_skipped:
             return self._skip(rows)
-        is_loose, leeway = days_off.is_off(rows), np.zeros(len(rows))
-        seen, overdue = rows, np.full((len(rows), 1), -1.0)
-        if self.stillness:
-            overdue = self.stillness.overdue(rows)
-            if (overdue[:, 1:] >= 0).any():
-                rows, leeway = self.stillness.mended(rows, overdue >= 0)
-                sticks = (overdue[:, 1:] == 0).any(axis=1)
-                rows = rows[: _leading(np.append(False, sticks[1:]))]
-                if sticks[0]:  # what has built up is the sensor's doing
-                    self.detector.dismiss()
-        is_loose |= leeway > 0
-        rows = rows[: _leading(is_loose)]
-        X, expected = self._design(rows)
-        is_stuck = overdue[: len(rows), 0] >= 0
-        if self.stillness and is_stuck.any():
-            is_stuck &= ~self.stillness.is_idle(rows.y, expected)
+        days_off, still, seen = self.baseline.days_off, self.stillness, rows
+        leeway, is_loose, has_days_off = np.zeros(len(rows.y)), False, days_off.are_expected
+        overdue = still.overdue(rows) if still and still.will_stick(rows) else None
+        if still and overdue is not None and (overdue[:, 1:] >= 0).any():
+            rows, leeway = still.mended(rows, overdue >= 0)
+            sticks = (overdue[:, 1:] == 0).any(axis=1)
+            rows = rows[: _leading(np.append(False, sticks[1:]))]
+            if sticks[0]:  # what has built up is the sensor's doing
+                self.detector.dismiss()
+        if has_days_off or overdue is not None:
+            are_loose = days_off.is_off(seen) | (leeway > 0)
+            rows, is_loose = _first(rows, _leading(are_loose)), are_loose[0]
+        X, fit = self._design(rows)
+        if still and overdue is not None:
+            is_stuck = (overdue[: len(rows), 0] >= 0) & ~still.is_idle(rows.y, fit.predict(X))
             calm = slice(_leading(np.append(False, is_stuck)))
-            rows, X, expected = rows[calm], X[calm], expected[calm]
-        offset, allowed = days_off.allowance(rows, expected)
-        y, leeway = rows.y - offset, (leeway[: len(rows)] + allowed).clip(1e-300) * is_loose[0]
-        if is_loose[0]:
+            rows, X = rows[calm], X[calm]
+        y, offset = rows.y, None
+        if has_days_off:
+            offset, allowed = days_off.allowance(rows, fit.predict(X))
+            y, leeway = y - offset, leeway[: len(y)] + allowed
+        if is_loose:
+            leeway = leeway[: len(y)].clip(1e-300)
             closeness = self.detector.glance(X, y, leeway)
             power = np.full(len(closeness), np.nan)
         else:
             closeness, power = self.detector.watch(X, y)
-        n = len(closeness)
-        if self.stillness:
-            self.stillness.follow(seen[:n])
-            closeness[-1] = max(closeness[-1], is_stuck[n - 1])
-            notes = self.stillness.notes(seen[:n], overdue[:n])
-        self._pass(rows[:n])
-        self._remember(rows[:n], closeness, power, leeway[:n])
-        trace = Trace(rows.rows[:n], (expected + offset)[:n], closeness, power, np.nan * closeness)
-        return Taken(trace, X[:n], y[:n], notes + self.ranges.check(rows[:n]))
+        if (n := len(closeness)) < len(seen.y):
+            seen, rows, X, y, leeway = seen[:n], rows[:n], X[:n], y[:n], leeway[:n]
+        notes = []
+        if still:
+            still.follow(seen)
+            if overdue is not None:
+                closeness[-1] = max(closeness[-1], is_stuck[n - 1])
+                notes = still.notes(seen, overdue[:n])
+        self._pass(rows)
+        self._remember(rows, closeness.copy(), power, leeway)
+        notes += self.ranges.check(rows)
+        return Taken(
+            rows.rows, X, y, closeness, power, fit, 0.0 if offset is None else offset[:n], notes
+        )
 
     def look_on(self, rows: Observations, keep: bool = False) -> Taken:
         """As `take`, but the detector does not see the rows. They are forgotten unless `keep`."""
         rows, is_skipped = self._alike(rows[:BATCH_ROWS])
         if is_skipped:
             return self._skip(rows)
-        X, expected = self._design(rows)
-        offset = self.baseline.days_off.allowance(rows, expected)[0]
+        X, fit = self._design(rows)
+        offset = self.baseline.days_off.allowance(rows, fit.predict(X))[0]
         self._pass(rows)
         if self.stillness:
             self.stillness.follow(rows)
         if keep:
             nothing = np.zeros(len(rows))
             self._remember(rows, nothing, np.nan * nothing, nothing + np.inf)
-        return Taken(Trace.unwatched(rows.rows, expected + offset), X, rows.y - offset)
+        return Taken.unwatched(rows.rows, X, rows.y - offset, fit, offset)
 
     def scan(self, rows: Observations) -> Floats:
         """Pass rows to the detector until it stops. They are not kept, and nothing is diagnosed."""
@@ -294,26 +350,28 @@ class BaselineWatch:
 
     def _alike(self, rows: Observations) -> tuple[Observations, bool]:
         """The first rows that are all skipped, or all not, and which."""
-        is_skipped = self.baseline.days_off.ignores(rows)
+        days_off = self.baseline.days_off
+        if not (days_off.ignore or days_off.are_expected):
+            return rows, False
+        is_skipped = days_off.ignores(rows)
         if not self.detector.learns:
-            is_skipped |= self.baseline.days_off.is_off(rows)
+            is_skipped |= days_off.is_off(rows)
         return rows[: _leading(is_skipped)], bool(is_skipped[0])
 
     def _skip(self, rows: Observations) -> Taken:
         self.latest = rows[[-1]]
-        return Taken(Trace.unwatched(rows.rows), rows.X[:0], rows.y[:0])
+        return Taken.unwatched(rows.rows, rows.X[:0], rows.y[:0])
 
-    def _design(self, rows: Observations) -> tuple[Floats, Floats]:
-        """For the next rows, with what the baseline expects of them on an ordinary day."""
+    def _design(self, rows: Observations) -> tuple[Floats, Fit]:
+        """For the next rows, with the fit that says what to expect of them on an ordinary day."""
         fit = self.detector.view_of(self.baseline)
-        signals = self.baseline.signals(rows, self.position, self.memory)
-        design = self.baseline.shape.design(signals)[:, : len(fit.coef)]
-        return design, fit.predict(design)
+        design = self.baseline.design(rows, self.position, self.memory)
+        return design[:, : len(fit.coef)] if design.shape[1] > len(fit.coef) else design, fit
 
     def _pass(self, rows: Observations) -> None:
         if self.baseline.shape.echoes:
             self.memory = self.baseline.signals(rows, self.position, self.memory).remembered()
-        self.latest = rows[[-1]]
+        self.latest = rows if len(rows.y) == 1 else rows[[-1]]
 
     def _recent_design(self) -> Floats:
         return self.baseline.design(self.recent, self.position - len(self.recent))
@@ -321,14 +379,23 @@ class BaselineWatch:
     def _remember(
         self, rows: Observations, closeness: Floats, power: Floats, leeway: Floats
     ) -> None:
-        most = self.room
-        joined = concatenate([self.recent, rows[-most:]])
+        self._waiting.append((rows, closeness, power, leeway))
+        self.position += len(closeness)
+        if len(self._waiting) * len(closeness) >= MOST_WAITING:
+            self._join()
+
+    def _join(self) -> None:
+        if not self._waiting:
+            return
+        waiting, self._waiting = self._waiting, []
+        most, held = self.room, (self.recent, self.closeness, self.power, self.leeway)
+        rows, *columns = zip(held, *waiting, strict=True)
+        joined = concatenate([part[-most:] if len(part.y) > most else part for part in rows])
         # Taken by position, which copies: a slice would keep a whole batch in memory.
         self.recent = joined[np.arange(len(joined))[-most:]]
-        self.closeness = np.concatenate([self.closeness, closeness[-most:]])[-most:]
-        self.power = np.concatenate([self.power, power[-most:]])[-most:]
-        self.leeway = np.concatenate([self.leeway, leeway[-most:]])[-most:]
-        self.position += len(rows)
+        self.closeness, self.power, self.leeway = (
+            np.concatenate(parts)[-most:].copy() for parts in columns
+        )
 
     def _rebuild_release_1(self, options: MonitorOptions) -> None:
         """Learn from the kept rows up to the last calm one, and follow the rest without an alarm.
@@ -350,6 +417,10 @@ class BaselineWatch:
         horizon = finite(old["horizon"], stable)
         self.stillness = Stillness.of(self.recent[:stable], self.baseline, options.alpha, horizon)
         self.stillness.follow(self.recent[stable:] or self.recent[[-1]])
+
+
+def _first(rows: Observations, count: int) -> Observations:
+    return rows if len(rows.y) <= count else rows[:count]
 
 
 def _leading(mask: Bools) -> int:

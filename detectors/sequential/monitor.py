@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -72,10 +71,13 @@ class Monitor:
         Rows that are refused leave the monitor as it was. After an alarm, fit a new history.
         """
         watch = self._fitted
-        rows = observe(*_with_target(X, y), first_row=self._rows_seen + 1, names=watch.recent.names)
-        _, notes = watch.advance(replace(rows, target=watch.recent.target))
-        self._rows_seen += len(rows)
-        self._warn(notes)
+        X, y = _with_target(X, y)
+        last = watch.last_row
+        rows = observe(X, y, first_row=self._rows_seen + 1, names=last.names, target=last.target)
+        parts = watch.follow(rows)
+        self._rows_seen += len(rows.y)
+        if notes := [note for part in parts for note in part.notes]:
+            self._warn(notes)
         return watch.alarm
 
     @property

@@ -8,6 +8,8 @@ from scipy.special import betaln
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.baseline import Baseline
+from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.models.robust import middle, quantile
 from shiftwatch.detectors.observations import Observations, row_text
 
 SHARE_OF_ALPHA = 0.02
@@ -16,6 +18,7 @@ ODD = 0.05  # a run this unlikely may be the beginning of a fault
 SETTINGS = 0.3  # a driver that repeats itself more often is a setting or a mode, and may well stay
 IDLE, NEARLY_IDLE, OFTEN = 0.01, 0.05, 0.03  # shares of the target's range, and of its rows
 _LENGTHS = np.unique(np.geomspace(1, 1e9, 400).round())
+_NO_ROWS = np.empty((0, 0))
 
 
 @dataclass(eq=False)
@@ -51,10 +54,10 @@ class Stillness:
             rests=np.array([habit[0] for habit in found]),
             odd=np.array([habit[1] for habit in found]),
             stuck=np.array([habit[2] for habit in found]),
-            usual=np.median(values, axis=0),
+            usual=np.array([middle(column) for column in values.T]),
             swings=np.array([0.0, *(np.ptp(terms[:, used[j]].sum(axis=1)) for j in drivers)]),
             last=values[-1].copy(),
-            runs=_run_lengths(values, np.nan, 0)[-1].copy(),
+            runs=np.array([_run_lengths(column)[-1] for column in values.T]),
             idle=_idle(history.y),
         )
 
@@ -63,25 +66,29 @@ class Stillness:
 
         That is 0 at the row where it is found to be stuck.
         """
-        values = self._values(rows)
-        return _run_lengths(values, self.last, self.runs) - self._limits(self.stuck, values)
+        overdue = np.empty((len(rows), len(self.last)))
+        self._look_ahead(rows, overdue)
+        return overdue
+
+    def will_stick(self, rows: Observations) -> bool:
+        """Whether any column is stuck at any of the next rows."""
+        return self._look_ahead(rows, _NO_ROWS)
 
     def is_idle(self, y: Floats, expected: Floats) -> Bools:
         """A plant that has no reason to run may show one value for any time."""
         return (y < self.idle[0]) & (expected < self.idle[1])
 
     def follow(self, rows: Observations) -> None:
-        values = self._values(rows)
-        self.runs = _run_lengths(values, self.last, self.runs)[-1].copy()
-        self.last = values[-1].copy()
+        _follow(rows.y, rows.X, self.drivers, self.last, self.runs)
 
     @property
     def is_stuck(self) -> bool:
-        return bool(self.runs[0] >= self._limits(self.stuck, self.last[None])[0, 0])
+        return bool(self.runs[0] >= _limit(self.stuck, self.rests, 0, self.last[0]))
 
     def still_for(self, rows: int) -> Bools:
         """Which columns have stood oddly still for about the latest `rows`."""
-        return (self.runs >= self._limits(self.odd, self.last[None])[0]) & (self.runs >= rows - 1)
+        odd = [_limit(self.odd, self.rests, j, value) for j, value in enumerate(self.last)]
+        return (self.runs >= odd) & (self.runs >= rows - 1)
 
     def mended(self, rows: Observations, is_stuck: Bools) -> tuple[Observations, Floats]:
         """The rows with usual values for stuck drivers, and how far off that may put the target."""
@@ -100,22 +107,56 @@ class Stillness:
     def _values(self, rows: Observations) -> Floats:
         return np.column_stack([rows.y, rows.X[:, self.drivers]])
 
-    def _limits(self, limits: Floats, values: Floats) -> Floats:
-        found = np.broadcast_to(limits[:, -1], values.shape)
-        for k in range(self.rests.shape[1]):
-            found = np.where(values == self.rests[:, k], limits[:, k], found)
-        return found
+    def _look_ahead(self, rows: Observations, overdue: Floats) -> bool:
+        return _fill_overdue(
+            rows.y, rows.X, self.drivers, self.last, self.runs, self.rests, self.stuck, overdue
+        )
 
 
-def _run_lengths(values: Floats, last: Floats | float, runs: Ints | int) -> Ints:
-    """For how many rows each value has stood. The row before them had `last`, for `runs` rows."""
-    is_new = values != np.vstack([np.broadcast_to(last, values[:1].shape), values[:-1]])
-    places = np.arange(len(values))[:, None]
-    return places + 1 - np.maximum.accumulate(np.where(is_new, places, -np.asarray(runs)), axis=0)
+@kernel
+def _follow(y: Floats, X: Floats, drivers: Ints, last: Floats, runs: Ints) -> None:
+    for i in range(len(y)):
+        for j in range(len(last)):
+            value = X[i, drivers[j - 1]] if j else y[i]
+            last[j], runs[j] = value, runs[j] + 1 if value == last[j] else 1
+
+
+@kernel
+def _fill_overdue(
+    y: Floats, X: Floats, drivers: Ints, last: Floats, runs: Ints, rests: Floats, stuck: Floats,
+    overdue: Floats,
+) -> bool:  # fmt: skip
+    """Says whether any run is too long. For that alone, `overdue` may have no rows."""
+    is_any = False
+    for j in range(len(last)):
+        before, run = last[j], runs[j]
+        for i in range(len(y)):
+            value = X[i, drivers[j - 1]] if j else y[i]
+            before, run = value, run + 1 if value == before else 1
+            beyond = run - _limit(stuck, rests, j, value)
+            is_any = is_any or beyond >= 0
+            if len(overdue):
+                overdue[i, j] = beyond
+    return is_any
+
+
+@kernel
+def _limit(limits: Floats, rests: Floats, column: int, value: float) -> float:
+    place = rests.shape[1]
+    for k in range(rests.shape[1]):
+        if value == rests[column, k]:
+            place = k
+    return limits[column, place]
+
+
+def _run_lengths(x: Floats) -> Ints:
+    """For how many rows each value has stood."""
+    places = np.arange(len(x))
+    return places + 1 - np.maximum.accumulate(places * np.concatenate([[True], x[1:] != x[:-1]]))
 
 
 def _idle(y: Floats) -> Floats:
-    low, high = np.quantile(y, [0.01, 0.99])
+    low, high = quantile(y, 0.01), quantile(y, 0.99)
     limits = low + (high - low) * np.array([IDLE, NEARLY_IDLE])
     is_low = y < limits[0]
     rests = is_low.mean() >= OFTEN and (is_low[1:] & (y[1:] == y[:-1])).any()
@@ -124,16 +165,16 @@ def _idle(y: Floats) -> Floats:
 
 def _habits(x: Floats, chance: float) -> tuple[Floats, Floats, Floats, float]:
     """A column's rests, its odd and stuck lengths, and how often it repeats other values."""
-    runs = _run_lengths(x[:, None], np.nan, 0)[:, 0]
+    runs = _run_lengths(x)
     repeated, counts = np.unique(x[runs > 1], return_counts=True)
     rests = np.array([x.min(), x.max(), repeated[counts.argmax()] if len(counts) else x.min()])
-    rests[~np.isin(rests, x[runs >= FEWEST_ROWS])] = np.nan
-    is_other = ~np.isin(x, rests)
+    rests[~(rests[:, None] == x[runs >= FEWEST_ROWS]).any(axis=1)] = np.nan
+    is_other = (x != rests[:, None]).all(axis=0)
     if is_other.mean() < 0.1:
         is_other[:] = True
     limits = [_lengths(runs[x == rest], chance) if rest in x else (0, 0) for rest in rests]
     limits.append(_lengths(runs[is_other], chance))
-    odd, stuck = np.maximum(limits, limits[-1]).T
+    odd, stuck = np.maximum(limits, limits[-1], dtype=np.float64).T
     return rests, odd, stuck, float(np.mean(runs[is_other] > 1))
 
 

@@ -6,7 +6,7 @@ By Ville's inequality, fair bets reach 1 / alpha times their stake with chance a
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ ANCHOR, LEVEL, SCALE, FEATURES = 0.12, 0.26, 0.22, 0.40
 SMALLEST_SHIFT = 0.25  # in standard deviations; each further size is twice the last
 SHIFT_SHARES = np.array([0.08, 0.24, 0.54, 0.14])
 NOISE_FACTORS = np.array([1.4, 1.8, 0.6, 0.35])
+NOISE_GAINS, NOISE_COSTS = 0.5 * (1 - NOISE_FACTORS**-2), np.log(NOISE_FACTORS)
 NOISE_SHARES = np.array([0.1, 0.7, 0.05, 0.15])
 ANCHOR_PRIOR = 0.85
 LEVELS = 3
@@ -44,6 +45,14 @@ class Evidence:
     streams: Streams
     band: Band  # of the scores that count as they are
     has_noise: bool  # whether its size is bet on; if not, the level gets that stake
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """The first ones of `play_steps`."""
+        return (
+            self.scores, self.beliefs, self.trust, self.levels, *self.streams, self.band,
+            self.has_noise,
+        )  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -76,11 +85,13 @@ class Bets:
         `shares` are the streams', and `signs` those of upward and downward changes. `tempers` scale
         the evidence: on the levels, on the noise, then on each stream. `count` steps came before.
         """
-        return _play(
-            evidence.scores, evidence.beliefs, evidence.trust, evidence.levels, *evidence.streams,
-            evidence.band, evidence.has_noise, stakes, shares, tempers, signs, count, limit,
-            self.levels, self.noise, self.anchor, self.streams, self.totals,
-        )  # fmt: skip
+        staking: Any = (stakes, shares, tempers, signs, count, limit, *self.arguments)
+        return play_steps(*evidence.arguments, *staking)
+
+    @property
+    def arguments(self) -> tuple[Floats, ...]:
+        """The last ones of `play_steps`."""
+        return self.levels, self.noise, self.anchor, self.streams, self.totals
 
     def dismiss(self) -> None:
         """Give up most of the capital, so that it takes new evidence to cross again."""
@@ -90,7 +101,7 @@ class Bets:
 
 
 @kernel
-def _play(
+def play_steps(
     scores: Floats,
     beliefs: Floats,
     trust: Floats,
@@ -114,8 +125,11 @@ def _play(
 ) -> Floats:
     totals, is_whole = np.empty(len(scores)), math.isinf(band[0])
     on_level = (LEVEL + SCALE * (not has_noise) + ANCHOR * (not is_whole)) / LEVELS
+    costs = np.empty(LEVELS)
     for i in range(len(scores)):
         total = 0.0
+        for k in range(LEVELS):
+            costs[k] = _cost(tempers[k] * signals[i, k] ** 2)
         for r in range(len(levels)):
             score, own = scores[i, r], 0.0
             if has_noise:
@@ -126,8 +140,8 @@ def _play(
             for k in range(LEVELS):
                 stake, temper, signal = stakes[i] * on_level, tempers[k], signals[i, k]
                 if is_whole:
-                    pull, weight = temper * signal * score, temper * signal**2
-                    own += _bet_on_shift(levels[r], k, stake, signs, pull, weight)
+                    pull = temper * signal * score
+                    own += _bet_on_shift(levels[r], k, stake, signs, pull, costs[k])
                 else:
                     own += _bet_in_band(levels[r], k, stake, signs, score, signal, temper, band)
             by_rival[r] = own
@@ -137,7 +151,8 @@ def _play(
                 stake, temper = stakes[i] * FEATURES * shares[j], tempers[LEVELS + 1 + j]
                 pull, weight, score = pulls[i, j], weights[i, j], cleared[i, j]
                 if is_whole:
-                    total += _bet_on_shift(streams, j, stake, signs, temper * pull, temper * weight)
+                    cost = _cost(temper * weight)
+                    total += _bet_on_shift(streams, j, stake, signs, temper * pull, cost)
                 else:
                     signal = math.copysign(math.sqrt(weight), pull * score)
                     total += _bet_in_band(streams, j, stake, signs, score, signal, temper, band)
@@ -148,13 +163,17 @@ def _play(
 
 
 @kernel
+def _cost(weight: float) -> float:
+    return math.exp(-0.5 * SMALLEST_SHIFT**2 * weight)
+
+
+@kernel
 def _bet_on_shift(
-    shifts: Floats, stream: int, stake: float, signs: Floats, pull: float, weight: float
+    shifts: Floats, stream: int, stake: float, signs: Floats, pull: float, cost: float
 ) -> float:
-    """Multiply the capital on each size a by exp(a pull - a^2 weight / 2)."""
+    """Multiply the capital on each size a by exp(a pull - a^2 weight / 2), given that `_cost`."""
     rise = math.exp(SMALLEST_SHIFT * pull)
     fall = 1 / rise
-    cost = math.exp(-0.5 * SMALLEST_SHIFT**2 * weight)
     total = 0.0
     for size in range(len(SHIFT_SHARES)):
         fresh = stake * SHIFT_SHARES[size]
@@ -203,7 +222,7 @@ def _bet_on_noise(noise: Floats, stake: float, signs: Floats, score: float, trus
     for k in range(len(noise)):
         factor = NOISE_FACTORS[k]
         fresh = stake * NOISE_SHARES[k] * min(2 * signs[0 if factor > 1 else 1], 1.0)
-        odds = math.exp(trust * (0.5 * score**2 * (1 - 1 / factor**2) - math.log(factor)))
+        odds = math.exp(trust * (NOISE_GAINS[k] * score**2 - NOISE_COSTS[k]))
         noise[k] = (noise[k] + fresh) * odds
         total += noise[k]
     return total

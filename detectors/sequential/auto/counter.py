@@ -1,15 +1,16 @@
 """Turns scored rows into evidence for the bets: row by row, or block by block."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.sequential.auto.band import WHOLE, Band
 from shiftwatch.detectors.sequential.auto.bets import LEVELS, Evidence, Streams
 from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
-from shiftwatch.detectors.sequential.auto.rivals import Rivals
+from shiftwatch.detectors.sequential.auto.rivals import Rivals, follow_rivals
 from shiftwatch.detectors.sequential.auto.scorer import Scored, Scorer
 from shiftwatch.detectors.sequential.auto.tallies import follow_features, tally
 
@@ -58,6 +59,15 @@ class Counter:
     def pace(self) -> int:
         return self.blocks.pace if self.blocks else 1
 
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Those of `count_rows`."""
+        rivals = self.rivals
+        return (
+            self.band, rivals.means, rivals.squares, rivals.evidence, self.tallies, self.modelled,
+            self.loudest, self.count,
+        )  # fmt: skip
+
     def follow(self, scored: Scored) -> tuple[Ints, Evidence]:
         """The rows that end a step, and the evidence of those steps."""
         if self.blocks:
@@ -66,17 +76,34 @@ class Counter:
             evidence = of_blocks(sums.clip(-loudest, loudest), self.rivals, self.band)
         else:
             ends = np.arange(len(scored.scores))
-            scores, beliefs = self.rivals.follow(scored.scores, scored.trust, self.band)
-            likeliest = (scores * beliefs[:-1]).sum(axis=1)
-            found = follow_features(
-                self.tallies, scored.features, likeliest, scored.learnt, scored.power.copy(),
-                self.modelled, self.loudest, self.count,
+            scores, beliefs, streams = count_rows(
+                scored.scores, scored.learnt, scored.power, scored.trust, scored.features,
+                *self.arguments,
             )  # fmt: skip
-            idle = np.zeros((len(ends), FIRST_FEATURE - 1))
-            streams = Streams(*(np.concatenate([idle, part], axis=1) for part in found))
-            evidence = of_rows(scored, scores, beliefs, streams, self.band)
+            evidence = of_rows(scored, scores, beliefs, Streams(*streams), self.band)
         self.count += len(ends)
         return ends, evidence
+
+
+@kernel
+def count_rows(
+    scores: Floats, learnt: Floats, power: Floats, trust: Floats, features: Floats, band: Band,
+    means: Floats, squares: Floats, evidence: Floats, tallies: Floats, modelled: Floats,
+    loudest: float, count: int,
+) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats]]:  # fmt: skip
+    """The rivals' scores and beliefs, and the streams, which rest on the mean of those scores."""
+    seen, beliefs = follow_rivals(scores, trust, band, means, squares, evidence)
+    likeliest = np.zeros(len(scores))
+    for i in range(len(scores)):
+        for r in range(seen.shape[1]):
+            likeliest[i] += seen[i, r] * beliefs[i, r]
+    return (
+        seen,
+        beliefs,
+        follow_features(
+            tallies, features, likeliest, learnt, power, modelled, loudest, count, FIRST_FEATURE - 1
+        ),
+    )
 
 
 def of_rows(

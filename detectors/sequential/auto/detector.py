@@ -3,11 +3,11 @@
 import copy
 import math
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.auto import bets
@@ -17,6 +17,12 @@ from shiftwatch.detectors.sequential.auto.ladder import Ladder
 from shiftwatch.detectors.sequential.auto.replay import check_replay
 from shiftwatch.detectors.sequential.auto.rivals import IS_SPELL, IS_WANDER, PRIORS, RIVALS
 from shiftwatch.detectors.sequential.auto.scorer import BATCH_ROWS, Scorer
+from shiftwatch.detectors.sequential.auto.wager import (
+    SUSPICIOUS_CAPITAL,
+    closeness_of,
+    wager,
+    wager_on_rows,
+)
 from shiftwatch.detectors.sequential.base import (
     Detector,
     Doubt,
@@ -33,11 +39,7 @@ from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 GROWTH = 1.6
 UNTRUSTED_ROWS = 30
 # Nor is anything learnt while a change is suspected, up to a point.
-SUSPICIOUS_CAPITAL = 0.3
 POSTPONEMENT = 10
-
-# People end a history where they expect a change, so the first row gets this share of the stakes.
-FIRST_ROW = 0.06
 
 # So few rows cannot show a faint wander or rare spells. Then an alarm is doubted, if the odds that
 # the rows give to such a rival exceed these.
@@ -142,14 +144,19 @@ class AutoDetector(Detector):
         return self.watch(X, y)[0]
 
     def watch(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
-        parts, done = [(np.empty(0), np.empty(0))], 0
-        while done < len(y):
-            batch = slice(done, done + self._prepare(X.shape[1]))
-            parts.append(self._play(X[batch], y[batch]))
-            done += len(parts[-1][0])
+        parts = []
+        while len(y):
+            most = self._prepare(X.shape[1])
+            if most >= len(y):
+                parts.append(self._play(X, y))
+                break
+            parts.append(self._play(X[:most], y[:most]))
             if parts[-1][0][-1] >= 1:
                 break
-        closeness, power = map(np.concatenate, zip(*parts, strict=True))
+            X, y = X[len(parts[-1][0]) :], y[len(parts[-1][0]) :]
+        if len(parts) == 1:
+            return parts[0]
+        closeness, power = map(np.concatenate, zip((y[:0], y[:0]), *parts, strict=True))
         return closeness, power
 
     def glance(self, X: Floats, y: Floats, leeway: Floats) -> Floats:
@@ -157,7 +164,7 @@ class AutoDetector(Detector):
         outlook = self.scorer.step_outlook(X)
         residuals = outlook.errors(y + self.scorer.moved)
         steps = self.ladder.follow(residuals, leeway / outlook.noise, self.signs)
-        return np.maximum(steps, self._closeness(np.array([self.capital])))
+        return np.maximum(steps, closeness_of(self.capital, self.limit))
 
     def excuse(self, X: Floats, y: Floats) -> None:
         """These rows of the history were left out, but may recur at any time."""
@@ -165,7 +172,7 @@ class AutoDetector(Detector):
         self.ladder.excuse(self.excused, self.checked.pace)
 
     def keep_checkpoints(self, spacing: int) -> None:
-        now = Checkpoint(self.watched, *copy.deepcopy((self.scorer, self.counter, self.ladder)))
+        now = Checkpoint(self.watched, *map(_copied, (self.scorer, self.counter, self.ladder)))
         self.checkpoints, self.spacing = (*self.checkpoints[-1:], now), spacing
 
     def as_of(self, X: Floats, y: Floats, back: int) -> Self:
@@ -175,7 +182,7 @@ class AutoDetector(Detector):
         """
         earlier = [point for point in self.checkpoints if point.watched <= self.watched - back]
         point = earlier[-1] if earlier else self.checkpoints[0]
-        scorer, counter, ladder = copy.deepcopy((point.scorer, point.counter, point.ladder))
+        scorer, counter, ladder = map(_copied, (point.scorer, point.counter, point.ladder))
         for first in range(
             max(len(y) - self.watched + point.watched, 0), len(y) - back, BATCH_ROWS
         ):
@@ -185,10 +192,12 @@ class AutoDetector(Detector):
             self, scorer=scorer, counter=counter, ladder=ladder, capital=0.0,
             bets=bets.Bets.start(len(RIVALS), len(counter.shares)), kept=self.kept[:0].copy(),
             next_lesson=0, checkpoints=(), watched=max(self.watched - back, point.watched),
+            calm_beliefs=self.calm_beliefs.copy(),
         )  # fmt: skip
 
     def go_on(self, X: Floats, y: Floats, watched: int) -> None:
         """Learn the first rows of a new state without betting on them."""
+        self.counter.modelled = self.scorer.modelled.copy()  # now with the columns held to blame
         self.scorer.score(X, y)
         outlook = self.scorer.step_outlook(X)
         self.scorer.forecaster.hold_level(outlook.design.mean(axis=0))
@@ -206,8 +215,7 @@ class AutoDetector(Detector):
         return self.scorer.outlook(X)
 
     def variance_along(self, design: Floats) -> float:
-        known = self.scorer.forecaster.covariance[: len(design), : len(design)]
-        return float(design @ known @ design) * self.scorer.y_scale**2
+        return self.scorer.forecaster.variance_along(design) * self.scorer.y_scale**2
 
     def suspicion(self) -> Suspicion:
         return Suspicion(rows=self.ladder.lasted)
@@ -248,45 +256,34 @@ class AutoDetector(Detector):
 
     def _play(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The closeness after each row up to an alarm, and the power with which it was judged."""
-        parts = self.scorer, self.counter, self.ladder, self.bets
-        before, count = copy.deepcopy(parts) if len(y) > 1 else parts, self.counter.count
-        scored = self.scorer.score(X, y)
-        rungs = self.ladder.follow(scored.residuals, np.zeros(len(y)), self.signs)
-        ends, evidence = self.counter.follow(scored)
-        steps = self.bets.play(
-            evidence, self._stakes(ends), self.counter.shares, self.counter.tempers, self.signs,
-            count, self.limit,
+        parts = scorer, counter, ladder, _ = self.scorer, self.counter, self.ladder, self.bets
+        n = len(y)
+        before, closeness = tuple(map(_copied, parts)) if n > 1 else parts, np.empty(n)
+        staking = (
+            closeness, self.calm_beliefs, counter.shares, counter.tempers, self.signs,
+            counter.count, self.limit, self.capital,
+            (self.watched, counter.pace, float(self.horizon), self.history), self.bets.arguments,
+            ladder.arguments,
         )  # fmt: skip
-        done = int(ends[len(steps) - 1]) + 1 if len(steps) and steps[-1] >= self.limit else len(y)
-        if (done := min(done, len(rungs))) < len(y):  # some parts ran past the alarm
+        if counter.blocks:
+            scored = scorer.score(X, y)
+            (ends, evidence), power = counter.follow(scored), scored.power
+            outcome = wager(scored.residuals, ends, evidence.arguments, *staking)
+        else:
+            power = np.empty(n)
+            outcome, level = wager_on_rows(
+                scorer.arguments(X, y), counter.arguments, staking, power
+            )
+            scorer.move_on(n, level)
+            counter.count += n
+        done, capital, ladder.known = outcome
+        if done < n:  # some parts ran past the alarm
             self.scorer, self.counter, self.ladder, self.bets = before
             return self._play(X[:done], y[:done])
-        totals = np.append(self.capital, steps)[np.searchsorted(ends, np.arange(done), "right")]
-        self.capital = float(totals[-1])
-        if len(calm := np.flatnonzero(steps < SUSPICIOUS_CAPITAL)):
-            self.calm_beliefs = evidence.beliefs[calm[-1] + 1].copy()
+        self.capital, self.watched = capital, self.watched + n
         if self.next_lesson:
-            self.kept = np.concatenate([self.kept, np.column_stack([y, X])])
-        self.watched += done
-        return np.maximum(self._closeness(totals), rungs), scored.power
-
-    def _closeness(self, capital: Floats) -> Floats:
-        closeness = np.log1p(capital) / math.log1p(self.limit)
-        return np.where(capital >= self.limit, closeness.clip(min=1), closeness.clip(max=1 - 1e-9))
-
-    def _stakes(self, ends: Ints) -> Floats:
-        """The share of the capital staked on the steps that end at these coming rows.
-
-        A horizon's shares add up to 1.
-        """
-        after = self.watched + ends + 1
-        before = np.maximum(after - self.counter.pace, 0)
-        if math.isfinite(self.horizon):
-            even = (after - before) / self.horizon
-        else:
-            left = [1 / (1 + np.log1p(rows / (4 * self.history))) for rows in (before, after)]
-            even = left[0] - left[1]
-        return (1 - FIRST_ROW) * even + FIRST_ROW * (before == 0)
+            self.kept = np.concatenate([self.kept, np.concatenate([y[:, None], X], axis=1)])
+        return closeness, power
 
     def _learn_again(self) -> None:
         is_suspicious = self.capital > SUSPICIOUS_CAPITAL or self.ladder.closeness > 0
@@ -313,3 +310,14 @@ class AutoDetector(Detector):
         self.last_chance = min(2 * self.next_lesson, most)
         if self.next_lesson > most:
             self.next_lesson, self.kept = 0, np.empty((0, columns))
+
+
+def _copied(part: Any) -> Any:
+    """A copy that shares what is frozen, which is far quicker than a deep one."""
+    twin = copy.copy(part)
+    for name, value in vars(part).items():
+        if isinstance(value, np.ndarray):
+            setattr(twin, name, value.copy())
+        elif hasattr(value, "__dataclass_params__") and not value.__dataclass_params__.frozen:
+            setattr(twin, name, _copied(value))
+    return twin

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Forecaster:
 
     terms: Ints  # runs of lags, as in models.dependence
     coef: Floats  # of the design, then of the terms
-    covariance: Floats
+    covariance: Floats  # of both filters, only the lower triangle is kept up to date
     typical: float  # the noise's usual size
     noise_coef: Floats
     noise_covariance: Floats
@@ -49,6 +50,10 @@ class Forecaster:
     def hold_level(self, usual_row: Floats) -> None:
         self.usual_row, self.usual_mean = usual_row, float(usual_row @ self.coef[: self.width])
 
+    def variance_along(self, design: Floats) -> float:
+        slope = np.pad(design, (0, len(self.coef) - len(design)))
+        return _spread(self.covariance, slope, np.empty(len(slope)))
+
     def add_columns(self, count: int) -> None:
         """Further columns of the design, known to have no effect so far."""
         places = [self.width] * count
@@ -71,26 +76,27 @@ class Forecaster:
         Ranking the errors adapts to the level, and so does the regression. Adding the running
         level back to each error keeps the two from correcting for the same thing twice.
         """
-        rows = np.empty((len(self.past) + len(y), design.shape[1] + 1))
-        rows[: len(self.past)], rows[len(self.past) :, :-1], rows[len(self.past) :, -1] = (
-            self.past, design, y,
-        )  # fmt: skip
-        results, self.level = _filter(
-            rows, np.ascontiguousarray(ramps), doubt, self.terms, self.coef, self.covariance,
-            self.typical, self.noise_coef, self.noise_covariance, self.mean_size,
-            self.size_variance, self.error_limit, self.step_limit, self.gain, self.level,
-            self.count, self.usual_row, self.usual_mean,
-        )  # fmt: skip
-        self.past = rows[len(y) :].copy()
+        results, self.level = filter_rows(design, ramps, doubt, y, *self.arguments)
         self.count += len(y)
         return results
 
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Those of `filter_rows`."""
+        return (
+            self.past, self.terms, self.coef, self.covariance, self.typical, self.noise_coef,
+            self.noise_covariance, self.mean_size, self.size_variance, self.error_limit,
+            self.step_limit, self.gain, self.level, self.count, self.usual_row, self.usual_mean,
+        )  # fmt: skip
+
 
 @vector_kernel
-def _filter(
-    rows: Floats,
+def filter_rows(
+    design: Floats,
     ramps: Floats,
     doubt: Floats,
+    y: Floats,
+    past: Floats,
     terms: Ints,
     coef: Floats,
     covariance: Floats,
@@ -107,15 +113,17 @@ def _filter(
     usual_row: Floats,
     usual_mean: float,
 ) -> tuple[Floats, float]:
-    n, lags = len(doubt), rows.shape[1] - 1
-    results = np.empty((n, RESIDUAL + 1))
+    n, lags = design.shape
+    results, rows = np.empty((n, RESIDUAL + 1)), np.empty((len(past) + n, lags + 1))
+    _copy_rows(past, rows[: len(past)])
     slope, pull, noise_pull = np.empty(len(coef)), np.empty(len(coef)), np.empty(len(noise_coef))
     for i in range(n):
         now = len(rows) - n + i
         own = typical * math.exp(min(max(_dot(ramps[i], noise_coef), -FARTHEST), FARTHEST))
         noise = math.hypot(own, doubt[i])
-        for j in range(lags + 1):
-            rows[now, j] /= noise
+        for j in range(lags):
+            rows[now, j] = design[i, j] / noise
+        rows[now, lags] = y[i] / noise
         moved = (_dot(usual_row, coef) - usual_mean) / noise
         results[i, RESIDUAL] = rows[now, lags] - _dot(coef[:lags], rows[now]) + moved
         error = _predict(rows, now, terms, coef, error_limit, slope)
@@ -143,7 +151,16 @@ def _filter(
         results[i, NOISE], results[i, POWER] = noise, power
         results[i, NOISE_POWER] = size_variance / (size_variance + unknown)
         level += learnt / (count + i + 1)
+    _copy_rows(rows[n:], past)
     return results, level
+
+
+@vector_kernel
+def _copy_rows(source: Floats, target: Floats) -> None:
+    """An assignment to a slice takes seconds to compile."""
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
 
 
 @vector_kernel
@@ -179,23 +196,25 @@ def _dot(short: Floats, other: Floats) -> float:
 @vector_kernel
 def _spread(covariance: Floats, slope: Floats, pull: Floats) -> float:
     """The variance along `slope`. Leaves the covariance with it in `pull`."""
-    pull[:] = 0.0
     for j in range(len(slope)):
-        value = slope[j]
+        value, total = slope[j], 0.0
+        for k in range(j + 1):
+            total += covariance[j, k] * slope[k]
+        pull[j] = total
         if value != 0:  # as most hinges are
-            for k in range(len(slope)):
+            for k in range(j):
                 pull[k] += covariance[j, k] * value
     return max(_dot(pull, slope), 0.0)
 
 
 @vector_kernel
 def _update(coef: Floats, covariance: Floats, pull: Floats, step: float, variance: float) -> None:
-    width = math.sqrt(variance)
+    share = 1 / math.sqrt(variance)
     for j in range(len(coef)):
         coef[j] += pull[j] * step
-        pull[j] /= width
+        pull[j] *= share
     for j in range(len(coef)):
         value = pull[j]
         if value != 0:
-            for k in range(len(coef)):
+            for k in range(j + 1):
                 covariance[j, k] -= value * pull[k]

@@ -9,6 +9,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.results import Layout
+from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.models.robust import standardise
 from shiftwatch.detectors.sequential.auto.reserve import (
     FIXED,
@@ -60,8 +61,8 @@ class Inputs:
         cast = _Cast.of(Z, drivers, distinct, parts, history)
         sources = np.concatenate([cast.plain, cast.switches, cast.delays])
         thresholds = (Z[:, cast.switches].min(axis=0) + Z[:, cast.switches].max(axis=0)) / 2
-        seen = _assemble(
-            Z[:history], expected[:history], sources, thresholds, len(cast.delays), Z[0]
+        seen = assemble(
+            Z[:history], expected[:history], Z[0], sources, thresholds, len(cast.delays)
         )
         groups, is_curved = count(STEADY + 1), len(parts.terms) > 0
         entries = lines([0], VAGUE) + lines([EXPECTED] * is_chosen, FIXED)
@@ -90,9 +91,14 @@ class Inputs:
     def is_chosen(self) -> bool:
         return bool((self.columns.groups == FIXED).any())
 
+    @property
+    def arguments(self) -> tuple[Ints, Floats, int]:
+        """Those of `assemble`."""
+        return self.sources, self.thresholds, self.delays
+
     def of(self, Z: Floats, expected: Floats, previous: Floats | None) -> Floats:
         """`previous` is the row of the design before the first. Without it, each stands alone."""
-        return _assemble(Z, expected, self.sources, self.thresholds, self.delays, previous)
+        return assemble(Z, expected, np.empty(0) if previous is None else previous, *self.arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,25 +191,22 @@ def _curved_columns(
             yield from lines(cast.at(columns), next(groups), time)
 
 
-def _assemble(
-    Z: Floats,
-    expected: Floats,
-    sources: Ints,
-    thresholds: Floats,
-    delays: int,
-    previous: Floats | None,
+@kernel
+def assemble(
+    Z: Floats, expected: Floats, previous: Floats, sources: Ints, thresholds: Floats, delays: int
 ) -> Floats:
-    inputs = np.empty((len(Z), 2 + len(sources)))
-    inputs[:, 0], inputs[:, EXPECTED], inputs[:, 2:] = 1.0, expected, Z[:, sources]
-    end = inputs.shape[1] - delays
-    if len(thresholds):
-        inputs[:, end - len(thresholds) : end] = inputs[:, end - len(thresholds) : end] > thresholds
-    if previous is None:
-        inputs[:, end:] = 0.0
-    elif delays:
-        inputs[:, end:] = np.diff(
-            inputs[:, end:], axis=0, prepend=previous[None, sources[-delays:]]
-        )
+    inputs, end = np.empty((len(Z), 2 + len(sources))), len(sources) - delays
+    first = end - len(thresholds)
+    for i in range(len(Z)):
+        inputs[i, 0], inputs[i, EXPECTED] = 1.0, expected[i]
+        for k in range(len(sources)):
+            j = sources[k]
+            value = Z[i, j]
+            if k >= end:
+                value = value - (Z[i - 1, j] if i else previous[j]) if len(previous) else 0.0
+            elif k >= first:
+                value = 1.0 if value > thresholds[k - first] else 0.0
+            inputs[i, 2 + k] = value
     return inputs
 
 

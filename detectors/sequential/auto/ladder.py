@@ -7,7 +7,7 @@ for, the less deep they need be.
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -94,11 +94,16 @@ class Ladder:
 
         A row counts only beyond its `leeway`, and if it has any it leaves the levels alone.
         """
-        closeness, self.known = _climb(
-            residuals, leeway, signs, self.lengths, self.depths, self.reach, self.persistence,
-            self.levels, self.counts, self.ages, self.known,
-        )  # fmt: skip
+        closeness, self.known = climb(residuals, leeway, signs, *self.arguments)
         return closeness
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Those of `climb`."""
+        return (
+            self.lengths, self.depths, self.reach, self.persistence, self.levels, self.counts,
+            self.ages, self.known,
+        )  # fmt: skip
 
     def clear(self) -> None:
         self.counts[:], self.ages[:] = 0.0, 0
@@ -167,7 +172,7 @@ def _from_level(residuals: Floats, level: float, reach: float, memory: int) -> t
 
 
 @kernel
-def _climb(
+def climb(
     residuals: Floats,
     leeway: Floats,
     signs: Floats,

@@ -39,6 +39,11 @@ class Columns:
         inputs, gates, groups = table[[0, 3, 4]].astype(np.int64)
         return cls(inputs, table[1].copy(), table[2].copy(), gates, groups)
 
+    @property
+    def arguments(self) -> tuple[Ints, Floats, Floats, Ints]:
+        """Those of `fill_columns`."""
+        return self.inputs, self.knots, self.sides, self.gates
+
     def reached(self, inputs: Floats) -> Ints:
         """The columns that need fitting: neither fixed, nor zero on all these rows."""
         pieces = (
@@ -48,16 +53,17 @@ class Columns:
         return np.flatnonzero(is_reached & (self.groups != FIXED))
 
     def values(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
-        chosen = self.inputs[which], self.knots[which], self.sides[which], self.gates[which]
-        values = np.empty((len(inputs), len(chosen[0])))
-        fill_columns(np.ascontiguousarray(inputs), *chosen, values)
+        sources, knots, sides = self.inputs[which], self.knots[which], self.sides[which]
+        values, inputs = np.empty((len(inputs), len(sources))), np.ascontiguousarray(inputs)
+        fill_columns(inputs, values, sources, knots, sides, self.gates[which])
         return values
 
 
 @kernel
 def fill_columns(
-    inputs: Floats, sources: Ints, knots: Floats, sides: Floats, gates: Ints, values: Floats
+    inputs: Floats, values: Floats, sources: Ints, knots: Floats, sides: Floats, gates: Ints
 ) -> None:
+    """The first columns of `values`. Unsigned indices need no check for counting from the end."""
     for i in range(len(inputs)):
         for k in range(len(sources)):
             value = inputs[i, np.uint64(sources[k])] - knots[k]

@@ -49,30 +49,27 @@ class Rivals:
 
         They are weighed by as much of a score as the bets see, or the rest would hand them a win.
         """
-        return _follow(scores, trust, band, RIVALS, self.means, self.squares, self.evidence)
+        return follow_rivals(scores, trust, band, self.means, self.squares, self.evidence)
 
 
 @kernel
-def _follow(
-    scores: Floats,
-    trust: Floats,
-    band: Band,
-    rivals: Floats,
-    means: Floats,
-    squares: Floats,
-    evidence: Floats,
+def follow_rivals(
+    scores: Floats, trust: Floats, band: Band, means: Floats, squares: Floats, evidence: Floats
 ) -> tuple[Floats, Floats]:
-    seen, beliefs = np.empty((len(scores), len(rivals))), np.empty((len(scores) + 1, len(rivals)))
+    seen, beliefs = np.empty((len(scores), len(RIVALS))), np.empty((len(scores) + 1, len(RIVALS)))
     for i in range(len(scores) + 1):
-        best, total = evidence.max(), 0.0
-        for r in range(len(rivals)):
+        best, total = -math.inf, 0.0
+        for r in range(len(RIVALS)):
+            best = max(best, evidence[r])
+        for r in range(len(RIVALS)):
             evidence[r] = max(evidence[r] - best, -FARTHEST)
             beliefs[i, r] = math.exp(evidence[r])
             total += beliefs[i, r]
-        for r in range(len(rivals)):
+        for r in range(len(RIVALS)):
             beliefs[i, r] /= total
             if i < len(scores):
-                kept, gain, memory, strength = rivals[r]
+                kept, gain = RIVALS[r, 0], RIVALS[r, 1]
+                memory, strength = RIVALS[r, 2], RIVALS[r, 3]
                 variance = (1 + strength * (squares[r] - 1)) / (
                     1 + (kept * gain) ** 2 / (1 - kept**2)
                 )

@@ -1,7 +1,7 @@
 """Turns raw rows into normal scores, and into what each kind of change would do to them."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import FARTHEST, NoiseModel
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.baseline.ties import dither, dither_size
-from shiftwatch.detectors.models.dependence import whiten
 from shiftwatch.detectors.models.drivers import find_drivers, unseen_error_ratio
 from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.robust import (
@@ -26,24 +25,28 @@ from shiftwatch.detectors.sequential.auto.forecaster import (
     ERROR,
     LEARNT,
     NOISE,
-    NOISE_POWER,
     POWER,
     RESIDUAL,
     Forecaster,
 )
-from shiftwatch.detectors.sequential.auto.inputs import EXPECTED, MOST_BYSTANDERS, Inputs
+from shiftwatch.detectors.sequential.auto.inputs import MOST_BYSTANDERS, Inputs
 from shiftwatch.detectors.sequential.auto.learning import Lesson, learn
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, normal_scores
+from shiftwatch.detectors.sequential.auto.scorer_kernels import (
+    FAMILIAR,
+    FARTHEST_FEATURE,
+    FARTHEST_TARGET,
+    QUIETEST,
+    read_rows,
+    score_rows,
+    trace_changes,
+    weigh_rows,
+)
 from shiftwatch.detectors.sequential.base import Outlook
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
-# In standard deviations. Beyond these, rounding would wreck the forecaster's covariance.
-FARTHEST_FEATURE, FARTHEST_TARGET = 1e3, 1e12
-REACH, LEVEL_REACH = 3.0, 2.0  # signals are cut off here, so that no few rows decide a bet
-FAMILIAR = 0.75  # a row with this much power is in no doubt but the usual one
-NOISE_ROWS = 5  # in a row, that share one error in the estimate of their noise
+REACH = 3.0  # a feature's signal is cut off here, so that no few rows decide a bet
 BATCH_ROWS = 4096
-QUIETEST = 0.5  # of the usual noise: where there is less, a trifle would pass for a large step
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +104,7 @@ class Scorer:
             X = np.column_stack(
                 [without_glitches(X[:, : parts.features], y), X[:, parts.features :]]
             )
+        X = np.ascontiguousarray(X)
         _, centre, scale = standardise(X[:history])
         centre = np.where(scale > 0, centre, X[0])
         expected, y_centre, y_scale = fit.predict(X), middle(y), tame_deviation(y)
@@ -158,58 +162,66 @@ class Scorer:
             count=len(y),
             chosen=chosen,
         )
-        signals = scorer._signals(Z, inputs, lesson.sizes)[lags:]
-        scorer.level_sizes = np.abs(signals[:, :2]).mean(axis=0)
-        own = np.ones((len(signals), RESIDUAL + 1))
+        shifts, features = trace_changes(Z, inputs, lesson.sizes, *scorer._tracing())
+        shifts, features = shifts[lags:], features[lags:]
+        scorer.level_sizes = np.abs(shifts).mean(axis=0)
+        own = np.ones((len(shifts), RESIDUAL + 1))
         own[:, RESIDUAL], own[:, NOISE] = lesson.residuals[lags:], lesson.sizes[lags:]
         own[:, LEARNT] = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
-        replay = scorer._replay(lesson, inputs[:trusted], doubt, target, signals)
-        return scorer, scorer._scored(normal_scores(lesson.errors), own, signals), replay
+        first, results = scorer._replay(lesson, X[:trusted], Z[0], target)
+        rows, scores = slice(first, first + len(results)), results[:, ERROR].copy()
+        scores = Ranks.of(lesson.errors).scores(scores)
+        replay = scorer._scored(scores, results, shifts[rows], features[rows])
+        return scorer, scorer._scored(normal_scores(lesson.errors), own, shifts, features), replay
 
-    def _replay(
-        self, lesson: Lesson, inputs: Floats, doubt: Floats, y: Floats, signals: Floats
-    ) -> Scored:
-        """From the first row of which the novice knows enough.
+    def _replay(self, lesson: Lesson, X: Floats, previous: Floats, y: Floats) -> tuple[int, Floats]:
+        """The first row of which the novice knows enough, and its results from there on.
 
         It is not taught the spikes: it would take an early one for the rule, and never unlearn it.
         """
-        edges = [*range(0, len(inputs), BATCH_ROWS), len(inputs)]
-        pieces, tame = map(slice, edges, edges[1:]), y - lesson.spikes
-        follow, values = lesson.novice.follow, self.inputs.columns.values
-        results = np.concatenate(
-            [follow(values(inputs[k]), self._ramps(inputs[k]), doubt[k], tame[k]) for k in pieces]
-        )
+        pieces, tame = [], y - lesson.spikes
+        for start in range(0, len(X), BATCH_ROWS):
+            rows = slice(start, min(start + BATCH_ROWS, len(X)))
+            Z, _, design, ramps, doubt = read_rows(X[rows], previous, *self._reading(self.scale))
+            pieces.append(lesson.novice.follow(design, ramps, doubt, tame[rows]))
+            previous = Z[-1]
+        results = np.concatenate(pieces)
         results[:, ERROR] += (
-            lesson.spikes[: len(inputs)] / results[:, NOISE] * np.sqrt(results[:, POWER])
+            lesson.spikes[: len(X)] / results[:, NOISE] * np.sqrt(results[:, POWER])
         )
         results = results[len(self.lag_weights) :]
         first = int(np.argmax(results[: len(results) // 2, POWER] > FAMILIAR))
-        scores = Ranks.of(lesson.errors).scores(results[first:, ERROR].copy())
-        return self._scored(scores, results[first:], signals[first : len(results)])
+        return first, results[first:]
 
     def score(self, X: Floats, y: Floats) -> Scored:
-        self.scale = _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
-        Z, inputs, doubt = self._read(X, self.previous, self.scale)
-        smear = self.dither_size * dither(self.count, len(y), self.seed)
-        target = ((y - self.y_centre + smear) / self.y_scale).clip(
-            -FARTHEST_TARGET, FARTHEST_TARGET
-        )
-        results = self.forecaster.follow(
-            self._design(Z, inputs), self._ramps(inputs), doubt, target
-        )
-        self.previous, self.count = Z[-1].copy(), self.count + len(y)
-        signals = self._signals(Z, inputs, results[:, NOISE])
-        return self._scored(self.ranks.scores(results[:, ERROR]), results, signals)
+        scored, level = score_rows(*self.arguments(X, y))
+        self.move_on(len(y), level)
+        return Scored(*scored)
+
+    def arguments(self, X: Floats, y: Floats) -> tuple[Any, ...]:
+        """Those of `score_rows`, for the next rows. Call `move_on` after it."""
+        self.scale, ranks = self._scale_with(X), self.ranks
+        return (
+            np.ascontiguousarray(X), np.ascontiguousarray(y), dither(self.count, len(y), self.seed),
+            self.dither_size, self.y_centre, self.y_scale, self.previous, self._reading(self.scale),
+            self.forecaster.arguments, (ranks.arrivals, ranks.ordered, ranks.count),
+            self._tracing(), self._weighing(),
+        )  # fmt: skip
+
+    def move_on(self, rows: int, level: float) -> None:
+        self.count += rows
+        self.ranks.count += rows
+        self.forecaster.count += rows
+        self.forecaster.level = level
 
     def outlook(self, X: Floats) -> Outlook:
         """The target at these rows, as now known. Nothing is learnt."""
         # A first move is taken as `score` would take it, but does not set the scale for good.
-        scale = _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
-        Z, inputs, doubt = self._read(X, None, scale)
-        learnt, design = self.forecaster, self._design(Z, inputs)
+        learnt, reading = self.forecaster, self._reading(self._scale_with(X))
+        design, ramps, doubt = read_rows(np.ascontiguousarray(X), np.empty(0), *reading)[2:]
         # Not matrix products, whose rounding would depend on how rows are batched.
         mean = (design * learnt.coef[: learnt.width]).sum(axis=1)
-        size = (self._ramps(inputs) * learnt.noise_coef).sum(axis=1).clip(-FARTHEST, FARTHEST)
+        size = (ramps * learnt.noise_coef).sum(axis=1).clip(-FARTHEST, FARTHEST)
         noise = np.hypot(learnt.typical * np.exp(size), doubt)
         return Outlook(self.y_centre + self.y_scale * mean, self.y_scale * noise, design)
 
@@ -238,48 +250,31 @@ class Scorer:
         mean = float(learnt.usual_row @ learnt.coef[: learnt.width])
         return self.y_scale * (mean - learnt.usual_mean)
 
-    def _read(
-        self, X: Floats, previous: Floats | None, scale: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        Z = rescale(X, self.centre, scale).clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        level = (self.fit.predict(X) - self.y_centre) / self.y_scale
-        level = level.clip(-FARTHEST_FEATURE, FARTHEST_FEATURE)
-        inputs = self.inputs.of(Z, level, previous)
-        return Z, inputs, X[:, self.fit.parts.doubt].sum(axis=1) / self.y_scale
+    def _scale_with(self, X: Floats) -> Floats:
+        if np.count_nonzero(self.scale) == len(self.scale):
+            return self.scale
+        return _with_first_moves(X, self.centre, self.scale, self.fit.parts.open_ended)
 
-    def _design(self, Z: Floats, inputs: Floats) -> Floats:
-        values = self.inputs.columns.values(inputs)
-        if not len(self.blamed):
-            return values
-        return np.ascontiguousarray(np.column_stack([values, Z[:, self.blamed]]))
-
-    def _ramps(self, inputs: Floats) -> Floats:
-        ramps = self.noise.ramps(inputs[:, self.inputs.conditions])
-        return np.ascontiguousarray(np.column_stack([ramps, inputs[:, 0]]))
-
-    def _signals(self, Z: Floats, inputs: Floats, noise: Floats) -> Floats:
-        """What a shift in units, in proportion, or in each slope would add to the errors."""
-        in_proportion = (
-            inputs[:, EXPECTED] - self.lowest if len(self.fit.parts.terms) else inputs[:, 0]
-        )
-        signals = np.column_stack([inputs[:, 0], in_proportion, Z[:, self.watched]])
-        signals = np.concatenate(
-            [self.past_signals, signals * (self.forecaster.typical / noise)[:, None]]
-        )
-        self.past_signals = signals[len(Z) :].copy()
-        return whiten(signals, self.lag_weights)[-len(Z) :]
-
-    def _scored(self, scores: Floats, results: Floats, signals: Floats) -> Scored:
-        power = results[:, POWER]
-        levels = np.column_stack([np.ones(len(scores)), signals[:, :2] / self.level_sizes])
-        levels = levels.clip(-LEVEL_REACH, LEVEL_REACH) * np.sqrt(power)[:, None]
-        ignorance = 1 + NOISE_ROWS * (1 / results[:, NOISE_POWER] - 1)
-        trust = np.minimum(power / FAMILIAR, 1.0) / (ignorance * self.optimism**2)
-        loudness = np.minimum(results[:, NOISE] / (QUIETEST * self.forecaster.typical), 1.0)
-        return Scored(
-            scores, results[:, LEARNT].copy(), power, trust, levels, signals[:, 2:].copy(),
-            results[:, RESIDUAL] * np.sqrt(power) * loudness,
+    def _reading(self, scale: Floats) -> tuple[Any, ...]:
+        fit, inputs = self.fit, self.inputs
+        return (
+            self.centre, scale, fit.coef, fit.intercept, self.y_centre, self.y_scale,
+            fit.parts.doubt, self.blamed, inputs.arguments, inputs.columns.arguments,
+            inputs.conditions, self.noise.arguments,
         )  # fmt: skip
+
+    def _tracing(self) -> tuple[Any, ...]:
+        return (
+            self.forecaster.typical, len(self.fit.parts.terms) > 0, self.lowest, self.watched,
+            self.lag_weights, self.past_signals,
+        )  # fmt: skip
+
+    def _weighing(self) -> tuple[Floats, float, float]:
+        return self.level_sizes, self.forecaster.typical, self.optimism
+
+    def _scored(self, scores: Floats, results: Floats, shifts: Floats, features: Floats) -> Scored:
+        learnt, power, trust, levels, residuals = weigh_rows(results, shifts, *self._weighing())
+        return Scored(scores, learnt, power, trust, levels, features, residuals)
 
 
 def _with_first_moves(X: Floats, centre: Floats, scale: Floats, columns: Ints) -> Floats:

@@ -44,15 +44,16 @@ def follow_features(
     modelled: Floats,
     loudest: float,
     count: int,
+    first: int,
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's evidence on each coefficient, the variance of that, and the score behind it.
 
     The score is cleared of its running regression on the feature, or a weak steady effect would
     look like a change. What the forecaster has `learnt` from the row is not taken out again.
-    A score counts up to `loudest`.
+    A score counts up to `loudest`. The columns before the `first` stay empty.
     """
-    pulls, weights = np.empty(features.shape), np.empty(features.shape)
-    cleared = np.empty(features.shape)
+    size = len(scores), first + len(tallies)
+    pulls, weights, cleared = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(len(scores)):
         rows, known = count + i, math.sqrt(power[i])
         for j in range(len(tallies)):
@@ -73,7 +74,7 @@ def follow_features(
             tallies[j, SCATTER] += (u * left) ** 2
             tallies[j, FOURTH] += u**4
             bound = loudest * math.sqrt(variance)
-            pulls[i, j] = u * min(max(left, -bound), bound) / variance
-            weights[i, j] = u * u / variance
-            cleared[i, j] = min(max(left, -bound), bound) / math.sqrt(variance)
+            pulls[i, first + j] = u * min(max(left, -bound), bound) / variance
+            weights[i, first + j] = u * u / variance
+            cleared[i, first + j] = min(max(left, -bound), bound) / math.sqrt(variance)
     return pulls, weights, cleared

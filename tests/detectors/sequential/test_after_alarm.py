@@ -137,6 +137,14 @@ def least(runs, rate):
     return stats.binom.ppf(0.01, runs, rate)
 
 
+def test_a_restored_watch_goes_on_alike_after_blaming_a_feature_that_the_model_left_out():
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((260, 4))
+    y = 2 * X[:, 0] + rng.standard_normal(260) + 3 * X[:, 3] * (np.arange(260) >= 200)
+    [alarm] = assert_batches_change_nothing(observe(X, y), 160, [190], model="scad")
+    assert alarm.variables == ("x4",)
+
+
 @pytest.mark.slow
 def test_after_an_alarm_alpha_holds_and_the_excess_is_covered():
     rng, runs = np.random.default_rng(1), 120

@@ -140,9 +140,9 @@ def test_each_rival_makes_its_own_kind_of_scores_standard():
 def test_a_bet_on_a_shift_is_fair():
     """Ville's inequality needs the capital to keep its mean under a standard normal score."""
     scores, weights = np.polynomial.hermite_e.hermegauss(40)
+    signs, cost = np.array([0.5, 0.5]), bets._cost(1.3**2)
     capital = [
-        bets._bet_on_shift(np.zeros((1, 2, 4)), 0, 1.0, np.array([0.5, 0.5]), 1.3 * z, 1.3**2)
-        for z in scores
+        bets._bet_on_shift(np.zeros((1, 2, 4)), 0, 1.0, signs, 1.3 * z, cost) for z in scores
     ]
     assert np.average(capital, weights=weights) == pytest.approx(1.0)
     assert pytest.approx(1.0) == bets.ANCHOR + bets.LEVEL + bets.SCALE + bets.FEATURES
