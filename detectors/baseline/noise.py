@@ -94,10 +94,11 @@ def fit_noise(conditions: Floats, errors: Floats, kept: Bools | None = None) -> 
             score = in_use @ excess - shrinkage * coef[used]
             coef[used] += solve(overlaps[:, used] + np.diag(shrinkage), score)
             excess, variance = _excess(errors / _multiple(coef[used] @ in_use))
-    used = prior.nonzero()[0]
-    in_use = ramps[used]
-    precision = in_use @ in_use.T / variance + np.diag(prior[used] ** -2.0)
-    covariance = np.linalg.inv(precision).astype(float)
+    used, covariance = prior.nonzero()[0], np.empty((0, 0))
+    if len(used):
+        in_use = ramps[used]
+        precision = in_use @ in_use.T / variance + np.diag(prior[used] ** -2.0)
+        covariance = np.linalg.inv(precision).astype(float)
     return NoiseModel(owner[used], starts[used], ends[used], means[used], coef[used], covariance)
 
 

@@ -87,12 +87,13 @@ def _prune(projection: Projection, y: Floats, chosen: list[int]) -> list[int]:
     """Drop the columns that later ones made needless."""
     n, p = projection.X.shape
     while chosen:
-        X = projection.X[:, chosen] / np.linalg.norm(projection.X[:, chosen], axis=0)
-        inverse = np.linalg.inv(X.T @ X)
-        coef = inverse @ (y @ X)
-        rss = max(float(np.sum((y - X @ coef) ** 2)), projection.least_rss)
-        loss = coef**2 / np.abs(np.diag(inverse))
-        weakest = int(np.argmin(loss))
+        columns = projection.X.T[chosen]
+        columns /= np.sqrt(np.einsum("ji,ji->j", columns, columns))[:, None]
+        inverse = np.linalg.inv(columns @ columns.T)
+        coef = inverse @ (columns @ y)
+        left = y - coef @ columns
+        rss, loss = max(float(left @ left), projection.least_rss), coef**2 / abs(inverse.diagonal())
+        weakest = int(loss.argmin())
         if _gain(1 + loss[weakest] / rss, n, len(chosen)) > _price(n, p, len(chosen)):
             break
         del chosen[weakest]

@@ -98,6 +98,7 @@ class Signals:
         self.echoes, self.memory = echoes, memory or Memory()
         self._known: dict[Signal, Floats] = {}
         self._doubts: dict[Signal, Floats] = {}
+        self._delays: dict[float, tuple[Floats, Floats]] = {}
 
     def __getitem__(self, signal: Signal) -> Floats:
         if signal not in self._known:
@@ -188,11 +189,18 @@ class Signals:
         if echo.kind == "slow":
             start = past[-1] if len(past) else present[0]
             return _smooth(present, self._gaps, echo.span, start, doubt)
-        ticks = self._ticks
-        then = ticks[len(past) :] - echo.span
-        after = np.searchsorted(ticks, then)
-        distance = np.minimum(ticks[after] - then, np.abs(then - ticks[np.maximum(after - 1, 0)]))
-        return np.interp(then, ticks, np.concatenate([past, present])), np.minimum(distance, 1.0)
+        then, doubts = self._delayed(echo.span)
+        return np.interp(then, self._ticks, np.concatenate([past, present])), doubts
+
+    def _delayed(self, span: float) -> tuple[Floats, Floats]:
+        """The time so long before each row, and how far that is from a known row, up to a step."""
+        if span not in self._delays:
+            ticks = self._ticks
+            then = ticks[-len(self.X) :] - span
+            after = ticks.searchsorted(then)
+            before = np.abs(then - ticks[np.maximum(after - 1, 0)])
+            self._delays[span] = then, np.minimum(np.minimum(ticks[after] - then, before), 1.0)
+        return self._delays[span]
 
 
 def seconds(times: pd.DatetimeIndex) -> Floats:

@@ -140,7 +140,7 @@ class _Cast:
 
     def at(self, columns: Ints) -> list[int]:
         """Where these columns stand among the inputs."""
-        return list(2 + np.searchsorted(self.plain, columns))
+        return (2 + self.plain.searchsorted(columns)).tolist()
 
     @property
     def gates(self) -> range:

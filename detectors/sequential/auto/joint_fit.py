@@ -97,7 +97,7 @@ class JointFit:
         gram = _with_diagonal(rooted.T @ rooted, precision)
         pull = (roots * self.errors) @ rooted - precision * self.coef[free]
         self.coef[free] += solve(gram, pull)
-        self.coef[free] += self._hidden_dependence(gram, rooted * roots[:, None], free)
+        self.coef[free] += self._hidden_dependence(gram, rooted, roots, free)
         runs = width + np.flatnonzero(self.terms[:, 0] < self.terms[:, 1])
         self.coef[runs] = self.coef[runs].clip(0)  # as in choose_terms
         self._linearise()
@@ -125,14 +125,15 @@ class JointFit:
             errors = np.sqrt(solve(precision, np.eye(len(own))).diagonal())
             self.prior[own] = np.hypot(self.prior[own], FITTED_ERRORS * errors)
 
-    def _hidden_dependence(self, gram: Floats, weighted: Floats, free: Ints) -> Floats:
+    def _hidden_dependence(self, gram: Floats, rooted: Floats, roots: Floats, free: Ints) -> Floats:
         """The step from the plain likelihood to the restricted one.
 
         Slow features soak up slow errors, which then look less dependent than they are.
         """
         width = len(free) - len(self.terms)
         design = self.design if width == self.design.shape[1] else self.design[:, free[:width]]
-        influence = weighted[:, :width] @ solve(gram[:width, :width], np.eye(width))
+        influence = rooted[:, :width] @ solve(gram[:width, :width], np.eye(width))
+        influence *= roots[:, None]
         lead, gradient = len(design) - len(influence), np.zeros(len(free))
         for k, (first, last) in enumerate(self.terms.tolist()):
             lags = range(first, last + 1)
@@ -144,10 +145,10 @@ class JointFit:
 
     def studentised(self) -> tuple[Floats, Floats]:
         """The errors as if each row had been left out, and the coefficients' covariance."""
-        slopes = self.slopes / self.scale
-        gram = _with_diagonal(slopes.T @ slopes, self.prior**-2.0)
+        slopes, variance = self.slopes, self.scale**2
+        gram = _with_diagonal(slopes.T @ slopes / variance, self.prior**-2.0)
         inverse = solve(gram, np.eye(len(gram)))
-        leverage = np.einsum("ij,ij->i", slopes @ inverse, slopes)
+        leverage = np.einsum("ij,ij->i", slopes @ inverse, slopes) / variance
         # The weight of a run of lags stays as it is until the next lesson. Left free, it would
         # grow to explain any lasting shift as wandering.
         free = np.append(np.ones(self.design.shape[1]), self.terms[:, 0] == self.terms[:, 1])

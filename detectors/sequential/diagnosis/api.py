@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Fit
@@ -16,7 +15,11 @@ from shiftwatch.detectors.sequential.diagnosis.evident import (
     follows_quickly,
     is_shifted,
 )
-from shiftwatch.detectors.sequential.diagnosis.explanations import Explanation, explanations
+from shiftwatch.detectors.sequential.diagnosis.explanations import (
+    Explanation,
+    explanations,
+    log_sum,
+)
 from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime, Setting, rough_start
 from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis, Search
 
@@ -51,7 +54,7 @@ def explain(
             replace(rival, evidence=rival.evidence[: search.last - first + 1])
             for rival in explanations(old, first, start, suspicion)
         ]
-        evidence = logsumexp([rival.evidence for rival in rivals], axis=0)
+        evidence = log_sum([rival.evidence for rival in rivals])
         previous, start = start, first + int(evidence.argmax())
         if abs(start - previous) <= (len(y) - start) // 5:
             break
@@ -88,8 +91,8 @@ def _choose(old: OldRegime, rivals: list[Explanation], search: Search) -> tuple[
     """The explanation to give, and whether the rows rule out the other kinds."""
     best = _likeliest(rivals)
     totals = np.array([rival.total for rival in rivals])
-    own = logsumexp(totals[[rival.kind == best.kind for rival in rivals]])
-    is_clear = bool(own - logsumexp(totals) > np.log(CLEAR))
+    own = log_sum(totals[[rival.kind == best.kind for rival in rivals]])
+    is_clear = bool(own - log_sum(totals) > np.log(CLEAR))
     start, level = search.first + int(best.evidence.argmax()), rivals[0]
     is_long = len(old.errors) - start >= SHORTEST_DRIFT * min(search.pace, 2)
     if best is level or level.kind != "level":
@@ -136,7 +139,7 @@ def _as_drift(old: OldRegime, step: Diagnosis, is_level: bool, ramp: Ramp, y: Fl
 def _likeliest(rivals: list[Explanation]) -> Explanation:
     """The best explanation of the kind that is likeliest overall."""
     kinds = dict.fromkeys(rival.kind for rival in rivals)
-    kind = max(kinds, key=lambda k: logsumexp([r.total for r in rivals if r.kind == k]))
+    kind = max(kinds, key=lambda k: float(log_sum([r.total for r in rivals if r.kind == k])))
     return max((rival for rival in rivals if rival.kind == kind), key=lambda rival: rival.total)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from numpy.typing import ArrayLike
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.models.dependence import whiten
@@ -27,7 +27,7 @@ class Explanation:
 
     @property
     def total(self) -> float:
-        return float(logsumexp(self.evidence))
+        return float(log_sum(self.evidence))
 
 
 def explanations(old: OldRegime, first: int, start: int, suspicion: Suspicion) -> list[Explanation]:
@@ -116,20 +116,21 @@ def _integrate(
     lag at a time.
     """
     seen = old.innovations[first:]
-    n, starts = len(seen), np.arange(len(seen))
+    n, usual = len(seen), old.log_density(seen)
     early = np.flatnonzero(old.lag_weights[:EXACT_LAGS]) + 1
     total = np.zeros((len(sizes), n))
     for begin, end in zip([0, *early], [*early, n], strict=True):
         weights = old.lag_weights.copy()
         weights[begin:EXACT_LAGS] = 0
         left = (seen - sizes[:, None] * whiten(stream, weights)[first:]) / factor
-        ratios = old.log_density(left) - np.log(factor) - old.log_density(seen)
-        running = np.pad(ratios.cumsum(axis=1), ((0, 0), (1, 0)))
-        total += (
-            running[:, np.minimum(starts + max(begin, end), n)]
-            - running[:, np.minimum(starts + begin, n)]
-        )
-    return logsumexp(total + log_prior[:, None], axis=0)
+        ratios = old.log_density(left) - np.log(factor) - usual
+        running = np.zeros((len(sizes), n + 1))
+        ratios.cumsum(axis=1, out=running[:, 1:])
+        # Each start gets the rows from `begin` to `end` after it, as far as there are any.
+        ending, begun = max(n - max(begin, end), 0), max(n - begin, 0)
+        total[:, :ending] += running[:, n - ending : n] - running[:, begin : begin + ending]
+        total[:, ending:begun] += running[:, n:] - running[:, begin + ending : n]
+    return log_sum(total + log_prior[:, None])
 
 
 def _noise_evidence(old: OldRegime, first: int, start: int) -> Floats:
@@ -137,4 +138,13 @@ def _noise_evidence(old: OldRegime, first: int, start: int) -> Floats:
     estimate = np.log(old.noise_factor(old.innovations[start:]))
     logs, log_prior = _grid(estimate, 1 / np.sqrt(2 * (len(old.errors) - start)))
     ratios = old.log_density(seen / np.exp(logs)[:, None]) - logs[:, None] - old.log_density(seen)
-    return logsumexp(ratios[:, ::-1].cumsum(axis=1)[:, ::-1] + log_prior[:, None], axis=0)
+    return log_sum(ratios[:, ::-1].cumsum(axis=1)[:, ::-1] + log_prior[:, None])
+
+
+def log_sum(logarithms: ArrayLike) -> Floats:
+    """SciPy's logsumexp over the first axis, in a fraction of its time."""
+    values = np.asarray(logarithms, np.float64)
+    top = values.max(axis=0)
+    top = np.where(np.isfinite(top), top, 0.0)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(values - top).sum(axis=0))
