@@ -64,8 +64,9 @@ class DaysOff:
 
     @property
     def needs_dates(self) -> bool:
-        is_dated = any(parse_period(text).kind != "rows" for text in self.ignore)
-        return bool(self.step) and (self.are_expected or is_dated)
+        return bool(self.step) and (
+            self.are_expected or any(parse_period(text).kind != "rows" for text in self.ignore)
+        )
 
     def ignores(self, rows: Observations) -> Bools:
         return in_periods(rows, self.ignore)

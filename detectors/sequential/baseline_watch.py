@@ -1,7 +1,6 @@
 """Follows the rows after one history, up to the first alarm."""
 
 import math
-import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
@@ -164,7 +163,7 @@ class BaselineWatch:
     @property
     def latest_closeness(self) -> float:
         value = (self._waiting[-1][1] if self._waiting else self.closeness).item(-1)
-        return 0.0 if math.isnan(value) else min(value, sys.float_info.max)
+        return value if math.isfinite(value) else float(np.nan_to_num(value))
 
     @property
     def last_row(self) -> Observations:

@@ -251,8 +251,10 @@ class AutoDetector(Detector):
         if into_horizon == 0:
             self.bets.anchor[:] = 0.0, 0.0, self.counter.count
         until_lesson = self.next_lesson - len(self.kept) if self.next_lesson else math.inf
-        most = min(max(BATCH_CELLS // (1 + width), 1), BATCH_ROWS)
-        return int(min(most, self.horizon - into_horizon, until_lesson, until_checkpoint))
+        most = BATCH_CELLS // (1 + width) or 1
+        return int(
+            min(most, BATCH_ROWS, self.horizon - into_horizon, until_lesson, until_checkpoint)
+        )
 
     def _play(self, X: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The closeness after each row up to an alarm, and the power with which it was judged."""

@@ -30,7 +30,7 @@ class Forecaster:
     noise_covariance: Floats
     mean_size: float  # of a standardised error
     size_variance: float  # of its ratio to that mean
-    past: Floats  # the latest rows of the design, each with its target last
+    past: Floats  # a ring of the latest rows of the design, each with its target last
     error_limit: float  # a past error counts as at most this, so that a spike does not echo
     # A row is remembered as at most this many spreads from its prediction. Otherwise a persistent
     # series' prediction would follow a jump at once, and make it look like one spike.
@@ -42,6 +42,7 @@ class Forecaster:
     # mean at a usual row had stayed where it was.
     usual_row: Floats
     usual_mean: float
+    oldest: int = 0  # of the past rows
 
     @property
     def width(self) -> int:
@@ -64,7 +65,7 @@ class Forecaster:
     def part_with_past(self, skipped: int) -> None:
         """Keep the past rows as errors alone, which new coefficients will not alter."""
         errors = self.past[:, -1] - self.past[:, :-1] @ self.coef[: self.width]
-        self.past = np.zeros_like(self.past)
+        errors, self.past, self.oldest = np.roll(errors, -self.oldest), np.zeros_like(self.past), 0
         skipped = max(skipped, 0)
         self.past[: max(len(errors) - skipped, 0), -1] = errors[skipped:]
 
@@ -76,17 +77,23 @@ class Forecaster:
         Ranking the errors adapts to the level, and so does the regression. Adding the running
         level back to each error keeps the two from correcting for the same thing twice.
         """
-        results, self.level = filter_rows(design, ramps, doubt, y, *self.arguments)
-        self.count += len(y)
+        results, level = filter_rows(design, ramps, doubt, y, *self.arguments)
+        self.move_on(len(y), level)
         return results
+
+    def move_on(self, rows: int, level: float) -> None:
+        """After `filter_rows`."""
+        self.count, self.level = self.count + rows, level
+        self.oldest = (self.oldest + rows) % len(self.past)
 
     @property
     def arguments(self) -> tuple[Any, ...]:
         """Those of `filter_rows`."""
         return (
-            self.past, self.terms, self.coef, self.covariance, self.typical, self.noise_coef,
-            self.noise_covariance, self.mean_size, self.size_variance, self.error_limit,
-            self.step_limit, self.gain, self.level, self.count, self.usual_row, self.usual_mean,
+            self.past, self.oldest, self.terms, self.coef, self.covariance, self.typical,
+            self.noise_coef, self.noise_covariance, self.mean_size, self.size_variance,
+            self.error_limit, self.step_limit, self.gain, self.level, self.count, self.usual_row,
+            self.usual_mean,
         )  # fmt: skip
 
 
@@ -97,6 +104,7 @@ def filter_rows(
     doubt: Floats,
     y: Floats,
     past: Floats,
+    oldest: int,
     terms: Ints,
     coef: Floats,
     covariance: Floats,
@@ -114,19 +122,17 @@ def filter_rows(
     usual_mean: float,
 ) -> tuple[Floats, float]:
     n, lags = design.shape
-    results, rows = np.empty((n, RESIDUAL + 1)), np.empty((len(past) + n, lags + 1))
-    _copy_rows(past, rows[: len(past)])
+    results, row = np.empty((n, RESIDUAL + 1)), np.empty(lags + 1)
     slope, pull, noise_pull = np.empty(len(coef)), np.empty(len(coef)), np.empty(len(noise_coef))
     for i in range(n):
-        now = len(rows) - n + i
         own = typical * math.exp(min(max(_dot(ramps[i], noise_coef), -FARTHEST), FARTHEST))
         noise = math.hypot(own, doubt[i])
         for j in range(lags):
-            rows[now, j] = design[i, j] / noise
-        rows[now, lags] = y[i] / noise
+            row[j] = design[i, j] / noise
+        row[lags] = y[i] / noise
         moved = (_dot(usual_row, coef) - usual_mean) / noise
-        results[i, RESIDUAL] = rows[now, lags] - _dot(coef[:lags], rows[now]) + moved
-        error = _predict(rows, now, terms, coef, error_limit, slope)
+        results[i, RESIDUAL] = row[lags] - _dot(coef[:lags], row) + moved
+        error = _predict(row, past, oldest, terms, coef, error_limit, slope)
         if abs(error) > step_limit:  # or the lags would learn to follow jumps
             slope[lags:] = 0.0
         variance = 1 + _spread(covariance, slope, pull)
@@ -138,7 +144,10 @@ def filter_rows(
         )
         _update(coef, covariance, pull, learnt / width, variance)
         reach = step_limit * width * leeway
-        rows[now, lags] -= error - min(max(error, -reach), reach)
+        row[lags] -= error - min(max(error, -reach), reach)
+        for j in range(lags + 1):
+            past[oldest, j] = row[j]
+        oldest = oldest + 1 if oldest + 1 < len(past) else 0
 
         power = (own / noise) ** 2 / variance
         unknown = _spread(noise_covariance, ramps[i], noise_pull)
@@ -151,35 +160,26 @@ def filter_rows(
         results[i, NOISE], results[i, POWER] = noise, power
         results[i, NOISE_POWER] = size_variance / (size_variance + unknown)
         level += learnt / (count + i + 1)
-    _copy_rows(rows[n:], past)
     return results, level
 
 
 @vector_kernel
-def _copy_rows(source: Floats, target: Floats) -> None:
-    """An assignment to a slice takes seconds to compile."""
-    for i in range(len(source)):
-        for j in range(source.shape[1]):
-            target[i, j] = source[i, j]
-
-
-@vector_kernel
 def _predict(
-    rows: Floats, now: int, terms: Ints, coef: Floats, limit: float, slope: Floats
+    row: Floats, past: Floats, oldest: int, terms: Ints, coef: Floats, limit: float, slope: Floats
 ) -> float:
-    """The prediction error at row `now`. Leaves the prediction's gradient in `slope`."""
-    width = rows.shape[1] - 1
-    error = rows[now, width] - _dot(coef[:width], rows[now])
+    """The prediction error at this row. Leaves the prediction's gradient in `slope`."""
+    width = len(row) - 1
+    error = row[width] - _dot(coef[:width], row)
     for j in range(width):
-        slope[j] = rows[now, j]
+        slope[j] = row[j]
     for term in range(len(terms)):
         first, last = terms[term, 0], terms[term, 1]
         weight = coef[width + term] / (last - first + 1)
         total = 0.0
-        for row in range(now - last, now - first + 1):
-            total += min(max(rows[row, width] - _dot(coef[:width], rows[row]), -limit), limit)
+        for k in range(oldest - last, oldest - first + 1):  # below 0, from the end of the ring
+            total += min(max(past[k, width] - _dot(coef[:width], past[k]), -limit), limit)
             for j in range(width):
-                slope[j] -= weight * rows[row, j]
+                slope[j] -= weight * past[k, j]
         slope[width + term] = total / (last - first + 1)
         error -= weight * total
     return error

@@ -81,7 +81,7 @@ class Scorer:
     watched: Ints
     lag_weights: Floats
     previous: Floats  # the last row, standardised
-    past_signals: Floats
+    past_signals: Floats  # a ring
     level_sizes: Floats
     shares: Floats  # of the features' capital, for each watched column
     modelled: Floats
@@ -91,6 +91,7 @@ class Scorer:
     count: int
     blamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # by past alarms
     chosen: ChosenModel | None = None
+    oldest: int = 0  # of the past signals
 
     @classmethod
     def learn(
@@ -163,7 +164,7 @@ class Scorer:
             chosen=chosen,
         )
         shifts, features = trace_changes(Z, inputs, lesson.sizes, *scorer._tracing())
-        shifts, features = shifts[lags:], features[lags:]
+        shifts, features, scorer.oldest = shifts[lags:], features[lags:], len(y) % lags
         scorer.level_sizes = np.abs(shifts).mean(axis=0)
         own = np.ones((len(shifts), RESIDUAL + 1))
         own[:, RESIDUAL], own[:, NOISE] = lesson.residuals[lags:], lesson.sizes[lags:]
@@ -211,8 +212,8 @@ class Scorer:
     def move_on(self, rows: int, level: float) -> None:
         self.count += rows
         self.ranks.count += rows
-        self.forecaster.count += rows
-        self.forecaster.level = level
+        self.oldest = (self.oldest + rows) % len(self.past_signals)
+        self.forecaster.move_on(rows, level)
 
     def outlook(self, X: Floats) -> Outlook:
         """The target at these rows, as now known. Nothing is learnt."""
@@ -266,7 +267,7 @@ class Scorer:
     def _tracing(self) -> tuple[Any, ...]:
         return (
             self.forecaster.typical, len(self.fit.parts.terms) > 0, self.lowest, self.watched,
-            self.lag_weights, self.past_signals,
+            self.lag_weights, self.past_signals, self.oldest,
         )  # fmt: skip
 
     def _weighing(self) -> tuple[Floats, float, float]:

@@ -87,30 +87,28 @@ def read_rows(
 @kernel
 def trace_changes(
     Z: Floats, inputs: Floats, noise: Floats, typical: float, is_curved: bool, lowest: float,
-    watched: Ints, lag_weights: Floats, past: Floats,
+    watched: Ints, lag_weights: Floats, past: Floats, oldest: int,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """What a shift in units or in proportion would add to the errors, and one in each slope."""
-    features = np.empty((len(Z), len(watched)))
-    lags, width = past.shape
-    raw, shifts = np.empty((lags + len(Z), width)), np.empty((len(Z), 2))
-    for i in range(lags):
-        for j in range(width):
-            raw[i, j] = past[i, j]
+    shifts, features = np.empty((len(Z), 2)), np.empty((len(Z), len(watched)))
+    raw, white = np.empty(past.shape[1]), np.empty(past.shape[1])
     for i in range(len(Z)):
-        now, weight = lags + i, typical / noise[i]
-        raw[now, 0] = shifts[i, 0] = weight
-        raw[now, 1] = shifts[i, 1] = (inputs[i, EXPECTED] - lowest if is_curved else 1.0) * weight
+        raw[0] = weight = typical / noise[i]
+        raw[1] = (inputs[i, EXPECTED] - lowest if is_curved else 1.0) * weight
         for j in range(len(watched)):
-            raw[now, 2 + j] = features[i, j] = Z[i, watched[j]] * weight
-        for lag in range(lags):
+            raw[2 + j] = Z[i, watched[j]] * weight
+        for j in range(len(raw)):
+            white[j] = raw[j]
+        for lag in range(len(past)):
             if lag_weights[lag]:
-                for j in range(2):
-                    shifts[i, j] -= lag_weights[lag] * raw[now - lag - 1, j]
-                for j in range(len(watched)):
-                    features[i, j] -= lag_weights[lag] * raw[now - lag - 1, 2 + j]
-    for i in range(lags):
-        for j in range(width):
-            past[i, j] = raw[len(Z) + i, j]
+                for j in range(len(raw)):  # an index below 0 counts from the end of the ring
+                    white[j] -= lag_weights[lag] * past[oldest - lag - 1, j]
+        for j in range(len(raw)):
+            past[oldest, j] = raw[j]
+        oldest = oldest + 1 if oldest + 1 < len(past) else 0
+        shifts[i, 0], shifts[i, 1] = white[0], white[1]
+        for j in range(len(watched)):
+            features[i, j] = white[2 + j]
     return shifts, features
 
 
