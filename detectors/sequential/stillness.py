@@ -45,9 +45,9 @@ class Stillness:
         places = {name: j for j, name in enumerate(history.names)}
         used = {places[name]: own for name, own in baseline.variables().items() if name in places}
         chance = SHARE_OF_ALPHA * alpha / horizon
-        habits = {j: _habits(history.X[:, j], chance) for j in sorted(used)}
-        drivers = [j for j, habit in habits.items() if habit[3] < SETTINGS]
-        found = [_habits(history.y, chance), *(habits[j] for j in drivers)]
+        own_habits = {j: habits(history.X[:, j], chance) for j in sorted(used)}
+        drivers = [j for j, habit in own_habits.items() if habit[3] < SETTINGS]
+        found = [habits(history.y, chance), *(own_habits[j] for j in drivers)]
         values = np.column_stack([history.y, history.X[:, drivers]])
         return cls(
             drivers=np.array(drivers, dtype=np.int64),
@@ -163,7 +163,7 @@ def _idle(y: Floats) -> Floats:
     return limits if rests else np.full(2, -np.inf)
 
 
-def _habits(x: Floats, chance: float) -> tuple[Floats, Floats, Floats, float]:
+def habits(x: Floats, chance: float) -> tuple[Floats, Floats, Floats, float]:
     """A column's rests, its odd and stuck lengths, and how often it repeats other values."""
     runs = _run_lengths(x)
     repeated, counts = np.unique(x[runs > 1], return_counts=True)
