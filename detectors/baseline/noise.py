@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.shrinkage import likely_width
-from shiftwatch.detectors.compiled import kernel, vector_kernel
+from shiftwatch.detectors.compiled import inner, kernel, vector_kernel
 from shiftwatch.detectors.models.robust import solve, spread
 
 LARGEST_SIZE = 3.0  # in spreads; a larger error tells no more about the noise
@@ -121,7 +121,7 @@ def _centred_ramps(
             ramps[k, i] -= mean
 
 
-@kernel
+@inner
 def _ramp(value: float, start: float, end: float) -> float:
     return min(max((value - start) * (1 / (end - start)), 0.0), 1.0)
 

@@ -131,16 +131,15 @@ def select_robustly(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> I
 def standardise(X: Floats) -> tuple[Floats, Floats, Floats]:
     """The columns at mean 0 and variance 1, their means, and their scales (0 if constant)."""
     X = np.ascontiguousarray(X, np.float64)
-    centre, scale = _moments(X)
+    centre, scale = np.zeros(X.shape[1]), np.zeros(X.shape[1])
+    _fill_moments(X, centre, scale, np.full(len(centre), np.inf), np.full(len(centre), -np.inf))
     return rescale(X, centre, scale), centre, scale
 
 
 @kernel
-def _moments(X: Floats) -> tuple[Floats, Floats]:
+def _fill_moments(X: Floats, centre: Floats, scale: Floats, low: Floats, high: Floats) -> None:
     """NumPy is slow to reduce down the columns of a narrow table."""
     n, width = X.shape
-    centre, scale = np.zeros(width), np.zeros(width)
-    low, high = np.full(width, np.inf), np.full(width, -np.inf)
     for i in range(n):
         for j in range(width):
             centre[j] += X[i, j]
@@ -152,7 +151,6 @@ def _moments(X: Floats) -> tuple[Floats, Floats]:
             scale[j] += (X[i, j] - centre[j]) ** 2
     for j in range(width):
         scale[j] = math.sqrt(scale[j] / n) if high[j] - low[j] > 1e-13 * abs(centre[j]) else 0.0
-    return centre, scale
 
 
 def rescale(X: Floats, centre: Floats, scale: Floats) -> Floats:

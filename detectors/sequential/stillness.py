@@ -8,7 +8,7 @@ from scipy.special import betaln
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.baseline import Baseline
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.models.robust import middle, quantile
 from shiftwatch.detectors.observations import Observations, row_text
 
@@ -140,7 +140,7 @@ def _fill_overdue(
     return is_any
 
 
-@kernel
+@inner
 def _limit(limits: Floats, rests: Floats, column: int, value: float) -> float:
     place = rests.shape[1]
     for k in range(rests.shape[1]):

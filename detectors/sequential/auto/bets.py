@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.sequential.auto.band import Band
 
 # Shares of the capital.
@@ -162,12 +162,12 @@ def play_steps(
     return totals
 
 
-@kernel
+@inner
 def _cost(weight: float) -> float:
     return math.exp(-0.5 * SMALLEST_SHIFT**2 * weight)
 
 
-@kernel
+@inner
 def _bet_on_shift(
     shifts: Floats, stream: int, stake: float, signs: Floats, pull: float, cost: float
 ) -> float:
@@ -185,7 +185,7 @@ def _bet_on_shift(
     return total
 
 
-@kernel
+@inner
 def _bet_in_band(
     shifts: Floats, stream: int, stake: float, signs: Floats, score: float, signal: float,
     temper: float, band: Band,
@@ -201,7 +201,7 @@ def _bet_in_band(
     return total
 
 
-@kernel
+@inner
 def _odds_in_band(score: float, shift: float, band: Band) -> float:
     """The logarithm of the likelihood ratio for a score whose mean is `shift` and not 0."""
     if score <= band[0]:
@@ -211,12 +211,12 @@ def _odds_in_band(score: float, shift: float, band: Band) -> float:
     return shift * (score - shift / 2)
 
 
-@kernel
+@inner
 def _log_beyond(edge: float) -> float:
     return math.log(math.erfc(edge / math.sqrt(2)) / 2 + 1e-300)
 
 
-@kernel
+@inner
 def _bet_on_noise(noise: Floats, stake: float, signs: Floats, score: float, trust: float) -> float:
     total = 0.0
     for k in range(len(noise)):
@@ -228,7 +228,7 @@ def _bet_on_noise(noise: Floats, stake: float, signs: Floats, score: float, trus
     return total
 
 
-@kernel
+@inner
 def _bet_from_anchor(anchor: Floats, signs: Floats, score: float, steps: int) -> float:
     """Bet on a shift of any size at the anchor, which fades from the scores as it is learnt."""
     if anchor[2] == 0:

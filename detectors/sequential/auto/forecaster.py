@@ -8,7 +8,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import FARTHEST, LARGEST_SIZE
-from shiftwatch.detectors.compiled import vector_kernel
+from shiftwatch.detectors.compiled import vector_inner, vector_kernel
 from shiftwatch.detectors.models.robust import HUBER
 
 # Columns of what Forecaster.follow returns.
@@ -52,8 +52,8 @@ class Forecaster:
         self.usual_row, self.usual_mean = usual_row, float(usual_row @ self.coef[: self.width])
 
     def variance_along(self, design: Floats) -> float:
-        slope = np.pad(design, (0, len(self.coef) - len(design)))
-        return _spread(self.covariance, slope, np.empty(len(slope)))
+        lower = np.tril(self.covariance[: len(design), : len(design)])
+        return max(float(2 * design @ lower @ design - lower.diagonal() @ design**2), 0.0)
 
     def add_columns(self, count: int) -> None:
         """Further columns of the design, known to have no effect so far."""
@@ -163,7 +163,7 @@ def filter_rows(
     return results, level
 
 
-@vector_kernel
+@vector_inner
 def _predict(
     row: Floats, past: Floats, oldest: int, terms: Ints, coef: Floats, limit: float, slope: Floats
 ) -> float:
@@ -185,7 +185,7 @@ def _predict(
     return error
 
 
-@vector_kernel
+@vector_inner
 def _dot(short: Floats, other: Floats) -> float:
     total = 0.0
     for j in range(len(short)):
@@ -193,7 +193,7 @@ def _dot(short: Floats, other: Floats) -> float:
     return total
 
 
-@vector_kernel
+@vector_inner
 def _spread(covariance: Floats, slope: Floats, pull: Floats) -> float:
     """The variance along `slope`. Leaves the covariance with it in `pull`."""
     for j in range(len(slope)):
@@ -207,7 +207,7 @@ def _spread(covariance: Floats, slope: Floats, pull: Floats) -> float:
     return max(_dot(pull, slope), 0.0)
 
 
-@vector_kernel
+@vector_inner
 def _update(coef: Floats, covariance: Floats, pull: Floats, step: float, variance: float) -> None:
     share = 1 / math.sqrt(variance)
     for j in range(len(coef)):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 
 WINDOW = 4096
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -62,7 +62,7 @@ def rank_and_insert(errors: Floats, arrivals: Floats, ordered: Floats, count: in
     return scores
 
 
-@kernel
+@inner
 def _normal_quantile(share: float) -> float:
     """A kernel cannot call SciPy's. Halley's method, from Abramowitz and Stegun's 26.2.22."""
     tail = min(share, 1 - share)
@@ -74,7 +74,7 @@ def _normal_quantile(share: float) -> float:
     return math.copysign(x, share - 0.5)
 
 
-@kernel
+@inner
 def _count_below(ordered: Floats, held: int, value: float) -> int:
     """A bisection whose steps do not depend on the values, which the processor cannot foresee."""
     low, left = 0, held

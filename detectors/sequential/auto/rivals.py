@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.sequential.auto.band import WHOLE, Band
 
 # A wander's mean m becomes kept * (m + gain * (score - m)). In a spell the variance is
@@ -80,7 +80,7 @@ def follow_rivals(
     return seen, beliefs
 
 
-@kernel
+@inner
 def _surprise(score: float, mean: float, variance: float, band: Band) -> float:
     """Minus the log-likelihood, up to a constant. Outside the band only the side is known."""
     if band[0] < score < band[1]:

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import fill_ramps
 from shiftwatch.detectors.baseline.results import fill_predictions
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.sequential.auto.forecaster import (
     ERROR,
     LEARNT,
@@ -132,6 +132,6 @@ def weigh_rows(
     return learnt, power, trust, levels, residuals
 
 
-@kernel
+@inner
 def _cut(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.sequential.auto.bets import play_steps
 from shiftwatch.detectors.sequential.auto.counter import count_rows
 from shiftwatch.detectors.sequential.auto.ladder import climb
@@ -61,7 +61,7 @@ def wager(
     return len(rungs), capital, known
 
 
-@kernel
+@inner
 def closeness_of(capital: float, limit: float) -> float:
     closeness = math.log1p(capital) / math.log1p(limit)
     return max(closeness, 1.0) if capital >= limit else min(closeness, 1 - 1e-9)
