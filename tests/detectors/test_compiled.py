@@ -1,5 +1,6 @@
 """A cached kernel must not go on calling an old version of another file's."""
 
+import gc
 import importlib
 import sys
 
@@ -16,5 +17,6 @@ def test_a_kernel_follows_an_edit_to_a_file_that_it_calls(tmp_path, monkeypatch)
         outer = importlib.import_module("outer").outer
         try:
             assert outer() == value
+            assert gc.isenabled()  # it is paused for the compilation alone
         finally:
             del sys.modules["inner"], sys.modules["outer"]
