@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from shiftwatch.analysis import analyze
     from shiftwatch.analysis_result import AnalysisResult
     from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
+    from shiftwatch.detectors.machine.results import Incident
     from shiftwatch.detectors.retrospective.api import segment
     from shiftwatch.detectors.retrospective.changes import Change
     from shiftwatch.detectors.retrospective.results import Segmentation
@@ -18,6 +19,7 @@ __all__ = [
     "Alarm",
     "AnalysisResult",
     "Change",
+    "Incident",
     "InputError",
     "Monitor",
     "Segmentation",
@@ -32,6 +34,7 @@ _HOMES = {
     "Alarm": "detectors.sequential.results",
     "AnalysisResult": "analysis_result",
     "Change": "detectors.retrospective.changes",
+    "Incident": "detectors.machine.results",
     "InputError": "detectors.errors",
     "Monitor": "detectors.sequential.monitor",
     "Segmentation": "detectors.retrospective.results",

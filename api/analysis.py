@@ -10,9 +10,10 @@ import pandas as pd
 
 from shiftwatch.analysis_result import AnalysisResult
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning, did_you_mean, listed
+from shiftwatch.detectors.machine.either import check_watch_options
+from shiftwatch.detectors.machine.watch import refuse_look_back
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.storage.reading.api import read_dataset
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -43,28 +44,31 @@ def analyze(
         result = analyze(table, target="kwh", history=365, holidays="GB-ENG")
         for alarm in result.alarms:
             print(alarm, alarm.excess)
+
+    With `targets="all"`, or a list of columns, it watches a machine: see `result.incidents`.
     """
     _refuse_unused(options, look_back)
     if isinstance(table, pd.Series):
-        target = target or str("y" if table.name is None else table.name)
-        table = table.to_frame(target)
+        name = target or str("y" if table.name is None else table.name)
+        table, target = table.to_frame(name), name if options.get("targets") is None else target
     source = _source(table)
     if isinstance(source, pd.DataFrame) and options.get("time") is None:
         source, options["time"] = _with_time_column(source)
     columns = Columns.parse(**_part(options | {"target": target}, Columns))
     monitoring = WatchOptions.parse(**_part(options, WatchOptions))
     segmenting = SegmentOptions.parse(**{k: v for k, v in options.items() if k in _LOOKING_BACK})
-    check_options(monitoring)
+    check_watch_options(monitoring, is_machine=bool(columns.targets))
+    if columns.targets:
+        refuse_look_back(options.keys() & _LOOKING_BACK)
     if isinstance(history, date):
         history = str(history).removesuffix(" 00:00:00")
 
     data = read_dataset(source, columns, ReadOptions.parse(**_part(options, ReadOptions)), history)
-    fitted = fit_history(data, **dict(monitoring.fitting()))
+    fitted = None if columns.targets else fit_history(data, **dict(monitoring.fitting()))
     monitored = monitor_rows(data, fitted, **dict(monitoring))
-    segmentation = segment_rows(data, fitted, **dict(segmenting)) if look_back else None
-    result = AnalysisResult(
-        analysis_of(data, monitored, segmentation), select_variables(data, fitted)
-    )
+    segmentation = segment_rows(data, fitted, **dict(segmenting)) if look_back and fitted else None
+    selection = select_variables(data, fitted) if fitted else None
+    result = AnalysisResult(analysis_of(data, monitored, segmentation), selection)
     for message in result.warnings:
         warnings.warn(message, ShiftwatchWarning, stacklevel=2)
     return result

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.machine.results import Incident, MachineTrace, each_alarm
+from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.changes import Change
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.analysis import Analysis, Selection
@@ -19,13 +21,18 @@ from shiftwatch.storage.files import write_atomically
 class AnalysisResult:
     """Printed, it gives the verdict. In a notebook it also shows the plot."""
 
-    def __init__(self, analysis: Analysis, selection: Selection) -> None:
+    def __init__(self, analysis: Analysis, selection: Selection | None) -> None:
         self._analysis, self._summary = analysis, analysis_summary(analysis, selection)
 
     @property
     def alarms(self) -> list[Alarm]:
         """In order, each as it is understood at the last row. Returns to normal are among them."""
-        return list(self._analysis.findings.alarms)
+        return each_alarm(self._analysis.findings.alarms)
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """The alarms that belong together. With one target, each alarm is an incident."""
+        return [Incident.around(alarm) for alarm in self._analysis.findings.alarms]
 
     @property
     def changes(self) -> list[Change]:
@@ -54,8 +61,13 @@ class AnalysisResult:
         return json_values({"verdict": summary.verdict.headline, **summary.values, **remarks})
 
     def to_frame(self) -> pd.DataFrame:
-        """Each usable row: what was observed and expected, and what the monitor made of it."""
+        """Each usable row: what was observed and expected, and what the monitor made of it.
+
+        A machine has a line for each row and `target`.
+        """
         rows, trace = self._analysis.rows, self._analysis.findings.trace
+        if isinstance(trace, MachineTrace):
+            return _by_sensor(rows, trace, self.alarms)
         times = {} if rows.times is None else {"time": rows.times}
         values = {
             name: getattr(trace, name) for name in ("expected", "closeness", "power", "excess")
@@ -66,11 +78,10 @@ class AnalysisResult:
         )
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the data, the detector and any excess."""
-        from shiftwatch.reports.monitor_plots import MonitorPlots
+        """A Matplotlib figure of the data, the detector and any excess, or a machine's map."""
+        from shiftwatch.reports.pages import analysis_figure
 
-        findings = self._analysis.findings
-        figure = MonitorPlots(self._analysis.rows, findings.trace, findings.alarms).both()
+        figure = analysis_figure(self._analysis)
         figure.fit_margins()
         return figure
 
@@ -93,3 +104,21 @@ class AnalysisResult:
         from shiftwatch.reports.notebook import view
 
         return view(self._summary, self.plot())
+
+
+def _by_sensor(rows: Observations, trace: MachineTrace, alarms: list[Alarm]) -> pd.DataFrame:
+    count, names = rows.sensors, rows.names[: rows.sensors]
+    is_alarm = np.zeros((len(rows), count), bool)
+    for alarm in alarms:
+        is_alarm[rows.rows == alarm.row, names.index(alarm.target)] = True
+    return pd.DataFrame(
+        {
+            "row": rows.rows.repeat(count),
+            **({} if rows.times is None else {"time": rows.times.repeat(count)}),
+            "target": pd.Categorical.from_codes(np.tile(np.arange(count), len(rows)), list(names)),
+            "observed": rows.X[:, :count].ravel(),
+            "expected": trace.each_expected.ravel(),
+            "closeness": trace.each_closeness.ravel(),
+            "alarm": is_alarm.ravel(),
+        }
+    )

@@ -17,7 +17,11 @@ LARGEST = 1e100  # anything beyond is a code for "no reading", and would overflo
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows in time order. Every value is finite; `rows` need be neither sorted nor contiguous."""
+    """Rows in time order. Every value is finite; `rows` need be neither sorted nor contiguous.
+
+    A machine has no single target. Its first columns are its `sensors`, any column may have gaps,
+    and `y` counts each row's readings.
+    """
 
     y: Floats
     X: Floats  # one column per name; a plain series has none
@@ -25,6 +29,7 @@ class Observations:
     rows: Ints
     times: pd.Index | None = None  # a DatetimeIndex, or plain numbers such as years
     target: str = "y"
+    sensors: int = 0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -33,6 +38,13 @@ class Observations:
         """The rows at a slice, a mask or an array of positions."""
         times = None if self.times is None else self.times[where]
         return replace(self, y=self.y[where], X=self.X[where], rows=self.rows[where], times=times)
+
+    @property
+    def subject(self) -> str:
+        """What is watched, for titles."""
+        if not self.sensors:
+            return self.target
+        return f"{self.sensors:,} sensors" if self.sensors > 1 else self.names[0]
 
     def time_at(self, position: int) -> Any:
         """A Timestamp, a plain number, or None when there are no times."""
@@ -44,6 +56,7 @@ class Observations:
     def fingerprint(self) -> str:
         """A digest of the content, for cache keys."""
         digest = hashlib.sha256(repr((self.target, self.names, self.X.shape)).encode())
+        digest.update(bytes(self.sensors))
         for values in (self.y, self.X, self.rows):
             digest.update(np.ascontiguousarray(values).tobytes())
         if self.times is not None:

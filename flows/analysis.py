@@ -1,9 +1,11 @@
 """The main job: fit, select, monitor, segment, report."""
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.machine.watch import refuse_look_back
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.options import MonitorOptions, WatchOptions
 from shiftwatch.flows.fleet_analysis import analyze_fleet
+from shiftwatch.flows.machine_analysis import monitor_machine
 from shiftwatch.flows.options import FleetOptions
 from shiftwatch.flows.outcome import Outcome, conclude
 from shiftwatch.flows.segmentation import look_back
@@ -32,14 +34,20 @@ def analyze(
     )
     fleet, cluster = fleet or FleetOptions(), cluster or ClusterOptions()
     series = dataset.series[0]
+    if series.rows.sensors:
+        refuse_look_back(segmenting.model_dump(exclude_defaults=True).keys())
     if series.group is not None:
         return analyze_fleet(runner, dataset, monitoring, segmenting, fleet, cluster)
 
+    selection = segmentation = None
     try:
-        fitted = runner.run(fit_history, series, **dict(monitoring.fitting()))
-        selection = runner.run(select_variables, series.rows, fitted)
-        monitored = runner.run(monitor_rows, series.rows, fitted, **dict(monitoring))
-        segmentation = look_back(runner, fitted.with_terms(series.rows), segmenting, cluster)
+        if series.rows.sensors:
+            monitored = monitor_machine(runner, series, WatchOptions(**dict(monitoring)), cluster)
+        else:
+            fitted = runner.run(fit_history, series, **dict(monitoring.fitting()))
+            selection = runner.run(select_variables, series.rows, fitted)
+            monitored = runner.run(monitor_rows, series.rows, fitted, **dict(monitoring))
+            segmentation = look_back(runner, fitted.with_terms(series.rows), segmenting, cluster)
     except InputError as error:
         raise InputError(f"{dataset.name}: {error}") from None
     found = (dataset, monitored, segmentation)

@@ -14,6 +14,7 @@ from shiftwatch.reports.summaries import fleet_summary
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.reading.results import Dataset
+from shiftwatch.tasks.fitting import Fitted
 from shiftwatch.tasks.fleet import (
     draw_each,
     fit_each,
@@ -45,7 +46,7 @@ def analyze_fleet(
     links = {name: link_to(name) for name in pages}
     doubts = [f"{name}: {text}" for name in ordered for text in analyses[name].all_warnings()]
     overview = Overview(
-        f"{dataset.series[0].rows.target} in {dataset.name}",
+        f"{dataset.series[0].rows.subject} in {dataset.name}",
         (
             *(replace(one, link=links.get(name, "")) for name, one in summaries.items()),
             *(SeriesSummary(name, 0, error=reason) for name, reason in failed.items()),
@@ -70,26 +71,31 @@ def _analyse(
 ) -> tuple[dict[str, Analysis], dict[str, Selection]]:
     """Adds to `failed` the series that cannot be fitted or monitored."""
     series = {str(one.group): one for one in dataset.series}
-    fits, unfitted = batches.run("Fitting baselines", fit_each, series, monitoring.fitting())
-    pairs = {name: (series[name].rows, fitted) for name, (fitted, _) in fits.items()}
+    fits: dict[str, tuple[Fitted, Selection]] = {}
+    unfitted: dict[str, str] = {}
+    pairs: dict[str, object] = {name: (one, None) for name, one in series.items()}
+    if not dataset.series[0].rows.sensors:
+        fits, unfitted = batches.run("Fitting baselines", fit_each, series, monitoring.fitting())
+        pairs = {name: (series[name].rows, fitted) for name, (fitted, _) in fits.items()}
     watched, unwatched = batches.run("Monitoring", monitor_each, pairs, monitoring)
     failed |= unfitted | unwatched
     if not watched:
         raise nothing_passed(dataset, unfitted | unwatched)
-    rows = {name: pairs[name][1].with_terms(series[name].rows) for name in watched}
+    rows = {name: fits[name][0].with_terms(series[name].rows) for name in watched if fits}
     looks, unsegmented = batches.run("Looking back", segment_each, rows, segmenting)
 
     def analysis(name: str) -> Analysis:
         one = series[name]
         lacking = [f"There is no look back. {unsegmented[name]}"] if name in unsegmented else []
         return Analysis(
-            f"{one.rows.target} of {name} in {dataset.name}",
+            f"{one.rows.subject} of {name} in {dataset.name}",
             one.rows,
             watched[name].findings,
             monitoring,
             looks.get(name),
-            notes=(*one.notes, *history_notes(one, pairs[name][1].history)),
+            notes=(*one.notes, *history_notes(one, watched[name].history)),
             warnings=(*one.warnings, *lacking),
         )
 
-    return {name: analysis(name) for name in watched}, {name: fits[name][1] for name in watched}
+    selections = {name: selection for name, (_, selection) in fits.items()}
+    return {name: analysis(name) for name in watched}, selections

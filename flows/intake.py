@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.sequential.baseline_watch import check_options
+from shiftwatch.detectors.machine.either import check_watch_options
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.monitors.bookkeeping import after_reading, save_changed_series, save_findings
 from shiftwatch.monitors.notices import recovery_notice
@@ -20,7 +20,7 @@ from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
 from shiftwatch.tasks.intake import Advanced, Work, fetch_rows, watch_rows
 
-_SERIES_PER_TASK = 25
+_TARGETS_PER_TASK = 25
 # Starting Dask takes seconds: it repays only this many first fits, or this many values.
 _HEAVY_FITS = 100
 _HEAVY_VALUES = 20_000_000
@@ -54,7 +54,7 @@ def take_in(
 ) -> Intake:
     """Either all of the new rows, with their state, alarms and notices, are committed, or none."""
     warnings = settings_warnings(monitor, job)
-    check_options(job.series_options(1))
+    check_watch_options(job.series_options(1), is_machine=bool(job.targets))
     batch = runner.run(fetch_rows, job, folder, monitor.cursor if monitor.has_rows else None)
     after = replace(
         monitor, settings=job.settings(), cursor=batch.cursor, failure=None, failing_since=None
@@ -105,9 +105,11 @@ def _works(
 
 
 def _watch(runner: Runner, works: list[Work], cluster: ClusterOptions) -> list[Advanced]:
-    batches = [works[i : i + _SERIES_PER_TASK] for i in range(0, len(works), _SERIES_PER_TASK)]
+    targets = max([1, *(work.rows.sensors for work in works)])
+    size = max(_TARGETS_PER_TASK // targets, 1)
+    batches = [works[i : i + size] for i in range(0, len(works), size)]
     is_heavy = len(batches) > 1 and (
-        sum(work.watch is None for work in works) >= _HEAVY_FITS
+        sum(work.watch is None for work in works) * targets >= _HEAVY_FITS
         or sum(work.rows.X.size + len(work.rows) for work in works) >= _HEAVY_VALUES
     )
     done: dict[int, list[Advanced]] = {}

@@ -61,7 +61,7 @@ def _with_look_back(runner: Runner, analysis: Analysis) -> Analysis:
     from shiftwatch.tasks.fitting import fit_history
 
     rows, options, baselines = analysis.rows, analysis.options, analysis.findings.baselines
-    if not baselines:
+    if not baselines or rows.sensors:
         return analysis
     fitted = runner.run(
         fit_history, Series(None, rows, baselines[0].length), **dict(options.fitting())

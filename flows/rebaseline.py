@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.machine.either import Watch, saved_watch
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.flows.monitor_report import show_run
 from shiftwatch.monitors.access import locked_monitor
 from shiftwatch.monitors.bookkeeping import save_findings, with_state
@@ -61,13 +61,13 @@ def series_to_rebaseline(
     )
 
 
-def _loaded(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> SeriesWatch | None:
+def _loaded(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> Watch | None:
     saved = catalog.watch(monitor, series.group)
-    return None if saved is None else SeriesWatch.from_bytes(saved)
+    return None if saved is None else saved_watch(saved, is_machine=bool(monitor.settings.targets))
 
 
 def _save(
-    catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord, watch: SeriesWatch | None
+    catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord, watch: Watch | None
 ) -> None:
     if watch is None:
         fresh = replace(series, stopped=None, state=COLLECTING, rows_needed=series.history)

@@ -26,6 +26,11 @@ def segment(
 ) -> Outcome:
     """Segment the ingested rows. A dataset with groups is a fleet."""
     series, cluster = dataset.series[0], cluster or ClusterOptions()
+    if series.rows.sensors:
+        raise InputError(
+            f"{dataset.name} is a whole machine, and a look back takes one column. Reanalyse it, "
+            "or use `shiftwatch segment FILE --target COLUMN` for one of its sensors."
+        )
     if series.group is not None:
         return segment_fleet(runner, dataset, options, fleet or FleetOptions(), cluster)
 

@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from shiftwatch.detectors.sequential.baseline_watch import check_options
-from shiftwatch.detectors.sequential.series_watch import SeriesWatch
+from shiftwatch.detectors.errors import series_of
+from shiftwatch.detectors.machine.either import check_watch_options, new_watch
 from shiftwatch.monitors.delivery import check_destinations
 from shiftwatch.monitors.notices import trial_notice
 from shiftwatch.monitors.policies import settings_warnings
-from shiftwatch.reports.wording import counted, series_of
+from shiftwatch.reports.wording import counted
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import open_catalog
@@ -26,7 +26,7 @@ class Validation:
 def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: bool) -> Validation:
     """Raises what a run would raise."""
     options = job.series_options(1)
-    check_options(options)
+    check_watch_options(options, is_machine=bool(job.targets))
     check_destinations(job, trial_notice(job.name, time.time()) if send_test else None)
     warnings = []
     if workspace.catalog.exists():
@@ -37,7 +37,8 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]
     for one in batch.series[:1]:
         history = one.rows[: one.history]
-        warnings += [*one.warnings, *SeriesWatch(options, len(history)).feed(history).warnings]
+        found = new_watch(history, options, len(history)).feed(history)
+        warnings += [*one.warnings, *found.warnings]
     facts = [*_contents(job, batch), _plans(job, send_test)]
     return Validation(*([job.redact(text) for text in texts] for texts in (facts, warnings)))
 
@@ -49,6 +50,10 @@ def _contents(job: Job, batch: NewRows) -> list[str]:
     if not batch.series:
         return [*facts, f"The history ({job.history}) is not complete, so runs will collect it."]
     rows = batch.series[0].rows
+    if rows.sensors:
+        sensors, features = rows.names[: rows.sensors], rows.names[rows.sensors :]
+        drivers = series_of(["the others", *features], 8)
+        return [*facts, f"It watches each of {series_of(sensors, 8)} against {drivers}."]
     drivers = series_of(rows.names, 8) or "its own usual level"
     return [*facts, f"It watches {rows.target} against {drivers}."]
 

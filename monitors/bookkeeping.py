@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from shiftwatch.detectors.machine.either import Watch
 from shiftwatch.detectors.sequential.results import Findings
-from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.monitors.notices import alarm_notice, groups_notice
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
@@ -62,7 +62,7 @@ def save_changed_series(
         catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
 
 
-def with_state(series: SeriesRecord, watch: SeriesWatch) -> SeriesRecord:
+def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
     closeness = watch.closeness
     return replace(
         series,

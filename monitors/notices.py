@@ -5,7 +5,8 @@ import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from shiftwatch.detectors.errors import listed
+from shiftwatch.detectors.errors import listed, series_of
+from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.alarms import excess_text
 from shiftwatch.storage.workspace.records import MonitorRecord, Notice, SeriesRecord
@@ -32,20 +33,29 @@ def alarm_notice(
     monitor: MonitorRecord, group: str, alarm: Alarm, now: float, ended: Alarm | None = None
 ) -> Notice:
     """For a return to normal, `ended` is the alarm that it ends."""
-    kind, news = "alarm", "is stuck" if alarm.course == "stuck" else "has changed"
+    kind = "alarm" if alarm.undoes is None else "ended"
     lines = [str(alarm), excess_text(alarm), _SEQUELS[monitor.settings.sequel]]
     if alarm.undoes is not None:
-        kind, news = "ended", "is back to normal"
         lines[1:] = [f"While it lasted: {ended.what()} {excess_text(ended)}"] if ended else []
     return Notice(
         alarm_id(monitor.name, group, alarm),
         monitor.name,
         kind,
-        f"{monitor.title(group)}: {alarm.target} {news}",
+        f"{monitor.title(group)}: {_news(alarm)}",
         "\n".join(filter(None, map(str.strip, lines))),
         now,
         {**alarm.to_dict(), "group": group or None},
     )
+
+
+def _news(alarm: Alarm) -> str:
+    incident = Incident.around(alarm)
+    if alarm.undoes is not None:
+        verb = "are" if incident.targets[1:] else "is"
+        return f"{series_of(incident.targets, 2)} {verb} back to normal"
+    if incident.is_shared:
+        return "several sensors have changed together"
+    return f"{alarm.target} {'is stuck' if alarm.course == 'stuck' else 'has changed'}"
 
 
 def failure_notice(name: str, failure: str, since: float) -> Notice:

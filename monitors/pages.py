@@ -89,7 +89,7 @@ class Pages:
                 one.state,
                 one.problem or "",
                 self._path(group).name if self._path(group).exists() else "",
-                fleet.sketch(stored[group].rows, [a.change_row for a in alarms[group]])
+                fleet.sketch_of(stored[group].rows, stored[group].trace, alarms[group])
                 if group in stored
                 else "",
             )

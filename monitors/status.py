@@ -92,6 +92,8 @@ class Status:
             "warnings": self.warnings(),
             "report": self.report,
         }
+        if self.monitor.settings.targets:
+            document["incidents"] = document["alarms"]
         if self.monitor.settings.by is None:
             return document
         return document | {"groups": [self._group(one) for one in self.series.values()]}

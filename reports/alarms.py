@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.sequential.results import Alarm, standing
-from shiftwatch.reports.wording import moment, number, series_of
+from shiftwatch.reports.wording import moment, number
 
 
 def began(alarm: Alarm) -> str:

@@ -1,4 +1,4 @@
-"""Everything that a report on one series tells."""
+"""Everything that a report on one series, or on one machine, tells."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from shiftwatch.detectors.baseline.held_out import Variable
 from shiftwatch.detectors.baseline.results import BaselineSummary
+from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.changes import Change, Episode
 from shiftwatch.detectors.retrospective.results import Segmentation
@@ -32,6 +33,11 @@ class Analysis:
     @property
     def sequel(self) -> AfterAlarm:
         return WatchOptions(**dict(self.options)).sequel
+
+    @property
+    def by_sensor(self) -> MachineTrace:
+        assert isinstance(self.findings.trace, MachineTrace)
+        return self.findings.trace
 
     @property
     def monitored(self) -> int:

@@ -22,13 +22,13 @@ from shiftwatch.reports.wording import number
 
 def analysis_artifacts(analysis: Analysis, name: str) -> list[Artifact]:
     from shiftwatch.reports.figures import figure_png
-    from shiftwatch.reports.monitor_plots import MonitorPlots
+    from shiftwatch.reports.pages import analysis_figure
 
     findings = analysis.findings
     parts = [markdown.verdict(analysis_verdict(analysis), analysis.title, analysis.all_warnings())]
     if len(analysis.rows):
-        figure = MonitorPlots(analysis.rows, findings.trace, findings.alarms).both()
-        parts.append(markdown.image(figure_png(figure), "The data and the detector"))
+        shows = "The sensors against time" if analysis.rows.sensors else "The data and the detector"
+        parts.append(markdown.image(figure_png(analysis_figure(analysis)), shows))
     tables = {"alarms": event_table(analysis)}
     if findings.baselines:
         effects = effects_in(findings.baselines[0])[:MOST_ROWS]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from shiftwatch.detectors.baseline.results import BaselineSummary, Effect
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.reports.analysis import Analysis
-from shiftwatch.reports.wording import counted, moment, series_of
+from shiftwatch.reports.wording import counted, moment
 
 LOW_POWER = 0.5
 _MOST_STRETCHES = 4

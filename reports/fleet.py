@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from markupsafe import Markup
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.results import Alarm, standing
+from shiftwatch.detectors.sequential.results import Alarm, Trace, standing
 from shiftwatch.reports import markdown
 from shiftwatch.reports.alarms import began, other_changes
 from shiftwatch.reports.analysis import Analysis
@@ -19,7 +20,7 @@ from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.tables import MOST_ROWS, Table
 from shiftwatch.reports.thinning import extremes
 from shiftwatch.reports.verdict import Verdict
-from shiftwatch.reports.wording import counted, series_of
+from shiftwatch.reports.wording import counted
 
 _MOST_ON_PAGE = 1_500
 _SKETCH_WIDTH, _SKETCH_HEIGHT, _SKETCH_BINS, _SKETCH_MARKS = 180, 36, 45, 10
@@ -54,7 +55,7 @@ class SeriesSummary:
     @classmethod
     def of(cls, name: str, analysis: Analysis) -> Self:
         rows, alarms = analysis.rows, analysis.findings.alarms
-        thumbnail = sketch(rows, [alarm.change_row for alarm in alarms])
+        thumbnail = sketch_of(rows, analysis.findings.trace, alarms)
         return cls(name, len(rows), alarms, analysis.closeness, sketch=thumbnail)
 
     @property
@@ -151,6 +152,12 @@ def _verdict(summaries: Sequence[SeriesSummary], promise: str) -> Verdict:
 def fleet_table(summaries: Sequence[Line], most: int = MOST_ROWS) -> Table:
     rows = [(series.name, series.finding()) for series in by_urgency(summaries)[:most]]
     return Table(("Series", "Finding"), rows, len(summaries) - len(rows))
+
+
+def sketch_of(rows: Observations, trace: Trace, alarms: Sequence[Alarm]) -> Markup:
+    """A machine has no single series, so its sketch is of how close it was to an alarm."""
+    shown = replace(rows, y=np.nan_to_num(trace.closeness).clip(0, 1)) if rows.sensors else rows
+    return sketch(shown, [alarm.change_row for alarm in alarms])
 
 
 def sketch(rows: Observations, changes: Sequence[int]) -> Markup:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.retrospective.changes import Episode
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
@@ -10,7 +11,7 @@ from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.fleet import BaseOverview, by_urgency, sketch
 from shiftwatch.reports.look_back_verdicts import dates_of, segmentation_promise
 from shiftwatch.reports.verdict import Verdict
-from shiftwatch.reports.wording import counted, series_of
+from shiftwatch.reports.wording import counted
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.retrospective.changes import Candidate, Change, Episode
 from shiftwatch.detectors.retrospective.checks import PUBLISHED_RULES
 from shiftwatch.detectors.retrospective.options import SegmentOptions
@@ -16,7 +17,7 @@ from shiftwatch.reports.verdict import (
     span,
     what_and_when,
 )
-from shiftwatch.reports.wording import counted, moment, series_of
+from shiftwatch.reports.wording import counted, moment
 
 _WHY_UNSURE = "A slow wander or chance could look the same."
 

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Sequence
 
-from shiftwatch.detectors.observations import row_text
 from shiftwatch.detectors.retrospective.changes import Episode
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.detectors.sequential.promise import chance, how_sure, stretch
+from shiftwatch.detectors.sequential.promise import chance, stretch
 from shiftwatch.detectors.sequential.results import Alarm, standing
 from shiftwatch.reports.alarms import began, excess_text, other_changes, together
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.look_back_verdicts import dates_of, undecided
+from shiftwatch.reports.machine_verdict import machine_verdict
+from shiftwatch.reports.monitor_facts import ALMOST_AN_ALARM, checked, not_checked, promise_of
 from shiftwatch.reports.verdict import NEXT_STEP, NOTHING_TO_DO, Fact, Verdict, what_and_when
 from shiftwatch.reports.wording import counted
 
-_ALMOST_AN_ALARM = 0.8
-
 
 def analysis_verdict(analysis: Analysis) -> Verdict:
+    if analysis.rows.sensors and (analysis.findings.alarms or analysis.monitored):
+        return machine_verdict(analysis)
     if analysis.findings.alarms:
         return _alarmed(analysis)
     if analysis.monitored:
@@ -26,7 +27,7 @@ def analysis_verdict(analysis: Analysis) -> Verdict:
         ("So far", f"{counted(len(analysis.rows), 'row')}, all needed to learn what is normal."),
         ("What to do", "Wait for more rows, or choose a shorter history."),
     )
-    return Verdict("unsure", f"Nothing of {analysis.rows.target} has been monitored yet", facts)
+    return Verdict("unsure", f"Nothing of {analysis.rows.subject} has been monitored yet", facts)
 
 
 def fleet_promise(analyses: Sequence[Analysis], fleet_alpha: float | None) -> str:
@@ -65,13 +66,8 @@ def _alarmed(analysis: Analysis) -> Verdict:
     facts += _in_hindsight(analysis, leading)
     if others:
         facts.append(("Other changes", f"{others} {together(wrong)}".strip()))
-    facts += [*_without_alarm(analysis), ("How sure", _monitor_promise(analysis, leading))]
-    if analysis.unmonitored_tail and not analysis.advice and analysis.sequel != "continue":
-        why = "too few yet to learn the new normal"
-        why = "after_alarm is wait" if analysis.sequel == "wait" else why
-        facts.append(
-            ("Not checked", f"The last {counted(analysis.unmonitored_tail, 'row')}: {why}.")
-        )
+    facts += [*_without_alarm(analysis), ("How sure", promise_of(analysis, leading))]
+    facts += not_checked(analysis)
     facts.append(("What to do", analysis.advice or _advice(leading)))
     if leading.course == "stuck":
         return Verdict("alarm", f"{target} has been stuck since {began(leading)}", tuple(facts))
@@ -92,15 +88,13 @@ def _recovered(analysis: Analysis) -> Verdict:
         facts.append(("Other changes", others))
     facts += _without_alarm(analysis)
     advice = f"Find out what happened from {began(ended)} to {began(back)}, if you do not know."
-    facts += [("How sure", _monitor_promise(analysis, ended)), ("What to do", advice)]
+    facts += [("How sure", promise_of(analysis, ended)), ("What to do", advice)]
     headline = f"{analysis.rows.target} changed around {began(ended)}, and is back to normal"
     return Verdict("calm", headline, tuple(facts))
 
 
 def _quiet(analysis: Analysis) -> Verdict:
     rows = analysis.rows
-    checked = f"{counted(analysis.monitored, 'row')} after the history, up to "
-    checked += f"{row_text(int(rows.rows[-1]), rows.time_at(-1))}, raised no alarm."
     if (look := analysis.segmentation) and (events := look.events):
         advice = f"Find out what happened around {dates_of(events, 2)}."
         lasting = [event for event in events if not isinstance(event, Episode)]
@@ -108,22 +102,22 @@ def _quiet(analysis: Analysis) -> Verdict:
         if lasting and lasting[0].row in rows.rows[: history.length]:
             advice += " The history holds a change, so choose a stable one: try --history auto."
         facts = (
-            ("Checked", checked),
+            checked(analysis),
             *what_and_when((lasting or events)[0], "Looking back"),
             ("What to do", advice),
         )
         finding = "changed" if lasting else "had an episode"
         headline = f"No alarm, but a look back finds that {rows.target} {finding}"
         return Verdict("unsure", headline, facts)
-    sure = ("How sure", _monitor_promise(analysis))
-    if analysis.closeness >= _ALMOST_AN_ALARM:
+    sure = ("How sure", promise_of(analysis))
+    if analysis.closeness >= ALMOST_AN_ALARM:
         near = f"The last row is {analysis.closeness:.0%} of the way to an alarm. Check again soon."
         headline = f"No alarm for {rows.target} yet, but one is close"
-        return Verdict("unsure", headline, (("Checked", checked), sure, ("What to do", near)))
+        return Verdict("unsure", headline, (checked(analysis), sure, ("What to do", near)))
     if look and look.candidates:
         headline = f"No alarm, but a look back cannot tell whether {rows.target} changed"
-        return Verdict("unsure", headline, (("Checked", checked), sure, *undecided(look)))
-    facts_of_calm = (("Checked", checked), sure, ("What to do", NOTHING_TO_DO))
+        return Verdict("unsure", headline, (checked(analysis), sure, *undecided(look)))
+    facts_of_calm = (checked(analysis), sure, ("What to do", NOTHING_TO_DO))
     return Verdict("calm", f"No change found in {rows.target}", facts_of_calm)
 
 
@@ -148,19 +142,6 @@ def _advice(alarm: Alarm) -> str:
     else:
         subject = f"{alarm.target}, or the way it is measured,"
     return f"Find out what changed {subject} around {began(alarm)}. {NEXT_STEP}"
-
-
-def _monitor_promise(analysis: Analysis, alarm: Alarm | None = None) -> str:
-    """For the baseline that raised the `alarm`, or else for the latest."""
-    options, baselines = analysis.options, analysis.findings.baselines
-    if alarm:
-        baselines = tuple(one for one in baselines if one.last_row < alarm.row) or baselines
-    length, check = (baselines[-1].length, baselines[-1].check) if baselines else (0, None)
-    promise = how_sure(options, length, check, alarm)
-    is_kept = options.arl is None and not (alarm and alarm.doubt) and (not check or check.holds)
-    if is_kept and length and analysis.monitored > options.horizon_for(length):
-        promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
-    return promise
 
 
 def _at_most(alpha: float, options: MonitorOptions) -> str:

@@ -1,4 +1,4 @@
-"""The HTML reports on one series."""
+"""The HTML reports on one series or machine."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack
 from shiftwatch.reports.baselines import effects_in, fit_text, quantile_text, unfamiliar_rows
 from shiftwatch.reports.effect_plots import effect_plot, week_plot
-from shiftwatch.reports.figures import figure_html, tile_html
+from shiftwatch.reports.figures import Stack, figure_html, tile_html
 from shiftwatch.reports.html import render
 from shiftwatch.reports.look_back_verdicts import segmentation_verdict
+from shiftwatch.reports.machine_page import machine_parts
+from shiftwatch.reports.machine_plot import map_figure
 from shiftwatch.reports.monitor_plots import MonitorPlots
 from shiftwatch.reports.monitor_verdicts import analysis_verdict
 from shiftwatch.reports.segment_plots import SegmentPlots
@@ -22,6 +24,18 @@ _TILES_IN_SEGMENTATION = 24
 
 
 def analysis_page(analysis: Analysis) -> str:
+    common = {
+        "title": analysis.title,
+        "analysis": analysis,
+        "verdict": analysis_verdict(analysis),
+        "warnings": analysis.all_warnings(),
+        "notes": analysis.notes,
+        "events": event_table(analysis),
+        "span": span(analysis.rows) if len(analysis.rows) else "so far",
+    }
+    if analysis.rows.sensors:
+        settings = _settings(analysis.options, "alpha")
+        return render("machine.html", **common, **machine_parts(analysis), settings=settings)
     findings, segmentation = analysis.findings, analysis.segmentation
     pictures = {}
     if len(analysis.rows):
@@ -34,22 +48,22 @@ def analysis_page(analysis: Analysis) -> str:
             pictures["excess"] = figure_html(plots.excess(), "The excess, summed over time")
     return render(
         "analysis.html",
-        title=analysis.title,
-        analysis=analysis,
-        verdict=analysis_verdict(analysis),
-        warnings=analysis.all_warnings(),
-        notes=analysis.notes,
+        **common,
         pictures=pictures,
         unfamiliar=unfamiliar_rows(analysis),
         shapes=findings.baselines and _shapes(findings.baselines[0], analysis.rows.target),
         effects_in=effects_in,
         fit_text=fit_text,
         quantile_text=quantile_text,
-        events=event_table(analysis),
         look=segmentation and _look_back(segmentation, _TILES_IN_ANALYSIS),
-        span=span(analysis.rows) if len(analysis.rows) else "so far",
         settings=_settings(analysis.options, "model", "detector", "alpha", "seed"),
     )
+
+
+def analysis_figure(analysis: Analysis) -> Stack:
+    if analysis.rows.sensors:
+        return map_figure(analysis)
+    return MonitorPlots(analysis.rows, analysis.findings.trace, analysis.findings.alarms).both()
 
 
 def segmentation_page(look: LookBack) -> str:

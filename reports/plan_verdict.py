@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.estimates import percent, shown, with_error
 from shiftwatch.reports.sweep_verdict import is_too_high, looks_high
 from shiftwatch.reports.tables import Table
 from shiftwatch.reports.verdict import Verdict
-from shiftwatch.reports.wording import counted, number, series_of
+from shiftwatch.reports.wording import counted, number
 from shiftwatch.studies.estimates import Estimate
 from shiftwatch.studies.planning import Plan
 from shiftwatch.studies.results import CellResult, SweepResult

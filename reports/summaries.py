@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.baseline.held_out import Variable
+from shiftwatch.detectors.baseline.results import BaselineSummary
+from shiftwatch.detectors.errors import series_of
+from shiftwatch.detectors.machine.results import each_alarm
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.reports.analysis import Analysis, LookBack, Selection
@@ -16,7 +19,7 @@ from shiftwatch.reports.look_back_verdicts import segmentation_verdict
 from shiftwatch.reports.monitor_verdicts import analysis_verdict
 from shiftwatch.reports.tables import Table, change_table, event_table
 from shiftwatch.reports.verdict import Verdict
-from shiftwatch.reports.wording import counted, moment, series_of
+from shiftwatch.reports.wording import counted, moment
 
 _MOST_LINES = 20
 
@@ -30,10 +33,12 @@ class Summary:
     values: dict[str, Any]
 
 
-def analysis_summary(analysis: Analysis, selection: Selection) -> Summary:
+def analysis_summary(analysis: Analysis, selection: Selection | None) -> Summary:
+    """A machine has no `selection`."""
     verdict, events = analysis_verdict(analysis), event_table(analysis, _MOST_LINES)
+    baseline = _baseline(selection) if selection else _machine_baseline(analysis)
     return Summary(
-        replace(verdict, facts=(*verdict.facts, ("Baseline", _baseline(selection)))),
+        replace(verdict, facts=(*verdict.facts, ("Baseline", baseline))),
         events if len(events.rows) > 1 else None,
         analysis.notes,
         analysis.all_warnings(),
@@ -64,7 +69,7 @@ def fleet_summary(
     groups: list[dict[str, Any]] = [
         {
             "group": one.name,
-            **_analysis_values(analyses[one.name], selections[one.name]),
+            **_analysis_values(analyses[one.name], selections.get(one.name)),
             "warnings": analyses[one.name].all_warnings(),
             "notes": analyses[one.name].notes,
             "report": str(folder / one.link) if one.link else None,
@@ -72,7 +77,8 @@ def fleet_summary(
         for one in ordered
         if not one.error
     ]
-    pooled = ("alarms", "changes", "episodes", "candidates")
+    pooled: tuple[str, ...] = ("alarms", "changes", "episodes", "candidates")
+    pooled += ("incidents",) * (not selections)
     urgent = sum(bool(one.alarms or one.error) for one in ordered)
     return _of_groups(overview, groups, pooled, urgent)
 
@@ -126,22 +132,23 @@ def _segmentation_values(result: Segmentation) -> dict[str, Any]:
     return {"rows_used": values.pop("rows")} | {k: v for k, v in values.items() if k != "verdict"}
 
 
-def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]:
+def _analysis_values(analysis: Analysis, selection: Selection | None) -> dict[str, Any]:
     found = analysis.segmentation.to_dict() if analysis.segmentation else {}
     return {
         "rows_used": len(analysis.rows),
-        "history": selection.summary.length,
+        "history": analysis.findings.baselines[0].length,
         "monitored": analysis.monitored,
         "closeness": analysis.closeness,
-        "selected": selection.names,
-        "variables": [asdict(variable) for variable in selection.variables],
+        "selected": selection.names if selection else (),
+        "variables": [asdict(one) for one in selection.variables] if selection else [],
         "how_sure": dict(analysis_verdict(analysis).facts).get("How sure"),
         "unfamiliar_rows": analysis.rows.rows[analysis.findings.trace.power < LOW_POWER].tolist(),
         "baselines": [
             {name: time_text(value) for name, value in asdict(baseline).items()}
             for baseline in analysis.findings.baselines
         ],
-        "alarms": [alarm.to_dict() for alarm in analysis.findings.alarms],
+        "alarms": [alarm.to_dict() for alarm in each_alarm(analysis.findings.alarms)],
+        **({} if selection else {"incidents": [one.to_dict() for one in analysis.findings.alarms]}),
         "changes": [
             one | {"alarm": analysis.alarm_rows.get(one["row"])} for one in found.get("changes", [])
         ],
@@ -151,8 +158,7 @@ def _analysis_values(analysis: Analysis, selection: Selection) -> dict[str, Any]
 
 def _baseline(selection: Selection) -> str:
     found = selection.summary
-    first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
-    learnt = f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
+    learnt = _learnt(found)
     names = [effect.name for effect in effects_in(found)]
     more = f" A closure is expected each year: {series_of(found.closures)}." * bool(found.closures)
     more += f" {quantile_text(found)}".rstrip()
@@ -162,6 +168,18 @@ def _baseline(selection: Selection) -> str:
     shaky = [one.name for one in selection.variables if one.name in names and _is_shaky(one)]
     doubt = f" Parts of the history would not choose {series_of(shaky)}." if shaky else ""
     return f"{learnt}, in which {series_of(names, 5)} {verb} {fit_text(found)}.{doubt}{more}"
+
+
+def _machine_baseline(analysis: Analysis) -> str:
+    found, rows = analysis.findings.baselines[0], analysis.rows
+    drivers = "other sensors" + " and the features" * (len(rows.names) > rows.sensors)
+    share = f"{found.explained:.0%} of a typical sensor's variation"
+    return f"{_learnt(found)}, in which the {drivers} explain {share}."
+
+
+def _learnt(found: BaselineSummary) -> str:
+    first, last = moment(found.first_row, found.first_time), moment(found.last_row, found.last_time)
+    return f"Learnt from {counted(found.length, 'row')}, {first} to {last}"
 
 
 def _is_shaky(variable: Variable) -> bool:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.retrospective.changes import Change, Episode, p_text
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.alarms import began, excess_cell
 from shiftwatch.reports.analysis import Analysis
-from shiftwatch.reports.wording import moment, number, p_value, series_of
+from shiftwatch.reports.wording import moment, number, p_value
 
 MOST_ROWS = 200
 _MOST_PARAMETERS = 8

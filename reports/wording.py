@@ -1,7 +1,6 @@
 """Numbers, dates and lists as people read them."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from shiftwatch.detectors.observations import time_text
@@ -24,13 +23,6 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 def moment(row: int, time: Any) -> str:
     """A row's time, or its number if it has none."""
     return f"row {row}" if time is None else str(time_text(time)).replace("T", " ")
-
-
-def series_of(items: Sequence[str], most: int = 4) -> str:
-    """Items joined as in "a, b and c", cut short when there are many."""
-    if len(items) > most:
-        items = [*items[:most], f"{len(items) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def p_value(value: float) -> str:

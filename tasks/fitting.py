@@ -11,7 +11,7 @@ from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.step import step
-from shiftwatch.tasks.ingestion import Ingested, one_series
+from shiftwatch.tasks.ingestion import Ingested, one_target
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Fitted:
 
     def rows_of(self, data: Ingested) -> Observations:
         """The rows of `data`, which must open with the history that was fitted."""
-        rows = one_series(data).rows
+        rows = one_target(data).rows
         if rows[: self.history].fingerprint() != self.history_digest:
             raise InputError(
                 f"These rows do not begin with the {self.history:,} that the baseline was fitted "
@@ -42,7 +42,7 @@ class Fitted:
 @step("fit")
 def fit_history(data: Ingested, **options: Any) -> Fitted:
     """Find the baseline's shape and fit it to the history, which is chosen if none was given."""
-    series, how = one_series(data), FitOptions.parse(**options)
+    series, how = one_target(data), FitOptions.parse(**options)
     length = series.history
     if length is None:
         with progress("Looking for the longest stable history"):

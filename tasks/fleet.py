@@ -38,9 +38,9 @@ def fit_each(
 
 @step("monitor")
 def monitor_each(
-    batch: Sequence[tuple[Observations, Fitted]], options: MonitorOptions
+    batch: Sequence[tuple[Observations, Fitted] | tuple[Series, None]], options: MonitorOptions
 ) -> list[Monitored | Failure]:
-    """Watch each series' rows after its history."""
+    """Watch each series' rows after its history. A machine is fitted here too."""
     return [_attempt(monitor_rows, rows, fitted, **dict(options)) for rows, fitted in batch]
 
 

@@ -71,7 +71,7 @@ class Input:
 
 @step("ingest", pins={"source": Input.of})
 def ingest(
-    source: Data | Input, target: str, *, history: int | str | None = None, **options: Any
+    source: Data | Input, target: str = "", *, history: int | str | None = None, **options: Any
 ) -> Dataset:
     """Read the table into clean rows, as one series or one for each group."""
     return Input.of(source).read(_Reading.parse(target=target, **options), history)
@@ -94,6 +94,16 @@ def one_series(data: Ingested) -> Series:
             "Pass one of data.series, or map the task over them."
         )
     return data.series[0]
+
+
+def one_target(data: Ingested) -> Series:
+    """As `one_series`, for a stage that is of no use to a machine."""
+    if (series := one_series(data)).rows.sensors:
+        raise InputError(
+            "This task takes one target. Data that was read with targets goes straight to "
+            "monitor_rows, which fits the sensors too."
+        )
+    return series
 
 
 def _frame_digest(frame: pd.DataFrame) -> str:

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.machine.either import new_watch, saved_watch
+from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
-from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.monitors.bookkeeping import with_state
 from shiftwatch.runtime.step import step
 from shiftwatch.storage.jobs.job import Job, part_of
@@ -60,17 +61,19 @@ def _advance(work: Work) -> Advanced:
     series = _with_rows(work.series, work.rows)
     if series.stopped is None:
         if work.watch is None:
-            watch = SeriesWatch(work.options, series.history, work.options.after_alarm)
+            watch = new_watch(work.rows, work.options, series.history)
             series = replace(series, alpha=work.options.alpha)
         else:
-            watch = SeriesWatch.from_bytes(work.watch)
+            watch = saved_watch(work.watch, is_machine=bool(work.rows.sensors))
             watch.adopt(work.options, work.rows)
         try:
             findings = watch.feed(work.rows)
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)
         except InputError as error:
             series = replace(series, stopped=str(error), closeness=None)
-    return Advanced(series, None, Findings((), (), Trace.unwatched(work.rows.rows), ()))
+    rows, sensors = work.rows.rows, work.rows.sensors
+    trace = MachineTrace.blank(rows, sensors) if sensors else Trace.unwatched(rows)
+    return Advanced(series, None, Findings((), (), trace, ()))
 
 
 def _with_rows(series: SeriesRecord, rows: Observations) -> SeriesRecord:

@@ -106,7 +106,7 @@ def history_notes(series: Series, history: int) -> tuple[str, ...]:
 def _about(data: Ingested) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
     """What to call the series, with the reader's notes and warnings."""
     series = one_series(data)
-    subject = series.rows.target + (f" of {series.group}" if series.group else "")
+    subject = series.rows.subject + (f" of {series.group}" if series.group else "")
     if not isinstance(data, Dataset):
         return subject, series.notes, series.warnings
     notes, warnings = notes_on(data) + series.notes, data.warnings + series.warnings

@@ -41,17 +41,18 @@ def analyze(
     """Learn a baseline from a file's first rows, and watch the rest for changes.
 
     After an alarm it watches on, for further changes and for a return to normal. It also looks
-    back over the whole series, and writes one HTML report.
+    back over the whole series, and writes one HTML report. With --targets it watches a whole
+    machine, and names the sensor at fault.
     """
     fleet.require_groups(columns.by)
     if fleet.fleet_alpha is not None and monitoring.arl is not None:
         raise InputError("--fleet-alpha and --arl both set the false-alarm rate. Leave one out.")
 
     from shiftwatch.cli.analyses import open_input, run_on_table, show
-    from shiftwatch.detectors.sequential.baseline_watch import check_options
+    from shiftwatch.detectors.machine.either import check_watch_options
     from shiftwatch.flows import analysis
 
-    check_options(monitoring)
+    check_watch_options(monitoring, is_machine=bool(columns.targets))
     outcome = run_on_table(
         "analyze",
         lambda runner, data: analysis.analyze(runner, data, monitoring, segmenting, fleet, cluster),

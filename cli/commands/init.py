@@ -22,6 +22,7 @@ def init(
     /,
     *,
     target: Annotated[str | None, _column("target", "Default: a guess.")] = None,
+    targets: Annotated[str | None, _column("targets")] = None,
     time: Annotated[str | None, _column("time", "Default: a guess.")] = None,
     features: Annotated[str | None, _column("features")] = None,
     by: Annotated[str | None, _column("by")] = None,
@@ -49,7 +50,7 @@ def init(
     if output.exists():
         remedy = "another name" if is_blank else "another with --output"
         raise InputError(f"{output} exists already. Edit it, or give {remedy}.")
-    named = {"target": target, "time": time, "features": features, "by": by}
+    named = {"target": target, "targets": targets, "time": time, "features": features, "by": by}
     given = {key: value for key, value in named.items() if value is not None}
     with waits_explained():
         draft = (

@@ -26,7 +26,7 @@ def plan(
     /,
     *,
     history: History,
-    columns: Annotated[Columns, Flags("Columns", skip=("by",))],
+    columns: Annotated[Columns, Flags("Columns", skip=("by", "targets"))],
     options: Annotated[PlanOptions, Flags("Questions")],
     monitoring: Annotated[MonitorOptions, _MONITOR],
     reading: Annotated[ReadOptions, Flags("Reading the file")],

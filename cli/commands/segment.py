@@ -14,7 +14,7 @@ def segment(
     file: File,
     /,
     *,
-    columns: Annotated[Columns, Flags("Columns")],
+    columns: Annotated[Columns, Flags("Columns", skip=("targets",))],
     options: Annotated[SegmentOptions, Flags("Looking back")],
     reading: Annotated[ReadOptions, Flags("Reading the file")],
     fleet: Annotated[FleetOptions, Flags("Many series (--by)")],

@@ -12,13 +12,17 @@ from shiftwatch.detectors.observations import Observations
 LONGEST_SHARE = 0.75  # a proposal leaves the rest of the rows to be monitored
 
 
-def propose_history(rows: Observations, options: FitOptions) -> int:
-    """The length of the longest opening stretch in which no change shows."""
+def require_choice(rows: Observations) -> None:
     if len(rows) <= MIN_HISTORY:
         raise InputError(
             f"There are {len(rows)} usable rows, too few to choose a history from. "
             f"Give more than {MIN_HISTORY}."
         )
+
+
+def propose_history(rows: Observations, options: FitOptions) -> int:
+    """The length of the longest opening stretch in which no change shows."""
+    require_choice(rows)
     require_usable(rows)
     shape = options.shape if options.model == "auto" else "linear"
     kept = options.model_dump(include={"season", "curve", "ignore", "holidays", "seed"})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import asdict, astuple, dataclass, fields
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,10 @@ class Alarm:
     def __str__(self) -> str:
         return f"{self.what()} {self.when()}"
 
+    def _leaves(self, earlier: list[Alarm]) -> list[Alarm]:
+        """What stands after this return. It ends its alarm, and all that came since."""
+        return list(takewhile(lambda alarm: alarm.row != self.undoes, earlier))
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with `size` and a `message`."""
         values = {field.name: time_text(getattr(self, field.name)) for field in fields(self)}
@@ -128,14 +133,10 @@ class Alarm:
 
 
 def standing(alarms: Iterable[Alarm]) -> list[Alarm]:
-    """The alarms whose changes are not over. A return ends its alarm, and all that came since."""
+    """The alarms whose changes are not over."""
     found: list[Alarm] = []
     for alarm in alarms:
-        rows = [one.row for one in found]
-        if alarm.undoes is None:
-            found.append(alarm)
-        elif alarm.undoes in rows:
-            del found[rows.index(alarm.undoes) :]
+        found = [*found, alarm] if alarm.undoes is None else alarm._leaves(found)
     return found
 
 

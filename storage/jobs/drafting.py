@@ -10,7 +10,10 @@ from typing import Any
 from shiftwatch.detectors.baseline.history_choice import propose_history
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
 from shiftwatch.detectors.errors import InputError, listed
+from shiftwatch.detectors.machine.history_choice import propose_machine_history
 from shiftwatch.detectors.models.options import FitOptions
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.reading.api import read_dataset, survey
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -61,12 +64,18 @@ def draft_job(
     if history in (None, "auto"):
         longest = max((one.rows for one in dataset.series), key=len)
         is_enough = len(longest) > MIN_HISTORY
-        length = propose_history(longest, FitOptions()) if is_enough else _USUAL_HISTORY
+        length = _proposal(longest) if is_enough else _USUAL_HISTORY
         reason = "in which no change shows" if is_enough else "which are yet to come"
         guesses.append(f"The history is the first {length:,} rows, {reason}.")
     keys = {"name": _name(data), "source": _source(data, folder, guesses)}
     keys |= columns.model_dump(exclude_defaults=True) | reading.model_dump(exclude_defaults=True)
     return Draft(keys | {"history": length}, guesses)
+
+
+def _proposal(rows: Observations) -> int:
+    if rows.sensors:
+        return propose_machine_history(rows, MonitorOptions())
+    return propose_history(rows, FitOptions())
 
 
 def _with_guesses(
@@ -76,7 +85,7 @@ def _with_guesses(
     if "time" not in given and found.times:
         chosen["time"] = found.times[0]
         guesses.append(f"The time is taken to be {found.times[0]!r}.")
-    if "target" not in given:
+    if not {"target", "targets"} & given.keys():
         taken = {chosen.get("time"), given.get("by"), *given.get("features", ())}
         numbers = [name for name in found.numbers if name not in taken]
         if not numbers:

@@ -1,6 +1,7 @@
 """The options of the reader, declared once."""
 
 import codecs
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -17,7 +18,7 @@ def _as_names(value: Any) -> Any:
     """Accept "a,b" and ["a", "b"] alike."""
     if isinstance(value, str | int | float):
         value = str(value).split(",")
-    if isinstance(value, list | tuple):
+    if isinstance(value, Iterable):
         return tuple(dict.fromkeys(str(name).strip() for name in value if str(name).strip()))
     return value
 
@@ -27,7 +28,12 @@ class Columns(Options):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    target: str = Field(description="The column with the number to watch.")
+    target: str = Field("", description="The column with the number to watch.")
+    targets: tuple[str, ...] = Field(
+        (),
+        description="In place of target: a machine's sensors, as A,B or all. Each is watched "
+        "against the others and the features.",
+    )
     time: str | None = Field(
         None, description="The column with each row's date or time, or several, as date,hour."
     )
@@ -40,17 +46,31 @@ class Columns(Options):
         (), description="Features whose numbers are codes rather than amounts, as A,B."
     )
 
-    _split = field_validator("features", "exclude", "categorical", mode="before")(_as_names)
+    _split = field_validator("targets", "features", "exclude", "categorical", mode="before")(
+        _as_names
+    )
 
     @model_validator(mode="after")
     def _target_is_named(self) -> Self:
-        if not self.target.strip():
-            raise ValueError("The target is empty. Name the column with the number to watch")
+        if self.target and self.targets:
+            raise ValueError("Give target for one column, or targets for several, but not both")
+        if not (self.target.strip() or self.targets):
+            raise ValueError(
+                "A target is required. Name the column with the number to watch as the target "
+                "(--target), or a machine's sensors as the targets (--targets all)"
+            )
         return self
+
+    @property
+    def named_targets(self) -> tuple[str, ...]:
+        """None for "all"."""
+        if not self.targets:
+            return (self.target,)
+        return () if [name.lower() for name in self.targets] == ["all"] else self.targets
 
     def expected(self) -> tuple[str, ...]:
         """Names that the header must hold, which helps to find it below titles."""
-        return tuple(name for name in (self.target, self.time, self.by) if name)
+        return tuple(name for name in (*self.named_targets, self.time, self.by) if name)
 
 
 class ReadOptions(Options):

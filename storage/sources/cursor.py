@@ -85,7 +85,12 @@ def _progress_json(progress: Progress) -> dict[str, Any]:
 def _progress(saved: dict[str, Any]) -> Progress:
     design, spare = saved["design"], saved["redundancy"]
     parts: dict[str, Any] = {
-        "design": FeatureDesign(design["columns"], dict(design["flags"]), dict(design["levels"])),
+        "design": FeatureDesign(
+            design["columns"],
+            dict(design["flags"]),
+            dict(design["levels"]),
+            design.get("sensors", 0),
+        ),
         "redundancy": Redundancy(
             spare["left_out"], dict(spare["constants"]), dict(spare["originals"])
         ),

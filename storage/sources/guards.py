@@ -19,7 +19,7 @@ def require_columns(table: Table, columns: Columns, cursor: Cursor) -> None:
     is_several = table.find(columns.time or "") is None
     times = (columns.time or "").split(",") if is_several else []
     features = cursor.names[1:] if columns.features else [cursor.names[j] for j in sorted(used)]
-    for name in filter(None, (columns.target, *times, columns.by, *features)):
+    for name in filter(None, (*columns.named_targets, *times, columns.by, *features)):
         if table.find(name) is None:
             raise InputError(
                 f"The column {name!r} has disappeared from {table.name}, so no rows were taken in."

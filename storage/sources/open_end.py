@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.storage.reading.columns.number_spelling import without_missing
-from shiftwatch.storage.reading.columns.parsing import group_labels
+from shiftwatch.storage.reading.columns.parsing import group_labels, sensor_positions
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.reading.table import Table, as_text
 from shiftwatch.storage.reading.times.row_order import runs_backward
@@ -15,23 +15,33 @@ from shiftwatch.storage.sources.visit import Visit
 
 def ready_rows(table: Table, visit: Visit) -> Ints | None:
     """The rows up to the newest that has a target, or None if that is all of them."""
-    target = table.columns[table.require(visit.columns.target, "--target")]
+    targets = _targets(table, visit)
     if not len(table):
         return None
     edges = _blocks(table, visit)
-    if _is_filled(target.take(np.concatenate([edges[:-1], edges[1:] - 1]))).all():
+    ends = np.concatenate([edges[:-1], edges[1:] - 1])
+    if np.any([_is_filled(target.take(ends)) for target in targets], axis=0).all():
         return None
     is_backward = visit.columns.time is not None and runs_backward(visit.times_and_groups(table))
     step = 1 if is_backward else -1
-    blocks = np.split(_is_filled(target), edges[1:-1])
+    blocks = np.split(np.any([*map(_is_filled, targets)], axis=0), edges[1:-1])
     ready = np.concatenate([np.logical_or.accumulate(part[::step])[::step] for part in blocks])
     if ready.all():
         return None
+    lack = "reading" if visit.columns.targets else repr(visit.columns.target)
     visit.remarks.warnings.append(
-        f"{table.name} has {counted(int((~ready).sum()))} with no {visit.columns.target!r} yet. "
+        f"{table.name} has {counted(int((~ready).sum()))} with no {lack} yet. "
         "Such rows wait until they are filled in, or a later row is."
     )
     return np.flatnonzero(ready)
+
+
+def _targets(table: Table, visit: Visit) -> list[pa.ChunkedArray]:
+    if not visit.columns.targets:
+        return [table.columns[table.require(visit.columns.target, "--target")]]
+    names = visit.names(table)
+    found = (table.find(names[j]) for j in sensor_positions(names, visit.columns))
+    return [table.columns[j] for j in found if j is not None]
 
 
 def _blocks(table: Table, visit: Visit) -> Ints:

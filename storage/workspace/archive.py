@@ -16,7 +16,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.results import Trace
 from shiftwatch.storage.files import replacing, safe_name
@@ -32,6 +34,7 @@ from shiftwatch.storage.workspace.records import (
 _CELLS_PER_ROW_GROUP = 100_000  # the latest rows can be read without those before them
 _SMALL_FILE_BYTES = 2_000_000
 _SMALL_FILES_MERGED = 32
+_BY_SENSOR = ("each_expected", "each_closeness")  # only in the files of a machine
 
 
 @dataclass(frozen=True)
@@ -129,33 +132,48 @@ class Archive:
         y, rows, expected, closeness = (
             np.array(table[name]) for name in ("target", "row", "expected", "closeness")
         )
-        X = np.array(pc.list_flatten(table["features"]), float).reshape(len(y), len(names))
+        X = _matrix(table["features"])
         has_times = "time" in table.column_names
         times = pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
-        observed = Observations(y, X, names, rows, times, series.target)
         power, excess = (  # files of format 1 hold neither
             np.array(table[name]) if name in table.column_names else np.nan * closeness
             for name in ("power", "excess")
         )
-        return Stored(observed, Trace(rows, expected, closeness, power, excess))
+        trace, sensors = Trace(rows, expected, closeness, power, excess), 0
+        if _BY_SENSOR[0] in table.column_names:
+            each = [_matrix(table[name]) for name in _BY_SENSOR]
+            trace, sensors = (
+                MachineTrace(rows, expected, closeness, power, excess, *each),
+                each[0].shape[1],
+            )
+        return Stored(Observations(y, X, names, rows, times, series.target, sensors), trace)
 
 
 def _table(group: str, part: Stored) -> pa.Table:
     rows = part.rows
-    offsets = np.arange(len(rows) + 1) * len(rows.names)
     return pa.table(
         {
             "series": pa.repeat(group, len(rows)),
             "row": rows.rows,
             **({} if rows.times is None else {"time": pa.array(rows.times)}),
             "target": rows.y,
-            "features": pa.LargeListArray.from_arrays(offsets, rows.X.ravel()),
+            "features": _lists(rows.X),
             "expected": part.trace.expected,
             "closeness": part.trace.closeness,
             "power": part.trace.power,
             "excess": part.trace.excess,
+            **{name: _lists(getattr(part.trace, name)) for name in _BY_SENSOR if rows.sensors},
         }
     )
+
+
+def _lists(matrix: Floats) -> pa.Array:
+    offsets = np.arange(len(matrix) + 1) * matrix.shape[1]
+    return pa.LargeListArray.from_arrays(offsets, matrix.ravel())
+
+
+def _matrix(lists: pa.ChunkedArray) -> Floats:
+    return np.array(pc.list_flatten(lists), float).reshape(len(lists), len(lists[0]))
 
 
 def _counts(table: pa.Table) -> Counter[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
+from shiftwatch.detectors.machine.results import Incident, MachineSummary
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.detectors.sequential.saved_state import rebuild
@@ -122,7 +123,7 @@ class Catalog:
     def alarms(self, monitor: MonitorRecord) -> dict[str, list[Alarm]]:
         alarms = defaultdict(list)
         for group, alarm in self._select(monitor, "series, alarm", "alarms", "ORDER BY rowid"):
-            alarms[group].append(Alarm.from_dict(json.loads(alarm)))
+            alarms[group].append(Incident.from_dict(json.loads(alarm)))
         return alarms
 
     def save_alarm(self, monitor: MonitorRecord, group: str, alarm: Alarm) -> None:
@@ -187,7 +188,7 @@ def _baseline(values: dict[str, Any]) -> BaselineSummary:
     for name in ("first_time", "last_time"):
         if isinstance(values[name], str):
             values[name] = pd.Timestamp(values[name])
-    return rebuild(BaselineSummary, _with_tuples(values))
+    return rebuild(MachineSummary if "sensors" in values else BaselineSummary, _with_tuples(values))
 
 
 def _with_tuples(value: Any) -> Any:

@@ -17,6 +17,8 @@ from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.table import Table, as_text, name_key
 from shiftwatch.storage.reading.times.column import read_times
 
+READINGS = "any sensor's reading"  # stands in for a machine's target, and counts each row's
+
 
 @dataclass(frozen=True)
 class Parsed:
@@ -25,8 +27,13 @@ class Parsed:
 
 
 def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
-    """The target and the possible features. Those that the user named keep that spelling."""
-    parts = {table.require(columns.target, "--target"): "--target"}
+    """The target and the possible features. Those that the user named keep that spelling.
+
+    A machine's are READINGS, which no table has, and then its possible sensors and features.
+    """
+    flag = "--targets" if columns.targets else "--target"
+    targets = {table.require(name, flag): name for name in columns.named_targets}
+    parts = dict.fromkeys(targets, flag)
     others = [(j, "--time") for j in time_positions(table, columns.time)]
     others += [(table.require(columns.by, "--by"), "--by")] if columns.by else []
     named = columns.features or ()
@@ -40,13 +47,14 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
                 f"and {option}. Use it for one of them."
             )
         parts[position] = option
-    if columns.features is None:
-        features = {j: name for j, name in enumerate(table.names) if j not in parts}
+    if columns.features is None or not targets:
+        features |= {j: name for j, name in enumerate(table.names) if j not in parts}
     for name in columns.categorical:
         table.require(name, "--categorical")
     whole = replace(table, parts=())  # what is left out need not be in every file
     excluded = {whole.require(name, "--exclude") for name in columns.exclude}
-    return (columns.target, *(name for j, name in features.items() if j not in excluded))
+    first = (READINGS, *targets.values()) if columns.targets else (columns.target,)
+    return (*first, *(name for j, name in features.items() if j not in excluded))
 
 
 def time_positions(table: Table, time: str | None) -> list[int]:
@@ -73,6 +81,9 @@ def parse(
     )
     values = numbers.values.reshape(len(names), len(table))  # there may be no names
     cells = Cells(tuple(names), values, numbers.words, np.arange(1, len(table) + 1))
+    if names and names[0] == READINGS:
+        counts = (~np.isnan(values[sorted(sensor_positions(names, columns))])).sum(axis=0)
+        cells = replace(cells, values=np.vstack([np.where(counts, counts, np.nan), values[1:]]))
     detected = replace(
         numbers.detected,
         format=table.detected.format,
@@ -135,6 +146,14 @@ def group_labels(column: pa.ChunkedArray) -> pa.Array:
 def positions_of(names: Sequence[str], wanted: Sequence[str]) -> set[int]:
     keys = set(map(name_key, wanted))
     return {j for j, name in enumerate(names) if name_key(name) in keys} if keys else set()
+
+
+def sensor_positions(names: Sequence[str], columns: Columns) -> set[int]:
+    """Those of a machine's `names` that may be sensors."""
+    if columns.named_targets:
+        return positions_of(names, columns.named_targets)
+    others = positions_of(names, (*(columns.features or ()), *columns.categorical))
+    return set(range(1, len(names))) - others
 
 
 def placed(cells: Cells, columns: Columns, remarks: Remarks) -> Cells:

@@ -42,12 +42,15 @@ def _unit_length(values: np.ndarray) -> np.ndarray:
 @np.errstate(over="ignore")
 def warn_of_sentinels(rows: Observations, remarks: Remarks) -> None:
     """Loggers write -999 for a missing value. It is suspect when no real value comes near it."""
-    if max(np.abs(rows.y).max(initial=0), rows.X.max(initial=0), -rows.X.min(initial=0)) < 999:
+    ends = (end.reduce(rows.X, axis=None, initial=0) for end in (np.fmax, np.fmin))
+    if max(np.abs(rows.y).max(initial=0), *map(abs, ends)) < 999:
         return
     for name, values in zip((rows.target, *rows.names), (rows.y, *rows.X.T), strict=True):
-        for code in {float(values.min()), float(values.max())}.intersection(_SENTINELS):
+        for code in {float(end.reduce(values)) for end in (np.fmin, np.fmax)}.intersection(
+            _SENTINELS
+        ):
             coded = values == code
-            others = values[~coded]
+            others = values[~coded & ~np.isnan(values)]
             if not len(others) or np.abs(others - code).min() > np.ptp(others) / 2:
                 remarks.warnings.append(
                     f"{name!r} is {code:g} in {row_list(rows.rows[coded])}, far from its other "

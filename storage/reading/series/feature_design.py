@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.number_spelling import is_number
-from shiftwatch.storage.reading.columns.parsing import positions_of
+from shiftwatch.storage.reading.columns.parsing import positions_of, sensor_positions
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.results import Remarks
 from shiftwatch.storage.reading.table import UNNAMED
@@ -47,10 +47,13 @@ class FeatureDesign:
     columns: list[int]
     flags: dict[int, float] = field(default_factory=dict)  # yes/no columns and their usual value
     levels: dict[int, list[str]] = field(default_factory=dict)  # the most common level first
+    sensors: int = 0  # how many of the columns, the first, are a machine's targets
 
 
 def decide(sample: Cells, columns: Columns, remarks: Remarks) -> FeatureDesign:
     """Features that the user named are never left out."""
+    if columns.targets:
+        return _decide_for_machine(sample, columns, remarks)
     named = columns.features is not None
     present = sample.present()
     categorical = positions_of(sample.names, columns.categorical) - {0}
@@ -72,11 +75,53 @@ def decide(sample: Cells, columns: Columns, remarks: Remarks) -> FeatureDesign:
             faults[j] = "gaps"
         design.columns[:] = [j for j in design.columns if j not in faults]
     _explain(sample, present, faults, remarks)
+    _note_indicators(sample, design, remarks)
+    return design
+
+
+def _decide_for_machine(sample: Cells, columns: Columns, remarks: Remarks) -> FeatureDesign:
+    """Gaps cost a machine no rows, so they are no fault. "all" leaves out switches and text."""
+    present, targets = sample.present(), positions_of(sample.names, columns.named_targets)
+    named = targets | positions_of(sample.names, columns.features or ())
+    categorical = positions_of(sample.names, columns.categorical) - {0}
+    faults = {
+        j: fault
+        for j, fault in _numeric_faults(sample, present, categorical).items()
+        if j not in named and (fault != "empty" or not present[j].any())
+    }
+    design = FeatureDesign([])
+    for j in sorted({*sample.words, *categorical} - {0, *faults, *targets}):
+        if fault := _interpret(sample, j, j in categorical, design):
+            faults[j] = fault
+    usable = [j for j in range(1, len(sample.names)) if j not in faults]
+    possible = sensor_positions(sample.names, columns) - design.flags.keys() - design.levels.keys()
+    switches = [j for j in usable if j in possible - targets and _is_switch(sample.values[j])]
+    sensors = [j for j in usable if j in possible and j not in switches]
+    if not sensors:
+        raise InputError("No column of numbers is left to watch. Name some with --targets.")
+    is_chosen = columns.features is not None
+    design.columns.extend(
+        [*sensors, *(j for j in usable if j not in sensors and (j in named or not is_chosen))]
+    )
+    _explain(sample, present, faults, remarks)
+    if switches:
+        remarks.notes.append(
+            f"Did not take {listed(sample.names[j] for j in switches)} for sensors: only 0 and 1. "
+            "To have such a column watched, name it in --targets."
+        )
+    _note_indicators(sample, design, remarks)
+    return replace(design, sensors=len(sensors))
+
+
+def _is_switch(values: Floats) -> bool:
+    return bool((np.isin(values, (0, 1)) | np.isnan(values)).all())
+
+
+def _note_indicators(sample: Cells, design: FeatureDesign, remarks: Remarks) -> None:
     if texts := [sample.names[j] for j in design.columns if j in design.levels]:
         remarks.notes.append(
             f"Made indicators of {listed(texts)}: one for each value but the most common."
         )
-    return design
 
 
 def _numeric_faults(sample: Cells, present: Bools, categorical: set[int]) -> dict[int, str]:

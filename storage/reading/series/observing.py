@@ -43,7 +43,10 @@ def with_numeric_target(
 def complete(
     cells: Cells, design: FeatureDesign, place: RowPlace, remarks: Remarks, lenient: bool
 ) -> Cells:
-    """The rows with a value in every column used. If `lenient`, stray text counts as missing."""
+    """The rows with a value in every column used. If `lenient`, stray text counts as missing.
+
+    A machine's rows need only a reading, and a value of each feature that is text.
+    """
     used = [0, *design.columns]
     gaps = np.isnan(cells.values)[used]
     for k in np.flatnonzero(gaps.any(axis=1)):
@@ -54,6 +57,9 @@ def complete(
             gaps[k] &= ~_is_text(cells, j)
         else:
             _refuse_words(cells, j, gaps[k], place, remarks if lenient else None)
+            gaps[k] &= not (design.sensors and j)
+    if design.sensors:
+        gaps[0] = np.isnan(cells.values[design.columns[: design.sensors]]).all(axis=0)
     whole = np.asarray(~gaps.any(axis=0))
     if whole.all():
         return cells
@@ -112,7 +118,7 @@ def observations(cells: Cells, design: FeatureDesign, remarks: Remarks) -> Obser
         blocks = [_encode(cells, j, design, names, remarks) for j in design.columns]
     else:
         names += [cells.names[j] for j in design.columns]
-        is_all = len(names) == len(cells.names) - 1
+        is_all = design.columns == list(range(1, len(cells.names)))
         blocks = [cells.values[1:] if is_all else cells.values[design.columns]]
     y, X = cells.values[0].copy(), np.empty((len(cells), len(names)))
 
@@ -121,7 +127,10 @@ def observations(cells: Cells, design: FeatureDesign, remarks: Remarks) -> Obser
         X[some] = np.concatenate([block[:, some] for block in blocks]).T
 
     shared(len(cells), fill, range(0, len(cells) if names else 0, _ROWS_AT_ONCE))
-    return Observations(y, X, tuple(names), cells.rows, _whole(cells.times), cells.names[0])
+    if design.sensors:
+        y = np.isfinite(X[:, : design.sensors]).sum(axis=1).astype(float)
+    times = _whole(cells.times)
+    return Observations(y, X, tuple(names), cells.rows, times, cells.names[0], design.sensors)
 
 
 def _encode(

@@ -8,6 +8,7 @@ from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_const
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.parsing import READINGS
 from shiftwatch.storage.reading.columns.suspicions import warn_of_restated_target, warn_of_sentinels
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.results import Remarks, counted, row_list
@@ -93,6 +94,8 @@ class Preparer:
         if not self.history.is_open():
             self._require_long_history(length)
             progress = replace(progress, history=length)
+        if rows.sensors:  # its copies are watched, and its constants are told of when it is fitted
+            return rows, progress
         self._require_variation(rows[:length])
         named = self.columns.features is not None
         found = find_redundancy(rows[:length], self.history.is_open(), named, remarks)
@@ -149,7 +152,7 @@ class Preparer:
         return rows, progress
 
     def too_few(self, usable: Cells | Observations, size: int, remarks: Remarks) -> ShortOfHistory:
-        count, target = len(usable), self.columns.target
+        count, target = len(usable), self.columns.target or READINGS
         lost = " ".join(text for text in remarks.warnings if text.startswith("Dropped"))
         if count < size and not lost:
             lost = f"The others lack a value of {target!r}, or repeat a time."

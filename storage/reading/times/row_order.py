@@ -117,7 +117,7 @@ def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str 
     if columns.time is not None or len(table) <= _FEWEST_STEPS:
         return None
     names = table.names[:_EXAMINED_COLUMNS]
-    spared = positions_of(names, (columns.target, *columns.exclude))
+    spared = positions_of(names, (*columns.named_targets, *columns.exclude))
     for j, name in enumerate(names):
         first = cell_text(table.columns[j][0].as_py()).strip()
         is_dates = is_date(first) and not is_number(first)

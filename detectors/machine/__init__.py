@@ -1,0 +1,1 @@
+"""Watches all sensors of a machine at once, each against the others."""

@@ -1,0 +1,291 @@
+"""Gathers alarms into incidents, and follows each to its end."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Bools, Ints
+from shiftwatch.detectors.machine.incidents.blame import ROUSED, Suspect, blame, own_change
+from shiftwatch.detectors.machine.incidents.review import LONG
+from shiftwatch.detectors.machine.incidents.standing import SECOND_LOOK, News, Standing
+from shiftwatch.detectors.machine.incidents.telling import Teller
+from shiftwatch.detectors.machine.panel import Panel
+from shiftwatch.detectors.machine.results import Incident
+from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.sequential.results import Alarm
+
+GRACE = 15  # rows after an incident's latest alarm, for each of its sensors, in which it may spread
+LONGEST_GRACE = 20 * GRACE
+ONE_BY_ONE = 5  # changes in an incident, up to which each culprit is sought by itself
+FAINT = 30  # rows; a change that took longer to show may be part of a shared one that stands
+RELAPSE = 100  # rows after a return; a change within them must be gone twice as long next time
+SHORTEST_RETURN, LONGEST_RETURN = 10, 160
+
+
+@dataclass(eq=False)
+class File:
+    """An incident that is not over. The first of its changes leads it."""
+
+    incident: Incident
+    changes: list[Standing]
+    active: int  # the position of its latest alarm
+    back: tuple[str, ...] = ()  # sensors whose return has been told
+
+    def takes(self, began: int, sensors: int) -> bool:
+        return not self.back and began <= self.active + self.grace(sensors)
+
+    def grace(self, sensors: int) -> int:
+        own = sum(change.channel < sensors for change in self.changes)
+        return min(GRACE * max(own, 1), LONGEST_GRACE)
+
+    def tell(self, alarms: list[Alarm], revises: bool) -> None:
+        """A sensor that is named already keeps its place and its row."""
+        known = {alarm.target: alarm for alarm in self.incident.alarms}
+        for alarm in alarms:
+            if not (old := known.get(alarm.target)):
+                known[alarm.target] = alarm
+            elif revises:
+                known[alarm.target] = replace(alarm, row=old.row, time=old.time)
+        leaning = tuple(name for name in self.incident.leaning if name not in known)
+        self.incident = Incident.of(
+            tuple(known.values()), leaning=leaning, is_shared=self.incident.is_shared
+        )
+
+
+@dataclass(eq=False)
+class Docket:
+    returns: Ints  # by channel: the position of its last return
+    shortest: Ints  # and the rows of normal that the next takes
+    files: list[File] = field(default_factory=list)
+    told: list[Incident] = field(default_factory=list)  # since they were last collected
+    resumes: int = 0  # the position up to which roused channels wait
+
+    @classmethod
+    def of(cls, panel: Panel) -> "Docket":
+        width = len(panel.stands)
+        return cls(np.full(width, -RELAPSE), np.full(width, SHORTEST_RETURN))
+
+    def next_look(self, position: int) -> int:
+        """How many rows may follow before a change is told again."""
+        due = (one.raised + SECOND_LOOK - position for file in self.files for one in file.changes)
+        return min((rows for rows in (*due, self.resumes - position) if rows > 0), default=1 << 30)
+
+    def first_news(self, panel: Panel, rows: int) -> int:
+        """How many of the panel's last `rows` pass until a standing change has news."""
+        places = [news.place for _, _, news in self._news(panel, rows)]
+        return rows - len(panel.recent.gaps) + 1 + min(places, default=len(panel.recent.gaps) - 1)
+
+    def count(self, panel: Panel, rows: int) -> None:
+        first = len(panel.recent.gaps) - rows
+        for file in self.files:
+            file.changes = [change.counted(panel, first) for change in file.changes]
+
+    def judge(self, panel: Panel, calendar: Observations, away: Bools) -> Panel:
+        """Act on the panel's last row. A row opens or ends one incident at most."""
+        self._look_again(Teller(panel, calendar))
+        for file, change, news in self._news(panel, 1):
+            teller, count = Teller(panel, calendar), len(self.told)
+            if news.is_return:
+                panel = self.relearn(self._end(teller, file, news), panel, away)
+            else:
+                self._change_again(teller, file, change, news)
+            if news.is_return or len(self.told) > count:
+                return panel
+        if panel.watched < self.resumes:
+            return panel
+        while len(roused := np.flatnonzero((panel.closeness >= 1) & ~panel.rests)):
+            if not self._is_widespread(panel):
+                found = [blame(panel, int(roused[np.argmax(panel.closeness[roused])]), away)]
+            else:
+                own = roused[roused < panel.sensors]
+                order = np.argsort(-panel.closeness[own], kind="stable")
+                found = [
+                    (own_change(panel, int(k)), []) for k in (own[order] if len(own) else roused)
+                ]
+            panel = self._raise(panel, calendar, away, found)
+            if self._is_widespread(panel):
+                file = self.files[-1]
+                age = panel.watched - min(change.raised for change in file.changes)
+                self.resumes = panel.watched + min(max(age // 2, 2), file.grace(panel.sensors) // 2)
+        return panel
+
+    def _is_widespread(self, panel: Panel) -> bool:
+        """Then further alarms only join the latest incident, and are dealt with in batches."""
+        file = self.files[-1] if self.files else None
+        return (
+            file is not None
+            and len(file.changes) > ONE_BY_ONE
+            and file.takes(panel.watched, panel.sensors)
+        )
+
+    def relearn(self, panel: Panel, before: Panel, away: Bools) -> Panel:
+        """`panel` is `before`, but for which sensors are broken or away."""
+        panel, shaken = panel.without(before, away)
+        for file in self.files:
+            file.changes = [
+                change.refreshed(panel) if np.isin(change.members, shaken).any() else change
+                for change in file.changes
+            ]
+        return panel
+
+    def collect(self, teller: Teller) -> list[Incident]:
+        """Those that were told or that stand, each as it is now understood."""
+        found = {incident.row: incident for incident in self.told}
+        found |= {file.incident.row: _up_to_date(file, teller) for file in self.files}
+        self.told = []
+        return sorted(found.values(), key=lambda incident: incident.row)
+
+    def _news(self, panel: Panel, rows: int) -> list[tuple[File, Standing, News]]:
+        found = (
+            (file, change, change.news(panel, rows, change is file.changes[0]))
+            for file in self.files
+            for change in file.changes
+            if change is file.changes[0] or change.channel < panel.sensors
+        )
+        return [(file, change, news) for file, change, news in found if news]
+
+    def _raise(
+        self, before: Panel, calendar: Observations, away: Bools,
+        found: list[tuple[Suspect, list[int]]],
+    ) -> Panel:  # fmt: skip
+        panel, teller = before, Teller(before, calendar)
+        for suspect, _ in found:
+            k, start = suspect.channel, suspect.start
+            is_stuck = k < before.sensors and before.channels[k].is_stuck
+            if is_stuck:
+                seen = np.flatnonzero(~np.isnan(before.recent.gaps[:, k]))
+                start = max(int(seen[-before.channels[k].repeats.run :][0]), before.history)
+            is_relapse = before.watched - self.returns[k] < RELAPSE
+            self.shortest[k] = (
+                min(2 * self.shortest[k], LONGEST_RETURN) if is_relapse else SHORTEST_RETURN
+            )
+            if suspect.finding.kind == "coefficient":  # it shows only at some loads
+                self.shortest[k] = max(self.shortest[k], LONG)
+            change = Standing.of(before, suspect, start, int(self.shortest[k]), is_stuck)
+            earliest = change.began - max(
+                start - suspect.first - int(suspect.finding.plausible[0]), 0
+            )
+            alarms = [teller.stuck(suspect, start)] if is_stuck else teller.alarms(suspect)
+            file = self._file(before, change, alarms, earliest)
+            panel = panel.with_change(k, earliest)
+        panel = self.relearn(panel, before, away)
+        seemed = {*found[0][1], *np.flatnonzero(before.closeness[: panel.sensors] > 2 * ROUSED)}
+        if suspect.channel < panel.sensors:
+            is_calm = (panel.closeness < ROUSED) & ~panel.rests
+            names = [
+                panel.plan.names[j]
+                for j in sorted(seemed)
+                if is_calm[j] and panel.channels[j] is not before.channels[j]
+            ]
+            leaning = dict.fromkeys(
+                n for n in (*file.incident.leaning, *names) if n not in file.incident.targets
+            )
+            file.incident = replace(file.incident, leaning=tuple(leaning))
+        return panel
+
+    def _file(self, panel: Panel, change: Standing, alarms: list[Alarm], earliest: int) -> File:
+        """The incident that the change joins or opens."""
+        is_shared = change.channel >= panel.sensors
+        for file in reversed(self.files):
+            is_named = alarms[0].target in file.incident.targets and not file.back
+            is_part = is_named and file.incident.is_shared and not is_shared
+            is_faint = (
+                file.incident.is_shared and not file.back and change.raised - earliest > FAINT
+            )
+            if file.takes(earliest, panel.sensors) or is_faint or (is_named and not is_part):
+                revises = is_part and earliest <= file.changes[0].raised
+                change = replace(change, is_told=revises or not is_named)
+                if file.incident.is_shared or not is_shared:
+                    file.tell(alarms, revises)
+                file.changes = sorted(
+                    [*file.changes, change], key=lambda one: one.channel >= panel.sensors
+                )
+                file.active = panel.watched
+                return file
+        self.files.append(
+            File(Incident.of(tuple(alarms), is_shared=is_shared), [change], panel.watched)
+        )
+        return self.files[-1]
+
+    def _look_again(self, teller: Teller) -> None:
+        panel = teller.panel
+        for file in self.files:
+            for place, change in enumerate(file.changes):
+                is_due = (
+                    panel.watched == change.raised + SECOND_LOOK and change.settled == change.began
+                )
+                if not is_due or change.channel >= panel.sensors or change.is_stuck:
+                    continue
+                start, raised = panel.place(change.began), panel.place(change.raised)
+                first = max(2 * start - raised - GRACE, panel.history - 1)
+                suspect = Suspect.of(panel, change.channel, first, raised - 1 - first)
+                alarms, shortest = teller.alarms(suspect), change.shortest
+                if (
+                    is_stuck := panel.channels[change.channel].repeats.run >= SECOND_LOOK
+                    and panel.channels[change.channel].is_stuck
+                ):
+                    alarms = [teller.stuck(suspect, suspect.start)]
+                elif suspect.finding.kind == "coefficient":
+                    shortest = max(shortest, LONG)
+                file.changes[place] = replace(change, is_stuck=is_stuck, shortest=shortest)
+                if change.is_told:
+                    file.tell(alarms, True)
+
+    def _change_again(self, teller: Teller, file: File, change: Standing, news: News) -> None:
+        """A further change is an incident of its own, unless the first is still spreading."""
+        panel = teller.panel
+        settled = panel.watched - len(panel.recent.gaps) + news.since
+        file.incident = _up_to_date(file, teller)
+        file.changes[file.changes.index(change)] = replace(change, settled=settled, is_stuck=False)
+        if change.channel < panel.sensors and (
+            change.is_stuck or not file.takes(settled, panel.sensors)
+        ):
+            alarm = teller.further(change, news.since)
+            self.told.append(Incident.of((replace(alarm, follows=file.incident.row),)))
+        file.active = panel.watched
+
+    def _end(self, teller: Teller, file: File, news: News) -> Panel:
+        """The leading change is over. If most others go on, one of them takes the lead quietly."""
+        panel, (lead, *others) = teller.panel, file.changes
+        places = lead.ended(panel, news.since)
+        over = [lead, *(change for change in others if change.is_over(panel, news.since))]
+        file.changes = [
+            change.counted(panel, places[0], -1.0) if change in over else change
+            for change in file.changes
+        ]
+        file.incident = _up_to_date(file, teller, int(places[0]))
+        file.changes = [change for change in others if change not in over]
+        own = [change.channel for change in file.changes if change.channel < panel.sensors]
+        if not own:  # what moved with the sensors is not followed without them
+            is_shared = file.incident.is_shared and len(file.changes) > len(over)
+            over, file.changes = (over, file.changes) if is_shared else ([lead, *others], [])
+        if len(own) <= sum(change.channel < panel.sensors for change in over) and (
+            own or not file.changes
+        ):
+            left = tuple(panel.plan.names[j] for j in own)
+            alarms = [one for one in file.incident.alarms if one.target not in (*left, *file.back)]
+            returns = tuple(teller.returned(alarm, places) for alarm in alarms)
+            if returns:
+                self.told.append(Incident.of(returns, undoes=file.incident.row, remaining=left))
+            file.back += tuple(alarm.target for alarm in alarms)
+        if not file.changes:
+            self.files.remove(file)
+            self.told.append(file.incident)
+        for change in over:
+            panel, self.returns[change.channel] = (
+                panel.without_change(change.channel),
+                panel.watched,
+            )
+        return panel
+
+
+def _up_to_date(file: File, teller: Teller, end: int | None = None) -> Incident:
+    names = teller.panel.plan.names
+    own = {
+        names[one.channel]: one for one in file.changes if one.channel < len(names) and one.is_told
+    }
+    alarms = tuple(
+        teller.up_to_date(alarm, own[alarm.target], end) if alarm.target in own else alarm
+        for alarm in file.incident.alarms
+    )
+    return Incident.of(alarms, leaning=file.incident.leaning, is_shared=file.incident.is_shared)

@@ -1,0 +1,107 @@
+"""Follows a change that stands: it may end, or give way to another."""
+
+import math
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.compiled import kernel
+
+NOTHING, RETURN, FURTHER = range(3)
+WINDOWS = np.array([10, 14, 20, 28, 40, 56, 80, 112, 160, 224])
+SUDDEN_WINDOWS = np.array([5, 10, 20, 40])
+LOOKED_BACK = 400
+# In standard errors of a window's mean: it is normal, it has left the change, it is a new change.
+NORMAL, LEFT, NEW = 2.5, 4.5, 5.0
+REMNANT = 0.15  # of a change, which does not keep it from being over
+LONG = 112  # rows of normal that end any change, even one too small to be seen to end
+SWINGING = 56  # and those that end a gap which swings by as much as its mean
+SETTLED = 40  # rows that a change must last before a further one is told from it
+
+
+@kernel
+def is_normal(means: Floats, changed: Floats, scatters: Floats, rows: int, ease: float) -> bool:
+    """`means` are of the level and of the size of its moves. Smaller moves are no fault."""
+    level = abs(means[0]) <= ease * max(NORMAL * scatters[0, rows - 1], REMNANT * abs(changed[0]))
+    return level and means[1] <= ease * max(NORMAL * scatters[1, rows - 1], REMNANT * changed[1])
+
+
+@kernel
+def review(
+    streams: Floats, scatters: Floats, rows: Ints, began: Ints, settled: Ints, raised: int,
+    shortest: int, was_stuck: bool,
+) -> tuple[int, int, int]:  # fmt: skip
+    """The first of `rows` with news, what that is, and for how many rows it has been so.
+
+    The change `began`, and last `settled`, at these rows, or they are as far back as is looked.
+    A return takes `shortest` rows or more, none of them before it was `raised`.
+    """
+    sums = np.zeros((2, streams.shape[1] + 1))
+    for k in range(2):
+        sums[k, 1:] = np.cumsum(streams[k])
+    squares = np.append(0.0, np.cumsum(streams[0] ** 2))
+    means, changed = np.empty(2), np.zeros(2)
+    for n in range(len(rows)):
+        end = rows[n] + 1
+        for window in WINDOWS:
+            before = end - window - began[n]
+            if not shortest <= window <= end - raised or before < (0 if was_stuck else 3):
+                continue
+            if not was_stuck and window < _patience(
+                sums, squares, began[n], end - window, scatters
+            ):
+                continue
+            has_left = was_stuck
+            for k in range(2):
+                means[k] = (sums[k, end] - sums[k, end - window]) / window
+                if not was_stuck:
+                    changed[k] = (sums[k, end - window] - sums[k, began[n]]) / before
+                    error = math.hypot(scatters[k, window - 1], scatters[k, before - 1])
+                    is_less = abs(means[k]) < abs(changed[k]) / 3 and (k == 0 or changed[k] > 0)
+                    is_sure = abs(changed[k] - means[k]) > LEFT * error
+                    has_left |= is_less and (is_sure or window >= LONG)
+            if has_left and is_normal(means, changed, scatters, window, 1.0):
+                return rows[n], RETURN, window
+        if was_stuck and end - began[n] >= max(SETTLED, 2 * shortest):
+            return rows[n], FURTHER, end - began[n]
+        for window in SUDDEN_WINDOWS:
+            before = end - window - settled[n]
+            if not was_stuck and before >= max(SETTLED, 2 * window):
+                half = (window + 1) // 2  # the first rows may be those of a return on its way
+                for k in range(2):
+                    means[k] = (sums[k, end] - sums[k, end - half]) / half
+                    changed[k] = (sums[k, end - window] - sums[k, settled[n]]) / before
+                if is_normal(means, changed, scatters, half, 1.5):
+                    continue
+                for k in range(1 + (means[1] > NEW * scatters[1, half - 1])):
+                    if _is_new(streams[k], sums[k], settled[n], end, window, scatters[k], k):
+                        return rows[n], FURTHER, window
+    return -1, NOTHING, 0
+
+
+@kernel
+def _patience(sums: Floats, squares: Floats, first: int, end: int, scatters: Floats) -> float:
+    """A gap that swings passes through normal now and then, and must stay there for longer."""
+    mean = (sums[0, end] - sums[0, first]) / (end - first)
+    swing = (squares[end] - squares[first]) / (end - first) - mean**2 - 2 * scatters[0, 0] ** 2
+    return min(SWINGING * swing / (mean**2 + 1e-300), SWINGING)
+
+
+@kernel
+def _is_new(
+    stream: Floats, sums: Floats, first: int, end: int, window: int, scatters: Floats, kind: int
+) -> bool:
+    """Against the changed rows' own scatter, so that a drift or a swing is no news each time."""
+    before = end - window - first
+    level = (sums[end - window] - sums[first]) / before
+    move = (sums[end] - sums[end - window]) / window - level
+    needed = NEW * (1 + 2 * window / before)
+    if (abs(move) if kind == 0 else move) < needed * scatters[window - 1]:
+        return False
+    squares = 0.0
+    for row in range(first, end - 2 * window + 1):
+        squares += ((sums[row + window] - sums[row]) / window - level) ** 2
+    beyond = 0
+    for row in range(end - window, end):
+        beyond += (stream[row] - level) / move > 0.3
+    return beyond >= 0.8 * window and move**2 > needed**2 * squares / (before - window + 1)

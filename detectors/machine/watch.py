@@ -1,0 +1,177 @@
+"""Monitors a machine through any number of incidents, however its rows are split into batches."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from shiftwatch.detectors.baseline.days_off import in_periods
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
+from shiftwatch.detectors.errors import InputError, listed
+from shiftwatch.detectors.machine.plan import Plan, SensorFit
+from shiftwatch.detectors.machine.results import Incident, MachineSummary, MachineTrace
+from shiftwatch.detectors.machine.shift import Shift
+from shiftwatch.detectors.machine.summary import cautions, summarise
+from shiftwatch.detectors.observations import Observations, concatenate, row_text
+from shiftwatch.detectors.sequential.options import MonitorOptions, WatchOptions
+from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
+from shiftwatch.detectors.sequential.series_watch import State
+
+_FOR_MACHINES = ("alpha", "horizon", "shape", "season", "curve", "ignore", "holidays", "seed")
+
+Fitted = tuple[Plan, Sequence[SensorFit]]
+
+
+def check_machine_options(options: MonitorOptions) -> None:
+    for name, field in MonitorOptions.model_fields.items():
+        if name not in _FOR_MACHINES and (value := getattr(options, name)) != field.default:
+            raise InputError(
+                f"A machine has no use for {name}={value!r}: its targets are watched together, by "
+                f"one method. Leave {name} out, or watch one column with target."
+            )
+
+
+def refuse_look_back(options: Iterable[str]) -> None:
+    if idle := sorted(set(options) - WatchOptions.model_fields.keys()):
+        raise InputError(
+            f"Only the look back uses {listed(idle)}, and it takes one column. Leave that out, or "
+            "give target in place of targets."
+        )
+
+
+@dataclass(eq=False)
+class MachineWatch:
+    """It answers as a SeriesWatch does. Its alarms are incidents."""
+
+    options: WatchOptions
+    history: int
+    state: State = "collecting history"
+    shift: Shift | None = None
+    pending: Observations | None = None  # the latest rows, which may become a history
+
+    def __post_init__(self) -> None:
+        check_machine_options(self.options)
+        if self.history < MIN_HISTORY:
+            raise InputError(
+                f"A history of {self.history} rows is too short. Use {MIN_HISTORY} or more."
+            )
+
+    @property
+    def rows_needed(self) -> int:
+        """How many more rows a history needs."""
+        return 0 if self.state == "monitoring" else self.history - len(self.pending or ())
+
+    @property
+    def closeness(self) -> float | None:
+        if self.shift is None or self.state == "re-baselining":
+            return None
+        return 1.0 if self.state == "alarmed" else min(float(self.shift.panel.closeness.max()), 1.0)
+
+    def feed(self, rows: Observations, fitted: Fitted | None = None) -> Findings:
+        """Take in the next rows. `fitted` spares fitting the first history again."""
+        trace, done = MachineTrace.blank(rows.rows, rows.sensors), 0
+        incidents: list[Incident] = []
+        baselines: list[MachineSummary] = []
+        warnings: list[str] = []
+        while done < len(rows):
+            rest, part = rows[done:], trace.onward(done)
+            if self.shift and self.state == "monitoring":
+                used, notes = self.shift.advance(rest, part, self.options.sequel != "continue")
+                self._keep(rest[:used])
+                incidents += self.shift.incidents()
+                self._pause_after(incidents)
+            else:
+                used, notes = (
+                    len(rest) if self.state == "alarmed" else min(self.rows_needed, len(rest)),
+                    [],
+                )
+                self._keep(rest[:used])
+            done, is_first = done + used, self.shift is None
+            if begun := self._begin_if_ready(fitted if is_first else None):
+                baselines.append(begun[0])
+                notes += begun[1]
+                if is_first:
+                    self._show_history(rows[:done], trace)
+            warnings += notes
+        is_new = np.isin([incident.row for incident in incidents], rows.rows)
+        new, revised = (
+            tuple(one for one, own in zip(incidents, is_new, strict=True) if own == side)
+            for side in (True, False)
+        )
+        return Findings(new, tuple(baselines), trace, tuple(warnings), revised)
+
+    def adopt(self, options: WatchOptions, rows: Observations) -> None:
+        """Take on the settings that may change while it runs. They apply from these `rows` on."""
+        in_periods(rows, options.ignore)  # refuses dates for rows that have none
+        changes = {"ignore": options.ignore, "after_alarm": options.after_alarm}
+        self.options = self.options.model_copy(update=changes)
+        if self.shift:
+            plan = self.shift.panel.plan
+            plan = replace(plan, days_off=replace(plan.days_off, ignore=options.ignore))
+            self.shift.panel = replace(self.shift.panel, plan=plan)
+
+    def rebaseline(self) -> Findings:
+        """Accept the present as normal: the rows since the last change, or else the latest."""
+        begun = None
+        if self.shift:
+            if self.state == "monitoring" and self.shift.docket.files:
+                self._keep_since(self.shift.docket.files[-1].incident.change_row)
+            self.state = "re-baselining"
+            begun = self._begin_if_ready(None)
+        trace = MachineTrace.blank(np.empty(0, np.int64), 0)
+        return Findings((), (begun[0],) if begun else (), trace, tuple(begun[1]) if begun else ())
+
+    def to_bytes(self) -> bytes:
+        return pack({**vars(self), "options": self.options.model_dump()})
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        saved = unpack(data)
+        return cls(
+            WatchOptions.parse(**saved["options"]), saved["history"], saved["state"],
+            rebuild(Shift, saved["shift"]), rebuild(Observations, saved["pending"]),
+        )  # fmt: skip
+
+    def _keep(self, rows: Observations) -> None:
+        if self.shift:
+            rows = rows[~in_periods(rows, self.options.ignore)]
+        joined = concatenate([self.pending or rows[:0], rows[-self.history :]])
+        self.pending = joined[np.arange(len(joined))[-self.history :]]
+
+    def _keep_since(self, row: int) -> None:
+        assert self.pending is not None
+        self.pending = self.pending[int(np.argmax(self.pending.rows == row)) :]
+
+    def _pause_after(self, incidents: list[Incident]) -> None:
+        assert self.shift is not None
+        if self.options.sequel != "continue" and self.shift.docket.files:
+            self._keep_since(self.shift.docket.files[-1].incident.change_row)
+            self.state = "alarmed" if self.options.sequel == "wait" else "re-baselining"
+
+    def _begin_if_ready(self, fitted: Fitted | None) -> tuple[MachineSummary, list[str]] | None:
+        history = self.pending
+        if (
+            self.state in ("monitoring", "alarmed")
+            or history is None
+            or len(history) < self.history
+        ):
+            return None
+        plan = fitted[0] if fitted else Plan.of(history, self.options)
+        sensors = fitted[1] if fitted else plan.learn_sensors(range(len(plan.names)))
+        since = row_text(history.rows[0], history.time_at(0))
+        prefix = f"New baseline from {since}: " if self.shift else ""
+        self.shift = Shift.start(plan, sensors, history, self.options.horizon_for(self.history))
+        self.state, summary = "monitoring", summarise(self.shift.panel, history)
+        return summary, [prefix + note for note in (*plan.warnings, *cautions(summary))]
+
+    def _show_history(self, rows: Observations, trace: MachineTrace) -> None:
+        """What the baseline makes of those of its own rows that are in this batch."""
+        assert self.shift is not None
+        panel, plan = self.shift.panel, self.shift.panel.plan
+        places = np.flatnonzero(plan.days_off.is_ordinary(rows))
+        fitted = (plan.readings - panel.recent.gaps[:, : panel.sensors])[
+            panel.history - len(places) :
+        ]
+        trace.each_expected[np.ix_(places, plan.places)] = plan.centre + plan.scale * fitted
