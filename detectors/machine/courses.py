@@ -82,12 +82,13 @@ class Courses:
     def fill(self, readings: Floats) -> tuple[Self, Floats, Floats]:
         """Itself after these rows, the rows without gaps, and the variance of each one's error.
 
-        A wild reading is kept, but may be wrong by all of its own part.
+        A wild reading is kept, but may be wrong by all of its own part, unless it lasts.
         """
         (common, unsure), is_gap = self._common(readings), np.isnan(readings)
         parts = (readings - common) / (1 - self.leverages)
         own, ages = carried(parts, self.last, self.ages)
         is_wild = (parts**2 > GLITCH**2 * self.variances) & (np.abs(readings) > FAR)
+        is_wild &= np.vstack([self.last, own[:-1]]) ** 2 < parts**2 / 9
         wild = np.where(is_wild, parts**2, 0.0)
         after = replace(self, last=own[-1].copy(), ages=ages[-1].copy())
         if not is_gap.any():
@@ -112,5 +113,9 @@ def components(whole: Floats) -> tuple[Floats, Floats]:
     standard = standardise(whole)[0]
     sizes, directions = np.linalg.eigh(standard.T @ standard / len(whole))
     directions = directions[:, ::-1][:, :MOST_COURSES]
-    signs = np.where(((standard @ directions) ** 3).sum(axis=0) < 0, -1.0, 1.0)
-    return sizes[::-1][:MOST_COURSES], directions * signs
+    return sizes[::-1][:MOST_COURSES], directions * upright(standard @ directions)
+
+
+def upright(centred: Floats) -> Floats:
+    """The signs that give each column its longer tail above."""
+    return np.where((centred**3).sum(axis=0) < 0, -1.0, 1.0)

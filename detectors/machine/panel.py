@@ -198,7 +198,16 @@ class Panel:
             effect = slopes @ moved[relation.columns] + moved[target] * (target >= count)
             if k in refitted or effect > material or before.rests[k] > self.rests[k]:
                 shaken.append(k)
-        return self._refitted(refitted, banned)._replayed(shaken), shaken
+        after = self._refitted(refitted, banned)._replayed(shaken)
+        is_return = (self.stands <= before.stands).all() and (self.banned > after.banned).any()
+        return after._no_nearer_than(before) if is_return else after, shaken
+
+    def _no_nearer_than(self, before: "Panel") -> Self:
+        """Rows that were judged without a sensor are not judged again by its filled-in values."""
+        channels, closeness = list(self.channels), self.closeness.copy()
+        for k in np.flatnonzero(closeness[:-2] > np.maximum(before.closeness[:-2], STIRRED)):
+            channels[k], closeness[k] = channels[k].afresh(self.sheet[-LEAD_IN:]), 0.0
+        return replace(self, channels=tuple(channels), closeness=closeness)
 
     def _refitted(self, channels: list[int], banned: Bools) -> Self:
         fresh, bans, kept = list(self.fresh), self.banned.copy(), self.recent

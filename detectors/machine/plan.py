@@ -18,9 +18,9 @@ from shiftwatch.detectors.machine.channels.search import Products
 from shiftwatch.detectors.machine.channels.sheet import Sheet
 from shiftwatch.detectors.machine.channels.wagers import ON_A_COLUMN
 from shiftwatch.detectors.machine.conditions import FARTHEST, Conditions
-from shiftwatch.detectors.machine.courses import MOST_COURSES, Courses, components
+from shiftwatch.detectors.machine.courses import MOST_COURSES, Courses, components, upright
 from shiftwatch.detectors.machine.gaps import bridged, tamed
-from shiftwatch.detectors.models.robust import rescale, standardise
+from shiftwatch.detectors.models.robust import standardise
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 
@@ -40,7 +40,7 @@ class Plan:
     places: Ints  # of the sensors that can be watched, among the columns
     names: tuple[str, ...]
     centre: Floats
-    scale: Floats
+    scale: Floats  # negative where a sensor is turned over, so that its sign cannot matter
     days_off: DaysOff
     courses: Courses  # before the history
     conditions: Conditions  # after it
@@ -59,7 +59,9 @@ class Plan:
         rows = days_off.ordinary(history, must_remain=MIN_HISTORY)
         places, warnings = usable_sensors(rows)
         whole, centre, scale = standardise(tamed(bridged(rows.X[:, places])))
-        readings = rescale(rows.X[:, places], centre, scale).clip(-FARTHEST, FARTHEST)
+        scale = scale * upright(whole)
+        whole = whole * upright(whole)
+        readings = _standard(rows.X[:, places], centre, scale)
         mixtures = whole if len(places) <= MOST_COURSES else whole @ components(whole)[1]
         conditions = Conditions.learn(rows, mixtures, options.fitting())
         conditions, outside, outside_doubts = conditions.follow(rows)
@@ -88,7 +90,7 @@ class Plan:
         return self
 
     def read(self, rows: Observations) -> Floats:
-        return rescale(rows.X[:, self.places], self.centre, self.scale).clip(-FARTHEST, FARTHEST)
+        return _standard(rows.X[:, self.places], self.centre, self.scale)
 
     def budget(self, share: float, among: int) -> Budget:
         return Budget(self.alpha * share / among, self.horizon)
@@ -157,6 +159,10 @@ def fill(
         np.hstack([values, common, outside]),
         np.hstack([doubts, unsure, outside_doubts]),
     )
+
+
+def _standard(readings: Floats, centre: Floats, scale: Floats) -> Floats:
+    return np.ascontiguousarray((readings - centre) / scale).clip(-FARTHEST, FARTHEST)
 
 
 def usable_sensors(history: Observations) -> tuple[Ints, tuple[str, ...]]:

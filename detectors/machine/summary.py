@@ -24,7 +24,7 @@ def summarise(panel: Panel, history: Observations) -> MachineSummary:
             SensorSummary(
                 name=plan.names[j],
                 drivers=tuple(dict.fromkeys(names[column] for column in columns)),
-                sigma=float(plan.scale[j] * np.sqrt(left)),
+                sigma=float(abs(plan.scale[j]) * np.sqrt(left)),
                 explained=max(1 - left / float(np.nanvar(plan.readings[:, j])), 0.0),
                 is_quiet=j not in restless,
             )

@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.machine.incidents.blame import ROUSED, Suspect, blame, own_change
 from shiftwatch.detectors.machine.incidents.review import LONG
-from shiftwatch.detectors.machine.incidents.standing import SECOND_LOOK, News, Standing
+from shiftwatch.detectors.machine.incidents.standing import LOOKS, News, Standing
 from shiftwatch.detectors.machine.incidents.telling import Teller
 from shiftwatch.detectors.machine.panel import Panel
 from shiftwatch.detectors.machine.results import Incident
@@ -67,7 +67,8 @@ class Docket:
 
     def next_look(self, position: int) -> int:
         """How many rows may follow before a change is told again."""
-        due = (one.raised + SECOND_LOOK - position for file in self.files for one in file.changes)
+        changes = (one for file in self.files for one in file.changes)
+        due = (one.raised + rows - position for one in changes for rows in LOOKS)
         return min((rows for rows in (*due, self.resumes - position) if rows > 0), default=1 << 30)
 
     def first_news(self, panel: Panel, rows: int) -> int:
@@ -211,19 +212,17 @@ class Docket:
         panel = teller.panel
         for file in self.files:
             for place, change in enumerate(file.changes):
-                is_due = (
-                    panel.watched == change.raised + SECOND_LOOK and change.settled == change.began
-                )
+                is_due = panel.watched - change.raised in LOOKS and change.settled == change.began
                 if not is_due or change.channel >= panel.sensors or change.is_stuck:
                     continue
                 start, raised = panel.place(change.began), panel.place(change.raised)
                 first = max(2 * start - raised - GRACE, panel.history - 1)
                 suspect = Suspect.of(panel, change.channel, first, raised - 1 - first)
+                if start < suspect.start == raised - 1:  # a larger, later change drowns the first
+                    continue
                 alarms, shortest = teller.alarms(suspect), change.shortest
-                if (
-                    is_stuck := panel.channels[change.channel].repeats.run >= SECOND_LOOK
-                    and panel.channels[change.channel].is_stuck
-                ):
+                channel = panel.channels[change.channel]
+                if is_stuck := channel.is_stuck and channel.repeats.run >= LOOKS[0]:
                     alarms = [teller.stuck(suspect, suspect.start)]
                 elif suspect.finding.kind == "coefficient":
                     shortest = max(shortest, LONG)

@@ -20,6 +20,8 @@ ACCOUNTS: tuple[tuple[Kind, Course, float], ...] = (
 NOISIER = 6.0  # the price of a larger noise
 PLAUSIBLE = 7.35  # the 95% point of a change's profile likelihood ratio
 SPIKE = 5.0
+# A gap that swings by this many times its usual scatter, and by more than its mean, has no level.
+SWINGS, FEWEST_SWINGING = 2.0, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,10 @@ class Finding:
         best = float(gains[account, start])
         near = gains >= best - PLAUSIBLE * strain
         is_clear = {ACCOUNTS[k][0] for k in np.flatnonzero(near.any(axis=1))} == {kind}
+        since = values[1 + start :]
+        wide = max(abs(since.mean()), SWINGS * usual.scatter(1) / usual.noise)
+        if kind == "level" and len(since) > FEWEST_SWINGING and since.std() > wide:
+            kind, course, is_clear = "scale", "step", True
         plausible = seen[1:][near.any(axis=0)]
         return cls(kind, course, int(seen[1 + start]), plausible, best / strain, is_clear)
 

@@ -14,6 +14,7 @@ LOOKED_BACK = 400
 # In standard errors of a window's mean: it is normal, it has left the change, it is a new change.
 NORMAL, LEFT, NEW = 2.5, 4.5, 5.0
 REMNANT = 0.15  # of a change, which does not keep it from being over
+CALM = 1.6  # times the usual scatter, within a window that is normal
 LONG = 112  # rows of normal that end any change, even one too small to be seen to end
 SWINGING = 56  # and those that end a gap which swings by as much as its mean
 SETTLED = 40  # rows that a change must last before a further one is told from it
@@ -40,43 +41,61 @@ def review(
     for k in range(2):
         sums[k, 1:] = np.cumsum(streams[k])
     squares = np.append(0.0, np.cumsum(streams[0] ** 2))
-    means, changed = np.empty(2), np.zeros(2)
     for n in range(len(rows)):
         end = rows[n] + 1
         for window in WINDOWS:
-            before = end - window - began[n]
-            if not shortest <= window <= end - raised or before < (0 if was_stuck else 3):
-                continue
-            if not was_stuck and window < _patience(
-                sums, squares, began[n], end - window, scatters
-            ):
-                continue
-            has_left = was_stuck
-            for k in range(2):
-                means[k] = (sums[k, end] - sums[k, end - window]) / window
-                if not was_stuck:
-                    changed[k] = (sums[k, end - window] - sums[k, began[n]]) / before
-                    error = math.hypot(scatters[k, window - 1], scatters[k, before - 1])
-                    is_less = abs(means[k]) < abs(changed[k]) / 3 and (k == 0 or changed[k] > 0)
-                    is_sure = abs(changed[k] - means[k]) > LEFT * error
-                    has_left |= is_less and (is_sure or window >= LONG)
-            if has_left and is_normal(means, changed, scatters, window, 1.0):
+            is_open = shortest <= window <= end - raised
+            if is_open and _has_returned(sums, squares, scatters, began[n], end, window, was_stuck):
                 return rows[n], RETURN, window
         if was_stuck and end - began[n] >= max(SETTLED, 2 * shortest):
             return rows[n], FURTHER, end - began[n]
         for window in SUDDEN_WINDOWS:
-            before = end - window - settled[n]
-            if not was_stuck and before >= max(SETTLED, 2 * window):
-                half = (window + 1) // 2  # the first rows may be those of a return on its way
-                for k in range(2):
-                    means[k] = (sums[k, end] - sums[k, end - half]) / half
-                    changed[k] = (sums[k, end - window] - sums[k, settled[n]]) / before
-                if is_normal(means, changed, scatters, half, 1.5):
-                    continue
-                for k in range(1 + (means[1] > NEW * scatters[1, half - 1])):
-                    if _is_new(streams[k], sums[k], settled[n], end, window, scatters[k], k):
-                        return rows[n], FURTHER, window
+            is_open = not was_stuck and end - window - settled[n] >= max(SETTLED, 2 * window)
+            if is_open and _has_moved_on(streams, sums, scatters, settled[n], end, window):
+                return rows[n], FURTHER, window
     return -1, NOTHING, 0
+
+
+@kernel
+def _has_returned(
+    sums: Floats, squares: Floats, scatters: Floats, began: int, end: int, window: int,
+    was_stuck: bool,
+) -> bool:  # fmt: skip
+    start = end - window
+    before, means, changed = start - began, np.empty(2), np.zeros(2)
+    if before < (0 if was_stuck else 3):
+        return False
+    if not was_stuck and window < _patience(sums, squares, began, start, scatters):
+        return False
+    has_left, swing = was_stuck, CALM * scatters[0, 0]
+    for k in range(2):
+        means[k] = (sums[k, end] - sums[k, start]) / window
+        if not was_stuck:
+            changed[k] = (sums[k, start] - sums[k, began]) / before
+            error = math.hypot(scatters[k, window - 1], scatters[k, before - 1])
+            is_less = abs(means[k]) < abs(changed[k]) / 3 and (k == 0 or changed[k] > 0)
+            has_left |= is_less and (abs(changed[k] - means[k]) > LEFT * error or window >= LONG)
+    if not was_stuck:
+        swing = max(swing, REMNANT * math.sqrt(abs(squares[start] - squares[began]) / before))
+    is_calm = (squares[end] - squares[start]) / window - means[0] ** 2 <= swing**2
+    return has_left and is_calm and is_normal(means, changed, scatters, window, 1.0)
+
+
+@kernel
+def _has_moved_on(
+    streams: Floats, sums: Floats, scatters: Floats, settled: int, end: int, window: int
+) -> bool:
+    means, changed = np.empty(2), np.empty(2)
+    half = (window + 1) // 2  # the first rows may be those of a return on its way
+    for k in range(2):
+        means[k] = (sums[k, end] - sums[k, end - half]) / half
+        changed[k] = (sums[k, end - window] - sums[k, settled]) / (end - window - settled)
+    if is_normal(means, changed, scatters, half, 1.5):
+        return False
+    if _is_new(streams[0], sums[0], settled, end, window, scatters[0], 0):
+        return True
+    is_restless = means[1] > NEW * scatters[1, half - 1]
+    return is_restless and _is_new(streams[1], sums[1], settled, end, window, scatters[1], 1)
 
 
 @kernel

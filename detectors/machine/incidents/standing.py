@@ -12,7 +12,7 @@ from shiftwatch.detectors.machine.incidents.blame import Suspect
 from shiftwatch.detectors.machine.incidents.usual import Usual
 from shiftwatch.detectors.machine.panel import Panel
 
-SECOND_LOOK = 40  # rows after the alarm, when the change is told again with more of them
+LOOKS = (40, 160)  # rows after the alarm, when the change is told again with more of them
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class Teller:
         alarm = self._alarm(j, gaps, suspect.usual, 1.0, np.array([start]), "level", "stuck")
         value = plan.centre[j] + plan.scale[j] * self.panel.channels[j].repeats.last
         return replace(
-            alarm, after=float(np.round(value, 9 - math.floor(math.log10(plan.scale[j]))))
+            alarm, after=float(np.round(value, 9 - math.floor(math.log10(abs(plan.scale[j])))))
         )
 
     def further(self, change: Standing, since: int) -> Alarm:
@@ -120,7 +120,7 @@ class Teller:
         before, after = self._levels(sensor, since, start, course, loading)
         if kind == "scale":
             noise = math.sqrt(np.mean(seen**2)) if len(seen) else 0.0
-            before, after = (abs(loading) * scale * size for size in (usual.scatter(1), noise))
+            before, after = (abs(loading * scale) * size for size in (usual.scatter(1), noise))
         plausible = np.unique(places)
         return Alarm(
             *self._moment(len(gaps) - 1), kind, (), *self._moment(start),
