@@ -16,7 +16,9 @@ from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, 
 from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.reports.events import pair
 
-_PARTICULARS = re.compile(r"^New baseline from .*?: |(?<=a change), around .*?(?=, which)|\d+%")
+_PARTICULARS = re.compile(
+    r"^New baseline from .*?: |^By .*?(?=, ['\"])|(?<=a change), around .*?(?=, which)|\d+%"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -174,7 +174,10 @@ def _machine_baseline(analysis: Analysis) -> str:
     found, rows = analysis.findings.baselines[0], analysis.rows
     drivers = "other sensors" + " and the features" * (len(rows.names) > rows.sensors)
     share = f"{found.explained:.0%} of a typical sensor's variation"
-    return f"{_learnt(found)}, in which the {drivers} explain {share}."
+    text = f"{_learnt(found)}, in which the {drivers} explain {share}."
+    if found.closures:
+        text += f" A closure is left unwatched each year: {series_of(found.closures)}."
+    return text
 
 
 def _learnt(found: BaselineSummary) -> str:

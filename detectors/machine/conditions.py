@@ -6,10 +6,12 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.detectors.baseline.closures import LEAST_DAYS_KNOWN, find_closures
+from shiftwatch.detectors.baseline.days_off import DaysOff
 from shiftwatch.detectors.baseline.fitting import fit_rows
 from shiftwatch.detectors.baseline.shape.factors import Term
 from shiftwatch.detectors.baseline.shape.form import Shape
-from shiftwatch.detectors.baseline.shape.signals import Clock, Memory, Signals
+from shiftwatch.detectors.baseline.shape.signals import DAY, Clock, Memory, Signals
 from shiftwatch.detectors.baseline.shape.wording import variable_of
 from shiftwatch.detectors.baseline.terms import Terms
 from shiftwatch.detectors.machine.gaps import bridged, carried, tamed
@@ -83,6 +85,17 @@ class Conditions:
         counts = self.terms.counts(rows, self.position).astype(float)
         signals = Signals(given, rows.times, counts, self.clock, echoes, self.memory)
         return Shape(self.clock, self.shapes).design(signals), signals.remembered()
+
+
+def with_closures(
+    days_off: DaysOff, rows: Observations, load: Floats, options: FitOptions
+) -> DaysOff:
+    """With the days of each year on which the `load` of these rows lies far below the usual."""
+    if options.shape != "auto" or len(rows) * days_off.step < LEAST_DAYS_KNOWN * DAY:
+        return days_off
+    plain = replace(_features(rows, bridged(rows.X[:, rows.sensors :])), y=load)
+    closures = find_closures(plain, fit_rows(plain, options, False).expected(plain))
+    return replace(days_off, closures=closures)
 
 
 def _features(rows: Observations, values: Floats) -> Observations:

@@ -17,7 +17,7 @@ from shiftwatch.detectors.machine.channels.relation import Relation
 from shiftwatch.detectors.machine.channels.search import Products
 from shiftwatch.detectors.machine.channels.sheet import Sheet
 from shiftwatch.detectors.machine.channels.wagers import ON_A_COLUMN
-from shiftwatch.detectors.machine.conditions import FARTHEST, Conditions
+from shiftwatch.detectors.machine.conditions import FARTHEST, Conditions, with_closures
 from shiftwatch.detectors.machine.courses import MOST_COURSES, Courses, components, upright
 from shiftwatch.detectors.machine.gaps import bridged, tamed
 from shiftwatch.detectors.models.robust import standardise
@@ -57,6 +57,9 @@ class Plan:
     def of(cls, history: Observations, options: MonitorOptions) -> Self:
         days_off = DaysOff.plan(history, options.ignore, options.holidays)
         rows = days_off.ordinary(history, must_remain=MIN_HISTORY)
+        load = standardise(tamed(bridged(rows.X[:, usable_sensors(rows)[0]])))[0].mean(axis=1)
+        days_off = with_closures(days_off, rows, load, options.fitting())
+        rows = days_off.ordinary(history)
         places, warnings = usable_sensors(rows)
         whole, centre, scale = standardise(tamed(bridged(rows.X[:, places])))
         scale = scale * upright(whole)

@@ -41,6 +41,7 @@ def summarise(panel: Panel, history: Observations) -> MachineSummary:
         sigma=0.0,
         explained=float(np.median([one.explained for one in sensors])),
         check=Check(panel.history, 1, is_quiet, True),
+        closures=tuple(map(str, plan.days_off.closures)),
         sensors=tuple(sensors),
     )
 

@@ -10,6 +10,8 @@ from shiftwatch.detectors.observations import range_text, row_text
 if TYPE_CHECKING:
     from shiftwatch.detectors.sequential.results import Alarm
 
+PEERS = "the other sensors"  # stands for the variable whose effect on a sensor has changed
+
 
 def what(alarm: Alarm) -> str:
     if alarm.undoes is not None:
@@ -70,6 +72,11 @@ def _level(alarm: Alarm) -> str:
 
 
 def _slope(alarm: Alarm) -> str:
+    if alarm.variables[0] == PEERS:
+        return (
+            f"the swings of {alarm.target} are now {alarm.after:.0%} of those that the other "
+            "sensors lead one to expect."
+        )
     subject = f"the effect of {alarm.variables[0]}{_where(alarm)} on {alarm.target}"
     before, after = number(alarm.before, alarm.size), number(alarm.after, alarm.size)
     if before == after:

@@ -16,6 +16,7 @@ from shiftwatch.detectors.sequential.results import Alarm
 
 GRACE = 15  # rows after an incident's latest alarm, for each of its sensors, in which it may spread
 LONGEST_GRACE = 20 * GRACE
+LATEST = 4  # times that, after which even an alarm on a change that began with it stands alone
 ONE_BY_ONE = 5  # changes in an incident, up to which each culprit is sought by itself
 FAINT = 30  # rows; a change that took longer to show may be part of a shared one that stands
 RELAPSE = 100  # rows after a return; a change within them must be gone twice as long next time
@@ -31,8 +32,18 @@ class File:
     active: int  # the position of its latest alarm
     back: tuple[str, ...] = ()  # sensors whose return has been told
 
-    def takes(self, began: int, sensors: int) -> bool:
-        return not self.back and began <= self.active + self.grace(sensors)
+    def takes(self, began: int, now: int, sensors: int) -> bool:
+        """A late alarm would join unnoticed, so it must come soon, for a change of that pace."""
+        grace, lead = self.grace(sensors), self.changes[0]
+        patience = max(LATEST * grace, 2 * (lead.raised - lead.began))
+        return not self.back and began <= self.active + grace and now <= self.active + patience
+
+    def add(self, change: Standing, sensors: int) -> None:
+        self.changes = sorted([*self.changes, change], key=lambda one: one.channel >= sensors)
+        # In a few sensors, an old change that shows late is no sign that the fault still spreads.
+        is_wide = self.incident.is_shared or len(self.changes) > ONE_BY_ONE
+        latest = change.raised if is_wide else min(change.raised, change.began + GRACE)
+        self.active = max(self.active, latest)
 
     def grace(self, sensors: int) -> int:
         own = sum(change.channel < sensors for change in self.changes)
@@ -116,7 +127,7 @@ class Docket:
         return (
             file is not None
             and len(file.changes) > ONE_BY_ONE
-            and file.takes(panel.watched, panel.sensors)
+            and file.takes(panel.watched, panel.watched, panel.sensors)
         )
 
     def relearn(self, panel: Panel, before: Panel, away: Bools) -> Panel:
@@ -193,15 +204,16 @@ class Docket:
             is_faint = (
                 file.incident.is_shared and not file.back and change.raised - earliest > FAINT
             )
-            if file.takes(earliest, panel.sensors) or is_faint or (is_named and not is_part):
+            if (
+                file.takes(earliest, panel.watched, panel.sensors)
+                or is_faint
+                or (is_named and not is_part)
+            ):
                 revises = is_part and earliest <= file.changes[0].raised
                 change = replace(change, is_told=revises or not is_named)
                 if file.incident.is_shared or not is_shared:
                     file.tell(alarms, revises)
-                file.changes = sorted(
-                    [*file.changes, change], key=lambda one: one.channel >= panel.sensors
-                )
-                file.active = panel.watched
+                file.add(change, panel.sensors)
                 return file
         self.files.append(
             File(Incident.of(tuple(alarms), is_shared=is_shared), [change], panel.watched)
@@ -235,12 +247,13 @@ class Docket:
         panel = teller.panel
         settled = panel.watched - len(panel.recent.gaps) + news.since
         file.incident = _up_to_date(file, teller)
-        file.changes[file.changes.index(change)] = replace(change, settled=settled, is_stuck=False)
-        if change.channel < panel.sensors and (
-            change.is_stuck or not file.takes(settled, panel.sensors)
-        ):
-            alarm = teller.further(change, news.since)
-            self.told.append(Incident.of((replace(alarm, follows=file.incident.row),)))
+        moved = replace(change, settled=settled, is_stuck=False, moves=change.moves + 1)
+        file.changes[file.changes.index(change)] = moved
+        is_news = change.is_stuck or not file.takes(settled, panel.watched, panel.sensors)
+        if is_news and change.channel < len(panel.channels):
+            found = teller.further(change, news.since)
+            alarms = tuple(replace(alarm, follows=file.incident.row) for alarm in found)
+            self.told.append(Incident.of(alarms, is_shared=change.channel >= panel.sensors))
         file.active = panel.watched
 
     def _end(self, teller: Teller, file: File, news: News) -> Panel:

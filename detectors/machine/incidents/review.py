@@ -17,7 +17,7 @@ REMNANT = 0.15  # of a change, which does not keep it from being over
 CALM = 1.6  # times the usual scatter, within a window that is normal
 LONG = 112  # rows of normal that end any change, even one too small to be seen to end
 SWINGING = 56  # and those that end a gap which swings by as much as its mean
-SETTLED = 40  # rows that a change must last before a further one is told from it
+SETTLED = 40  # rows that a change must last before a further one is told; more if many were
 
 
 @kernel
@@ -30,12 +30,13 @@ def is_normal(means: Floats, changed: Floats, scatters: Floats, rows: int, ease:
 @kernel
 def review(
     streams: Floats, scatters: Floats, rows: Ints, began: Ints, settled: Ints, raised: int,
-    shortest: int, was_stuck: bool,
+    shortest: int, settling: int, was_stuck: bool,
 ) -> tuple[int, int, int]:  # fmt: skip
     """The first of `rows` with news, what that is, and for how many rows it has been so.
 
     The change `began`, and last `settled`, at these rows, or they are as far back as is looked.
-    A return takes `shortest` rows or more, none of them before it was `raised`.
+    A return takes `shortest` rows or more, none of them before it was `raised`. A further change
+    takes `settling` rows since the last.
     """
     sums = np.zeros((2, streams.shape[1] + 1))
     for k in range(2):
@@ -50,7 +51,7 @@ def review(
         if was_stuck and end - began[n] >= max(SETTLED, 2 * shortest):
             return rows[n], FURTHER, end - began[n]
         for window in SUDDEN_WINDOWS:
-            is_open = not was_stuck and end - window - settled[n] >= max(SETTLED, 2 * window)
+            is_open = not was_stuck and end - window - settled[n] >= max(settling, 2 * window)
             if is_open and _has_moved_on(streams, sums, scatters, settled[n], end, window):
                 return rows[n], FURTHER, window
     return -1, NOTHING, 0

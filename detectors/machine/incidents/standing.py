@@ -35,6 +35,7 @@ class Standing:
     shortest: int  # rows of normal that end it
     is_stuck: bool
     is_told: bool = True  # the sensor's alarm in its incident is of this change
+    moves: int = 0  # further changes so far
     usual: tuple[Usual, ...] = ()
     sums: Floats = field(default_factory=lambda: np.zeros(2))  # of the gaps, and their count
 
@@ -81,7 +82,8 @@ class Standing:
         row, kind, window = review.review(
             streams, self._scatters, new, np.searchsorted(seen, began),
             np.searchsorted(seen, settled), int(np.searchsorted(seen, panel.place(self.raised))),
-            self.shortest if may_end else 1 << 30, self.is_stuck,
+            self.shortest if may_end else 1 << 30, review.SETTLED << min(self.moves // 2, 3),
+            self.is_stuck,
         )  # fmt: skip
         if kind == review.NOTHING:
             return None

@@ -15,9 +15,9 @@ from shiftwatch.detectors.machine.panel import Panel
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.base import Course, Kind
 from shiftwatch.detectors.sequential.results import Alarm, Excess
+from shiftwatch.detectors.sequential.wording import PEERS
 
 MEMBER = 0.5  # of the largest part in a shared change, for a sensor to be named
-PEERS = "the other sensors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,10 @@ class Teller:
         places = np.append(start, suspect.first + found.plausible)
         if len(suspect.members):
             parts = self._of_crowd(suspect)
-        elif (target := int(panel.targets[suspect.channel])) < panel.sensors:
-            parts = [(target, panel.recent.gaps[:, suspect.channel], suspect.usual, 1.0)]
         else:
-            loadings = (
-                panel.courses.loadings[:, target - panel.sensors] * ~panel.stands[: panel.sensors]
-            )
             gaps = panel.recent.gaps[:, suspect.channel]
             parts = [
-                (j, gaps, suspect.usual, float(loadings[j])) for j in _largest(np.abs(loadings))
+                (j, gaps, suspect.usual, part) for j, part in self._sensors_of(suspect.channel)
             ]
         is_own = suspect.channel < panel.sensors
         kind = "scale" if found.kind == "coefficient" and not is_own else found.kind
@@ -56,21 +51,21 @@ class Teller:
             alarm, after=float(np.round(value, 9 - math.floor(math.log10(abs(plan.scale[j])))))
         )
 
-    def further(self, change: Standing, since: int) -> Alarm:
+    def further(self, change: Standing, since: int) -> list[Alarm]:
         """Measured from where the change before had left the sensor, unless that was stuck."""
-        gaps = self.panel.recent.gaps[:, change.channel]
-        if change.is_stuck:
-            return self._alarm(
-                change.channel, gaps, change.usual[0], 1.0, np.array([since]), "level", "step"
-            )
-        earlier = gaps[self.panel.place(change.settled) : since]
-        usual, first = (
-            Usual.of(earlier, len(earlier)),
-            since - min(len(earlier) // 2, len(gaps) - since),
-        )
-        found = Finding.of(gaps[first:], np.zeros(len(gaps) - first), usual)
-        places = first + np.append(found.start, found.plausible)
-        return self._alarm(change.channel, gaps, usual, 1.0, places, found.kind, "step")
+        gaps, usual = self.panel.recent.gaps[:, change.channel], change.usual[0]
+        places = np.array([since])
+        kind: Kind = "level"
+        if not change.is_stuck:
+            earlier = gaps[self.panel.place(change.settled) : since]
+            usual = Usual.of(earlier, len(earlier))
+            first = since - min(len(earlier) // 2, len(gaps) - since)
+            found = Finding.of(gaps[first:], np.zeros(len(gaps) - first), usual)
+            places, kind = first + np.append(found.start, found.plausible), found.kind
+        return [
+            self._alarm(j, gaps, usual, part, places, kind, "step")
+            for j, part in self._sensors_of(change.channel)
+        ]
 
     def returned(self, alarm: Alarm, places: Ints) -> Alarm:
         j = self.panel.plan.names.index(alarm.target)
@@ -91,6 +86,16 @@ class Teller:
         gaps = change.gaps(panel)[rows]
         before, after = self._levels(change.channel, gaps, rows.start, alarm.course, 1.0)
         return replace(alarm, before=before, after=after)
+
+    def _sensors_of(self, channel: int) -> list[tuple[int, float]]:
+        """Those that a channel is about, each with its part of the channel's gaps."""
+        panel, target = self.panel, int(self.panel.targets[channel])
+        if target < panel.sensors:
+            return [(target, 1.0)]
+        loadings = (
+            panel.courses.loadings[:, target - panel.sensors] * ~panel.stands[: panel.sensors]
+        )
+        return [(j, float(loadings[j])) for j in _largest(np.abs(loadings))]
 
     def _of_crowd(self, suspect: Suspect) -> list[tuple[int, Floats, Usual, float]]:
         panel, is_level = self.panel, suspect.finding.kind == "level"

@@ -13,6 +13,7 @@ from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.number_spelling import is_number
+from shiftwatch.storage.reading.columns.parsing import READINGS
 from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.series.feature_design import NO, YES, FeatureDesign, level_keys
 from shiftwatch.storage.reading.threads import shared
@@ -67,7 +68,8 @@ def complete(
     worst = [cells.names[used[k]] for k in np.argsort(-counts, kind="stable") if counts[k]]
     is_costly = 5 * counts[1:].max(initial=0) > len(cells)
     advice = "To keep them, leave the feature out with --exclude." if is_costly else ""
-    return cells[remarks.keep(cells.rows, whole, f"a missing value in {listed(worst)}", advice)]
+    fault = "no sensor's reading" if worst == [READINGS] else f"a missing value in {listed(worst)}"
+    return cells[remarks.keep(cells.rows, whole, fault, advice)]
 
 
 def _is_text(cells: Cells, j: int) -> Bools:
