@@ -1,11 +1,13 @@
 """What watching a machine found, in plain words."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.machine.results import Incident
+from shiftwatch.detectors.machine.shift import AWAY
 from shiftwatch.detectors.sequential.results import standing
 from shiftwatch.reports.alarms import began, excess_text
 from shiftwatch.reports.analysis import Analysis
@@ -16,6 +18,28 @@ from shiftwatch.reports.wording import counted
 
 def machine_verdict(analysis: Analysis) -> Verdict:
     """For a machine of which some rows were monitored."""
+    verdict = _by_incidents(analysis)
+    if not (silent := _silent(analysis)):
+        return verdict
+    lack = f"{series_of(silent)} {'have' if silent[1:] else 'has'} stopped reporting"
+    facts = (*verdict.facts[:-1], ("No readings", f"{lack}."))
+    if verdict.tone == "alarm":
+        return replace(verdict, facts=(*facts, verdict.facts[-1]))
+    advice = ("What to do", f"Check the feed of {series_of(silent)}.")
+    return Verdict("unsure", f"No alarm stands, but {lack}", (*facts, advice))
+
+
+def _silent(analysis: Analysis) -> list[str]:
+    """Sensors whose last gap is still open, and is the longest that they have had."""
+    rows, found = analysis.rows, []
+    for name, readings in zip(rows.names[: rows.sensors], rows.X.T, strict=False):
+        gaps = np.diff(np.flatnonzero(~np.isnan(readings)), prepend=-1, append=len(readings)) - 1
+        if gaps[-1] >= max(AWAY, gaps.max()):
+            found.append(name)
+    return found
+
+
+def _by_incidents(analysis: Analysis) -> Verdict:
     incidents = [Incident.around(one) for one in analysis.findings.alarms]
     opened = [one for one in incidents if one.undoes is None]
     if wrong := [Incident.around(one) for one in standing(incidents)]:
@@ -32,7 +56,7 @@ def machine_verdict(analysis: Analysis) -> Verdict:
     return Verdict("calm", f"{_headline(ended)}, and {verb} back to normal", tuple(facts))
 
 
-def culprit(incident: Incident) -> str:
+def _culprit(incident: Incident) -> str:
     return "several sensors" if incident.is_shared else incident.target
 
 
@@ -79,7 +103,7 @@ def _told(incident: Incident, label: str, sum_label: str) -> list[Fact]:
 
 
 def _listed(label: str, incidents: Sequence[Incident]) -> list[Fact]:
-    each = [f"{culprit(one)} around {began(one)}" for one in incidents]
+    each = [f"{_culprit(one)} around {began(one)}" for one in incidents]
     return [(label, f"Changes in {series_of(each)}.")] if each else []
 
 

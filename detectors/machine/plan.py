@@ -27,6 +27,7 @@ from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 # Shares of alpha: each sensor against the others, each without them, the courses, and the crowd.
 SENSORS, ALONE, COURSES, CROWD = 0.65, 0.1, 0.1, 0.15
 FEWEST_POOLED = 20  # sensors whose courses are worth leaning on; fewer can be picked one by one
+TWINS = 0.95  # the correlation of sensors that measure one thing
 MOST_GAPS = 0.25  # of the history, in a sensor that others lean on
 
 Learnt = tuple[Channel, Track]
@@ -133,16 +134,23 @@ class Plan:
     def is_pooled(self, banned: Bools) -> bool:
         return bool(np.count_nonzero(~banned) >= max(FEWEST_POOLED, len(banned) / 2))
 
+    def _accomplices(self, target: int, banned: Bools) -> Bools:
+        """Who could hide a sensor's fault: its twins, if the rest must show it, and else all."""
+        gram = self._products.grams[0][: len(banned), : len(banned)]
+        twins = gram[target] ** 2 > TWINS**2 * gram[target, target] * np.diag(gram)
+        return np.asarray(twins | (twins.sum() < 2 or self.is_pooled(banned)))
+
     def relate(self, target: int, banned: Bools, is_alone: bool) -> Relation:
-        """On no `banned` sensor, or on no single one. A course leans on conditions only."""
+        """On no `banned` sensor, and if `is_alone` on no accomplice. A course leans on none."""
         count, width = len(self.names), self._tame.values.shape[1]
         courses = np.arange(count, count + self.courses.count)
         rows = int(np.count_nonzero(~np.isnan(self._tame.readings[:, target])))
         own, prices = np.zeros(width), np.full(width, np.inf)
         outside = count + len(courses)
         prices[outside:] = math.log(rows) + math.log(max(width - outside, 1))
-        if target < count and not is_alone:
-            prices[:count][~(banned | self._is_patchy)] = math.log(rows) + 2 * math.log(count)
+        if target < count:
+            is_out = banned | self._is_patchy | (is_alone & self._accomplices(target, banned))
+            prices[:count][~is_out] = math.log(rows) + 2 * math.log(count)
             prices[target] = np.inf
         if target < count and self.is_pooled(banned):  # a course that was calm may yet go far
             own[courses], prices[courses] = self.courses.weights[target], 0.0

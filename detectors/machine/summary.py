@@ -8,6 +8,7 @@ from shiftwatch.detectors.machine.panel import Panel
 from shiftwatch.detectors.machine.results import MachineSummary, SensorSummary
 from shiftwatch.detectors.observations import Observations
 
+COMFORTABLE_ROWS = 150
 COMMON = "the sensors' common course"
 
 
@@ -47,12 +48,19 @@ def summarise(panel: Panel, history: Observations) -> MachineSummary:
 
 
 def cautions(summary: MachineSummary) -> list[str]:
-    if summary.check is None or summary.check.is_quiet:
-        return []
-    restless = [one.name for one in summary.sensors if not one.is_quiet]
-    where = f"in {listed(restless)}" if restless else "in many sensors at once"
-    return [
-        f"A replay of the history raises an alarm itself, {where}. Such moves will raise one "
-        "whenever they recur, and smaller ones may be missed. Give a history without them, or "
-        "leave their rows out with ignore."
-    ]
+    assert summary.check is not None
+    notes = []
+    if summary.check.rows < COMFORTABLE_ROWS:
+        notes.append(
+            f"The history is short for a machine ({summary.check.rows} rows), so only large "
+            f"changes will show. Use {COMFORTABLE_ROWS} rows or more if you have them."
+        )
+    if not summary.check.is_quiet:
+        restless = [one.name for one in summary.sensors if not one.is_quiet]
+        where = f"in {listed(restless)}" if restless else "in many sensors at once"
+        notes.append(
+            f"A replay of the history raises an alarm itself, {where}. Such moves will raise one "
+            "whenever they recur, and smaller ones may be missed. Give a history without them, or "
+            "leave their rows out with ignore."
+        )
+    return notes

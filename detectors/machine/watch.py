@@ -81,7 +81,7 @@ class MachineWatch:
                 used, notes = self.shift.advance(rest, part, self.options.sequel != "continue")
                 self._keep(rest[:used])
                 incidents += self.shift.incidents()
-                self._pause_after(incidents)
+                self._pause_if_alarmed()
             else:
                 used, notes = (
                     len(rest) if self.state == "alarmed" else min(self.rows_needed, len(rest)),
@@ -95,12 +95,10 @@ class MachineWatch:
                 if is_first:
                     self._show_history(rows[:done], trace)
             warnings += notes
-        is_new = np.isin([incident.row for incident in incidents], rows.rows)
-        new, revised = (
-            tuple(one for one, own in zip(incidents, is_new, strict=True) if own == side)
-            for side in (True, False)
-        )
-        return Findings(new, tuple(baselines), trace, tuple(warnings), revised)
+        places = {row: k for k, row in enumerate(rows.rows.tolist())} if incidents else {}
+        new = sorted((one for one in incidents if one.row in places), key=lambda a: places[a.row])
+        revised = tuple(one for one in incidents if one.row not in places)
+        return Findings(tuple(new), tuple(baselines), trace, tuple(warnings), revised)
 
     def adopt(self, options: WatchOptions, rows: Observations) -> None:
         """Take on the settings that may change while it runs. They apply from these `rows` on."""
@@ -144,7 +142,7 @@ class MachineWatch:
         assert self.pending is not None
         self.pending = self.pending[int(np.argmax(self.pending.rows == row)) :]
 
-    def _pause_after(self, incidents: list[Incident]) -> None:
+    def _pause_if_alarmed(self) -> None:
         assert self.shift is not None
         if self.options.sequel != "continue" and self.shift.docket.files:
             self._keep_since(self.shift.docket.files[-1].incident.change_row)

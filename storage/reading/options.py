@@ -46,7 +46,7 @@ class Columns(Options):
         (), description="Features whose numbers are codes rather than amounts, as A,B."
     )
 
-    _split = field_validator("targets", "features", "exclude", "categorical", mode="before")(
+    _lists = field_validator("targets", "features", "exclude", "categorical", mode="before")(
         _as_names
     )
 

@@ -3,9 +3,12 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from shiftwatch import analyze
 from support.cli import cli
+from support.machines import as_table, machine
 from support.plant import COLUMNS, OPTIONS, readings, saved, sites
 
 QUIET = [
@@ -45,3 +48,21 @@ def test_the_first_screen_holds_the_verdict_and_nothing_overflows(page, tmp_path
             assert all(text in verdict.inner_text() for text in ("changed", "2024-07-", "What to"))
             assert page.evaluate("document.documentElement.scrollWidth") == width, command
             assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+
+def test_a_machines_map_leads_to_each_sensors_page_and_back(page, tmp_path):
+    name = '<img src=x> "bearing" temperature on the far side of the second pump'
+    table = as_table(machine(np.random.default_rng(0), 6, 400)).rename(columns={"s4": name})
+    table.iloc[300:, 4] += 8
+    report = analyze(table, targets="all", history=200).report(tmp_path / "pump.html")
+    for width, height in ((1280, 720), (375, 667)):
+        page.set_viewport_size({"width": width, "height": height})
+        page.goto(report.as_uri())
+        lines, headline = page.locator(".map a"), page.locator("h1:visible")
+        assert lines.all_inner_texts() == [name, "s0", "s1", "s2", "s3", "s5"]
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        lines.first.click()
+        assert headline.inner_text().startswith(f"{name} is the likeliest culprit")
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        page.locator("a:visible", has_text="Back to the map").click()
+        assert headline.inner_text().startswith(f"{name} changed around 2024-01-13")

@@ -106,10 +106,12 @@ def _may_be_cause(panel: Panel, suspect: Suspect, roused: int, start: int) -> bo
     if suspect.finding.evidence < PLAIN:
         return False
     if k >= count:
-        return bool(roused >= count or panel.closeness[k] > ROUSED)
+        return bool(roused >= count or panel.closeness[k] > ROUSED or panel.targets[k] < count)
+    if roused < len(panel.channels) and k in panel.channels[roused].relation.columns:
+        return True
     if roused < count:
         columns = panel.channels[roused].relation.columns
-        return bool(k in columns or (columns[columns >= count] < count + panel.courses.count).any())
+        return bool((columns[columns >= count] < count + panel.courses.count).any())
     loudness = _loudness(panel, start)
     return bool(panel.closeness[k] > 2 * ROUSED or loudness[k] > (loudness - 1).sum() / 3)
 
@@ -147,7 +149,9 @@ def _suspects(panel: Panel, roused: int, start: int) -> list[int]:
     found = [roused, *near[closeness[near] > ROUSED], *np.argsort(-_loudness(panel, start))[:3]]
     if roused < len(panel.channels):
         columns = panel.channels[roused].relation.columns
-        found += [*columns[columns < count], panel.targets[roused]]
+        found += [panel.targets[roused]]
+        # Twins that fail together hide it from each other, but not from those who lean on them.
+        found += np.flatnonzero(np.isin(panel.targets, columns[columns < count])).tolist()
     if roused >= count:
         found += range(count, count + panel.courses.broad)
     return [int(k) for k in dict.fromkeys(found) if k < len(panel.channels) and not panel.rests[k]]

@@ -145,7 +145,7 @@ class Docket:
         found = {incident.row: incident for incident in self.told}
         found |= {file.incident.row: _up_to_date(file, teller) for file in self.files}
         self.told = []
-        return sorted(found.values(), key=lambda incident: incident.row)
+        return list(found.values())
 
     def _news(self, panel: Panel, rows: int) -> list[tuple[File, Standing, News]]:
         found = (

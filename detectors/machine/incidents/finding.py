@@ -20,8 +20,7 @@ ACCOUNTS: tuple[tuple[Kind, Course, float], ...] = (
 NOISIER = 6.0  # the price of a larger noise
 PLAUSIBLE = 7.35  # the 95% point of a change's profile likelihood ratio
 SPIKE = 5.0
-# A gap that swings by this many times its usual scatter, and by more than its mean, has no level.
-SWINGS, FEWEST_SWINGING = 2.0, 30
+SWINGS, FEWEST_SWINGING = 2.0, 30  # times the usual scatter, and rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +53,18 @@ class Finding:
         best = float(gains[account, start])
         near = gains >= best - PLAUSIBLE * strain
         is_clear = {ACCOUNTS[k][0] for k in np.flatnonzero(near.any(axis=1))} == {kind}
-        since = values[1 + start :]
-        wide = max(abs(since.mean()), SWINGS * usual.scatter(1) / usual.noise)
-        if kind == "level" and len(since) > FEWEST_SWINGING and since.std() > wide:
+        since, along = values[1 + start :], line[seen][1 + start :]
+        if _swings(since, along if kind == "coefficient" else 1 + 0 * along, usual):
             kind, course, is_clear = "scale", "step", True
         plausible = seen[1:][near.any(axis=0)]
         return cls(kind, course, int(seen[1 + start]), plausible, best / strain, is_clear)
+
+
+def _swings(values: Floats, account: Floats, usual: Usual) -> bool:
+    """Whether the `account` explains less of them than it leaves, and leaves far too much."""
+    explained = (values @ account) ** 2 / (account @ account + 1e-12) / len(values)
+    least = max(explained, (SWINGS * usual.scatter(1) / usual.noise) ** 2)
+    return bool(len(values) > FEWEST_SWINGING and np.mean(values**2) - explained > least)
 
 
 def _gains(errors: Floats, moves: Floats, kept: float) -> Floats:
