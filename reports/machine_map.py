@@ -48,7 +48,7 @@ class MachineMap:
         edges = np.unique(np.arange(MOST_CELLS) * len(rows) // MOST_CELLS)
         cells, now = np.maximum.reduceat(states, edges).T, states[-1]
         worst = cells.max(axis=1)
-        keys = (ranks, worst < INVOLVED, now < STIRRING, now < INVOLVED)
+        keys = (ranks, worst < INVOLVED, now < STIRRING, now < INVOLVED, now < AT_FAULT)
         return cls(np.lexsort(keys), edges, cells, now)
 
 

@@ -17,6 +17,7 @@ from shiftwatch.reports.alarms import began, excess_text
 from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.machine_map import LEGEND, MachineMap
 from shiftwatch.reports.thinning import extremes
+from shiftwatch.reports.verdict import Fact
 from shiftwatch.reports.wording import moment
 
 _WIDTH, _HEIGHT = 999, 200
@@ -48,7 +49,7 @@ class SensorPage:
     tone: str
     state: str
     strip: list[tuple[str, str]]  # the colours of its line in the map, each with its path
-    facts: list[tuple[str, str]]
+    facts: list[Fact]
     charts: dict[str, Chart]  # by their caption
 
 
@@ -80,8 +81,9 @@ def machine_parts(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def _parts_in_incidents(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
-    told: dict[str, list[tuple[str, str]]] = {}
+def _parts_in_incidents(analysis: Analysis) -> dict[str, list[Fact]]:
+    """By sensor, in the order in which they were found."""
+    parts: list[tuple[int, str, Fact]] = []
     for incident in map(Incident.around, analysis.findings.alarms):
         for alarm in incident.alarms:
             text, label = f"{alarm} {excess_text(alarm)}".strip(), "Alarm"
@@ -91,14 +93,17 @@ def _parts_in_incidents(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
                 text += " Other sensors changed with it."
             elif alarm is not incident.alarms[0]:
                 text += f" The likeliest culprit is {incident.target}."
-            told.setdefault(alarm.target, []).append((label, text))
-        for name in incident.leaning:
-            text = f"It leans on {incident.target}, which changed around {began(incident)}."
-            told.setdefault(name, []).append(("Not at fault", text))
+            parts.append((alarm.row, alarm.target, (label, text)))
+        text = f"It leans on {incident.target}, which changed around {began(incident)}."
+        parts += [(incident.row, name, ("Not at fault", text)) for name in incident.leaning]
+    positions = {row: k for k, row in enumerate(analysis.rows.rows.tolist())}
+    told: dict[str, list[Fact]] = {}
+    for _, name, fact in sorted(parts, key=lambda part: positions.get(part[0], -1)):
+        told.setdefault(name, []).append(fact)
     return told
 
 
-def _baseline(sensor: SensorSummary | None) -> list[tuple[str, str]]:
+def _baseline(sensor: SensorSummary | None) -> list[Fact]:
     if sensor is None:
         return []
     spread = number(sensor.sigma, sensor.sigma)

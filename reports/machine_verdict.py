@@ -91,10 +91,12 @@ def _quiet(analysis: Analysis) -> Verdict:
 def _headline(incident: Incident) -> str:
     if incident.is_shared:
         return f"Several sensors changed together around {began(incident)}"
-    if incident.course == "stuck":
-        return f"{incident.target} stuck at one value around {began(incident)}"
-    verb = "began to drift" if incident.course == "drift" else "changed"
-    return f"{incident.target} {verb} around {began(incident)}"
+    verb = {"stuck": "stuck at one value", "drift": "began to drift"}.get(
+        incident.course, "changed"
+    )
+    others = len(incident.alarms) - 1
+    company = f", with {counted(others, 'more sensor')}" * bool(others)
+    return f"{incident.target} {verb} around {began(incident)}{company}"
 
 
 def _told(incident: Incident, label: str, sum_label: str) -> list[Fact]:

@@ -59,7 +59,7 @@ def test_a_machines_map_leads_to_each_sensors_page_and_back(page, tmp_path):
         page.set_viewport_size({"width": width, "height": height})
         page.goto(report.as_uri())
         lines, headline = page.locator(".map a"), page.locator("h1:visible")
-        assert lines.all_inner_texts() == [name, "s0", "s1", "s2", "s3", "s5"]
+        assert sorted(lines.all_inner_texts()) == sorted(table.columns)
         assert page.evaluate("document.documentElement.scrollWidth") == width
         lines.first.click()
         assert headline.inner_text().startswith(f"{name} is the likeliest culprit")

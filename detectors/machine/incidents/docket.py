@@ -45,6 +45,10 @@ class File:
         latest = change.raised if is_wide else min(change.raised, change.began + GRACE)
         self.active = max(self.active, latest)
 
+    def is_named_with_others(self, sensor: int) -> bool:
+        """For a sensor that it names: only for its part in a shared change."""
+        return all(change.channel != sensor for change in self.changes)
+
     def grace(self, sensors: int) -> int:
         own = sum(change.channel < sensors for change in self.changes)
         return min(GRACE * max(own, 1), LONGEST_GRACE)
@@ -200,7 +204,7 @@ class Docket:
         is_shared = change.channel >= panel.sensors
         for file in reversed(self.files):
             is_named = alarms[0].target in file.incident.targets and not file.back
-            is_part = is_named and file.incident.is_shared and not is_shared
+            is_part = is_named and not is_shared and file.is_named_with_others(change.channel)
             is_faint = (
                 file.incident.is_shared and not file.back and change.raised - earliest > FAINT
             )
@@ -211,8 +215,7 @@ class Docket:
             ):
                 revises = is_part and earliest <= file.changes[0].raised
                 change = replace(change, is_told=revises or not is_named)
-                if file.incident.is_shared or not is_shared:
-                    file.tell(alarms, revises)
+                file.tell(alarms, revises)
                 file.add(change, panel.sensors)
                 return file
         self.files.append(

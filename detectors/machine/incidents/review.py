@@ -13,8 +13,9 @@ SUDDEN_WINDOWS = np.array([5, 10, 20, 40])
 LOOKED_BACK = 400
 # In standard errors of a window's mean: it is normal, it has left the change, it is a new change.
 NORMAL, LEFT, NEW = 2.5, 4.5, 5.0
+EASED = 1.5  # widens the normal, where an end is expected
 REMNANT = 0.15  # of a change, which does not keep it from being over
-CALM = 1.6  # times the usual scatter, within a window that is normal
+CALM, WIDE = 0.25, 0.6  # by how much a normal window may scatter more than usual: long, and short
 LONG = 112  # rows of normal that end any change, even one too small to be seen to end
 SWINGING = 56  # and those that end a gap which swings by as much as its mean
 SETTLED = 40  # rows that a change must last before a further one is told; more if many were
@@ -68,15 +69,18 @@ def _has_returned(
         return False
     if not was_stuck and window < _patience(sums, squares, began, start, scatters):
         return False
-    has_left, swing = was_stuck, CALM * scatters[0, 0]
+    has_left, usual = was_stuck, scatters[0, 0]
+    swing = usual + min(max(NORMAL * scatters[0, window - 1] / 2**0.5, CALM * usual), WIDE * usual)
     for k in range(2):
         means[k] = (sums[k, end] - sums[k, start]) / window
-        if not was_stuck:
-            changed[k] = (sums[k, start] - sums[k, began]) / before
-            error = math.hypot(scatters[k, window - 1], scatters[k, before - 1])
-            is_less = abs(means[k]) < abs(changed[k]) / 3 and (k == 0 or changed[k] > 0)
-            has_left |= is_less and (abs(changed[k] - means[k]) > LEFT * error or window >= LONG)
     if not was_stuck:
+        for k in range(2):
+            changed[k] = (sums[k, start] - sums[k, began]) / before
+        # The stream that showed the change more plainly must show its end.
+        k = int(changed[1] / scatters[1, before - 1] > abs(changed[0]) / scatters[0, before - 1])
+        error = math.hypot(scatters[k, window - 1], scatters[k, before - 1])
+        is_sure = abs(changed[k] - means[k]) > LEFT * error or window >= LONG
+        has_left = is_sure and (means[k] if k else abs(means[k])) < abs(changed[k]) / 3
         swing = max(swing, REMNANT * math.sqrt(abs(squares[start] - squares[began]) / before))
     is_calm = (squares[end] - squares[start]) / window - means[0] ** 2 <= swing**2
     return has_left and is_calm and is_normal(means, changed, scatters, window, 1.0)
@@ -91,9 +95,8 @@ def _has_moved_on(
     for k in range(2):
         means[k] = (sums[k, end] - sums[k, end - half]) / half
         changed[k] = (sums[k, end - window] - sums[k, settled]) / (end - window - settled)
-    if is_normal(means, changed, scatters, half, 1.5):
-        return False
-    if _is_new(streams[0], sums[0], settled, end, window, scatters[0], 0):
+    is_off = abs(means[0]) > EASED * max(NORMAL * scatters[0, half - 1], REMNANT * abs(changed[0]))
+    if is_off and _is_new(streams[0], sums[0], settled, end, window, scatters[0], 0):
         return True
     is_restless = means[1] > NEW * scatters[1, half - 1]
     return is_restless and _is_new(streams[1], sums[1], settled, end, window, scatters[1], 1)
@@ -121,7 +124,7 @@ def _is_new(
     squares = 0.0
     for row in range(first, end - 2 * window + 1):
         squares += ((sums[row + window] - sums[row]) / window - level) ** 2
-    beyond = 0
-    for row in range(end - window, end):
-        beyond += (stream[row] - level) / move > 0.3
+    # One large row would make the others seem to have moved with it.
+    parts = (stream[end - window : end] - level) / move
+    beyond = np.count_nonzero(parts > 0.3 * parts.max())
     return beyond >= 0.8 * window and move**2 > needed**2 * squares / (before - window + 1)

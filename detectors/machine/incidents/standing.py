@@ -102,7 +102,7 @@ class Standing:
             < np.abs(changed / self._scatters[:, 0]).max() / 2
         )
         return (is_less or self.is_stuck) and review.is_normal(
-            means, changed, self._scatters, rows, 1.5
+            means, changed, self._scatters, rows, review.EASED
         )
 
     def ended(self, panel: Panel, since: int) -> Ints:
