@@ -40,6 +40,7 @@ PRIORS = np.array([1.0, *[0.003] * (len(RIVALS) - 1)])
 FARTHEST = 30.0
 MEAN, SQUARE, EVIDENCE = range(3)
 SLACK = 1.5  # standard errors of the history, by which a score may be off at no gain to a bet
+BURST = 6  # rows
 SPANS = (8, 32)
 RICHEST = 1e150
 
@@ -58,6 +59,7 @@ class Wagers:
         scores = np.append(stable[:, SCORE].clip(-LOUDEST, LOUDEST), [LOUDEST, -LOUDEST])
         shifts = np.array([SHIFTS, -SHIFTS])[:, :, None]
         on_shifts = np.log(np.exp(shifts * scores - shifts**2 / 2).mean(axis=2))
+        on_shifts = np.maximum(on_shifts, _burstiness(scores[:-2]) * shifts[:, :, 0] ** 3 / 6)
         factors = NOISE_FACTORS[:, None]
         on_noise = np.log((np.exp(scores**2 * (1 - factors**-2) / 2) / factors).mean(axis=1))
         costs = np.zeros(shares.shape)
@@ -91,6 +93,13 @@ def shared_priors(wagers: list[Wagers]) -> Floats:
         shares = 2 * priors + (beliefs / beliefs.sum(axis=1, keepdims=True)).sum(axis=0)
         shares /= shares.sum()
     return shares
+
+
+def _burstiness(scores: Floats) -> float:
+    """Their third cumulant for each row, beyond chance, where they rise or fall in bursts."""
+    sums = np.convolve(scores - scores.mean(), np.ones(BURST), "valid") / math.sqrt(BURST)
+    skew, error = float(np.mean(sums**3)), math.sqrt(2.4 * BURST / len(scores))
+    return math.copysign(max(abs(skew) - error, 0.0), skew) * math.sqrt(BURST)
 
 
 def _temper(stream: Floats) -> float:
