@@ -74,6 +74,7 @@ def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeploy
     named = {"monitor": job.name}
     monitoring = {"monitoring": flows.MonitoringForm.showing(job.for_reanalysis())}
     segmenting = flows.SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))
+    looking_back = _deployment(flows.segment_monitor, job.name, named | {"segmenting": segmenting})
     return [
         _deployment(
             flows.run_job,
@@ -83,7 +84,7 @@ def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeploy
             concurrency_limit=_ONE_AT_A_TIME,
         ),
         _deployment(flows.reanalyze_monitor, job.name, named | monitoring | where),
-        _deployment(flows.segment_monitor, job.name, named | {"segmenting": segmenting}),
+        *([] if job.targets else [looking_back]),
         _deployment(flows.accept_new_normal, job.name, named),
     ]
 

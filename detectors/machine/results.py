@@ -60,12 +60,13 @@ class Incident(Alarm):
 
     def _leaves(self, earlier: list[Alarm]) -> list[Alarm]:
         """Other sensors' incidents go on, but a further change of these sensors ends with them."""
-        return [
-            one
-            for one in earlier
-            if (one.row != self.undoes or self.remaining)
-            and not (one.follows == self.undoes and one.target in self.targets)
-        ]
+
+        def is_ended(one: Alarm) -> bool:
+            if self.remaining:
+                return one.follows == self.undoes and one.target in self.targets
+            return self.undoes in (one.row, one.follows)
+
+        return [one for one in earlier if not is_ended(one)]
 
     def to_dict(self) -> dict[str, Any]:
         lists = {name: list(getattr(self, name)) for name in ("targets", "leaning", "remaining")}

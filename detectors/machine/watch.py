@@ -1,7 +1,7 @@
 """Monitors a machine through any number of incidents, however its rows are split into batches."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -25,8 +25,8 @@ Fitted = tuple[Plan, Sequence[SensorFit]]
 
 
 def check_machine_options(options: MonitorOptions) -> None:
-    for name, field in MonitorOptions.model_fields.items():
-        if name not in _FOR_MACHINES and (value := getattr(options, name)) != field.default:
+    for name, declared in MonitorOptions.model_fields.items():
+        if name not in _FOR_MACHINES and (value := getattr(options, name)) != declared.default:
             raise InputError(
                 f"A machine has no use for {name}={value!r}: its targets are watched together, by "
                 f"one method. Leave {name} out, or watch one column with target."
@@ -39,6 +39,19 @@ def refuse_look_back(options: Iterable[str]) -> None:
             f"Only the look back uses {listed(idle)}, and it takes one column. Leave that out, or "
             "give target in place of targets."
         )
+
+
+@dataclass
+class _Log:
+    incidents: list[Incident] = field(default_factory=list)
+    baselines: list[MachineSummary] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def findings(self, trace: MachineTrace) -> Findings:
+        places = {row: k for k, row in enumerate(trace.rows.tolist())} if self.incidents else {}
+        new = sorted((a for a in self.incidents if a.row in places), key=lambda a: places[a.row])
+        revised = tuple(one for one in self.incidents if one.row not in places)
+        return Findings(tuple(new), tuple(self.baselines), trace, tuple(self.warnings), revised)
 
 
 @dataclass(eq=False)
@@ -71,34 +84,19 @@ class MachineWatch:
 
     def feed(self, rows: Observations, fitted: Fitted | None = None) -> Findings:
         """Take in the next rows. `fitted` spares fitting the first history again."""
-        trace, done = MachineTrace.blank(rows.rows, rows.sensors), 0
-        incidents: list[Incident] = []
-        baselines: list[MachineSummary] = []
-        warnings: list[str] = []
+        trace, done, log = MachineTrace.blank(rows.rows, rows.sensors), 0, _Log()
         while done < len(rows):
-            rest, part = rows[done:], trace.onward(done)
-            if self.shift and self.state == "monitoring":
-                used, notes = self.shift.advance(rest, part, self.options.sequel != "continue")
-                self._keep(rest[:used])
-                incidents += self.shift.incidents()
-                self._pause_if_alarmed()
+            if self.state == "monitoring":
+                done += self._monitor(rows[done:], trace.onward(done), log)
             else:
-                used, notes = (
-                    len(rest) if self.state == "alarmed" else min(self.rows_needed, len(rest)),
-                    [],
-                )
-                self._keep(rest[:used])
-            done, is_first = done + used, self.shift is None
-            if begun := self._begin_if_ready(fitted if is_first else None):
-                baselines.append(begun[0])
-                notes += begun[1]
-                if is_first:
-                    self._show_history(rows[:done], trace)
-            warnings += notes
-        places = {row: k for k, row in enumerate(rows.rows.tolist())} if incidents else {}
-        new = sorted((one for one in incidents if one.row in places), key=lambda a: places[a.row])
-        revised = tuple(one for one in incidents if one.row not in places)
-        return Findings(tuple(new), tuple(baselines), trace, tuple(warnings), revised)
+                taken = rows[done:] if self.state == "alarmed" else rows[done:][: self.rows_needed]
+                self._keep(taken)
+                done += len(taken)
+            is_first = self.shift is None
+            self._begin_if_ready(fitted if is_first else None, log)
+            if is_first and self.shift:
+                self._show_history(rows[:done], trace)
+        return log.findings(trace)
 
     def adopt(self, options: WatchOptions, rows: Observations) -> None:
         """Take on the settings that may change while it runs. They apply from these `rows` on."""
@@ -112,14 +110,13 @@ class MachineWatch:
 
     def rebaseline(self) -> Findings:
         """Accept the present as normal: the rows since the last change, or else the latest."""
-        begun = None
+        log = _Log()
         if self.shift:
-            if self.state == "monitoring" and self.shift.docket.files:
-                self._keep_since(self.shift.docket.files[-1].incident.change_row)
+            if self.state == "monitoring":
+                self._keep_since_change()
             self.state = "re-baselining"
-            begun = self._begin_if_ready(None)
-        trace = MachineTrace.blank(np.empty(0, np.int64), 0)
-        return Findings((), (begun[0],) if begun else (), trace, tuple(begun[1]) if begun else ())
+            self._begin_if_ready(None, log)
+        return log.findings(MachineTrace.blank(np.empty(0, np.int64), 0))
 
     def to_bytes(self) -> bytes:
         return pack({**vars(self), "options": self.options.model_dump()})
@@ -138,38 +135,49 @@ class MachineWatch:
         joined = concatenate([self.pending or rows[:0], rows[-self.history :]])
         self.pending = joined[np.arange(len(joined))[-self.history :]]
 
-    def _keep_since(self, row: int) -> None:
-        assert self.pending is not None
-        self.pending = self.pending[int(np.argmax(self.pending.rows == row)) :]
+    def _keep_since_change(self) -> None:
+        assert self.shift is not None and self.pending is not None
+        for file in self.shift.docket.files[-1:]:
+            first = int(np.argmax(self.pending.rows == file.incident.change_row))
+            self.pending = self.pending[first:]
 
-    def _pause_if_alarmed(self) -> None:
+    def _monitor(self, rows: Observations, trace: MachineTrace, log: _Log) -> int:
         assert self.shift is not None
-        if self.options.sequel != "continue" and self.shift.docket.files:
-            self._keep_since(self.shift.docket.files[-1].incident.change_row)
+        stops = self.options.sequel != "continue"
+        used, notes = self.shift.advance(rows, trace, stops)
+        self._keep(rows[:used])
+        log.incidents += self.shift.incidents()
+        log.warnings += notes
+        if stops and self.shift.docket.files:
+            self._keep_since_change()
             self.state = "alarmed" if self.options.sequel == "wait" else "re-baselining"
+        return used
 
-    def _begin_if_ready(self, fitted: Fitted | None) -> tuple[MachineSummary, list[str]] | None:
+    def _begin_if_ready(self, fitted: Fitted | None, log: _Log) -> None:
         history = self.pending
-        if (
-            self.state in ("monitoring", "alarmed")
-            or history is None
-            or len(history) < self.history
-        ):
-            return None
-        plan = fitted[0] if fitted else Plan.of(history, self.options)
-        sensors = fitted[1] if fitted else plan.learn_sensors(range(len(plan.names)))
+        if self.state in ("monitoring", "alarmed") or history is None or self.rows_needed:
+            return
         since = row_text(history.rows[0], history.time_at(0))
         prefix = f"New baseline from {since}: " if self.shift else ""
+        try:
+            plan = fitted[0] if fitted else Plan.of(history, self.options)
+        except InputError:
+            if self.shift is None:
+                raise
+            self.pending = history[len(history) // 2 :]
+            log.warnings.append(f"{prefix}No sensor varies enough, so more rows are collected.")
+            return
+        sensors = fitted[1] if fitted else plan.learn_sensors(range(len(plan.names)))
         self.shift = Shift.start(plan, sensors, history, self.options.horizon_for(self.history))
         self.state, summary = "monitoring", summarise(self.shift.panel, history)
-        return summary, [prefix + note for note in (*plan.warnings, *cautions(summary))]
+        log.baselines.append(summary)
+        log.warnings += [prefix + note for note in (*plan.warnings, *cautions(summary))]
 
     def _show_history(self, rows: Observations, trace: MachineTrace) -> None:
         """What the baseline makes of those of its own rows that are in this batch."""
         assert self.shift is not None
         panel, plan = self.shift.panel, self.shift.panel.plan
         places = np.flatnonzero(plan.days_off.is_ordinary(rows))
-        fitted = (plan.readings - panel.recent.gaps[:, : panel.sensors])[
-            panel.history - len(places) :
-        ]
+        fitted = plan.readings - panel.recent.gaps[:, : panel.sensors]
+        fitted = fitted[panel.history - len(places) :]
         trace.each_expected[np.ix_(places, plan.places)] = plan.centre + plan.scale * fitted

@@ -45,16 +45,11 @@ class Reach:
             windows = np.lib.stride_tricks.sliding_window_view(stream, RUN)
             record = max(windows.min(axis=1).max(), -windows.max(axis=1).min())
             deviation = max(math.sqrt(np.mean(stream**2)), least)
-            usual = (
-                -special.stdtrit(max(freedom(stream) - lost, 1.0), chance / 2 / len(MEMORIES))
-                * deviation
-            )
-            depths.append(max(usual, RECORD * record))
+            usual = -special.stdtrit(max(freedom(stream) - lost, 1.0), chance / 2 / len(MEMORIES))
+            depths.append(max(usual * deviation, RECORD * record))
             deviations.append(deviation)
-        largest, likeness = (
-            np.sort(np.abs(scores))[::-1],
-            np.append(correlations(gaps), np.zeros(RUN)),
-        )
+        largest = np.sort(np.abs(scores))[::-1]
+        likeness = np.append(correlations(gaps), np.zeros(RUN))
         normal = -special.ndtri((np.arange(TAIL_ROWS) + 0.5) / len(scores) / 2)
         excess = np.log(largest[:TAIL_ROWS] / normal + 1e-9).mean()
         tail = excess / math.log(max(len(scores) / TAIL_ROWS / 10, 2.0))
@@ -102,10 +97,8 @@ class Repeats:
         rests, _, stuck, _ = habits(readings, chance)
         runs = np.bincount(np.diff(np.flatnonzero(np.diff(readings))), minlength=2)
         is_held = runs.argmax() > 1 and runs.max() > max(0.6 * runs.sum(), 5)
-        quantum, length = (
-            _quantum(readings),
-            stuck[-1] if rests[2] in rests[:2] else stuck[2:].max(),
-        )
+        quantum = _quantum(readings)
+        length = stuck[-1] if rests[2] in rests[:2] else stuck[2:].max()
         if quantum > COARSE * readings.std():  # a steady value then shows as one for any time
             length = max(3 * stuck.max(), len(readings))
         return cls(rests[:2], float(length), bool(is_held), quantum)

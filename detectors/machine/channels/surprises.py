@@ -98,10 +98,8 @@ class Surprises:
     def afresh(self, gaps: Floats, outlook: Outlook) -> Self:
         """After a break that ends with these gaps. Their level is learnt anew."""
         covariance, coef, level = self.covariance.copy(), self.coef.copy(), gaps.mean() / self.noise
-        coef[0], covariance[0, 0] = (
-            level * (1 - coef[-len(self.terms) :].sum()),
-            covariance[0, 0] + 1,
-        )
+        coef[0] = level * (1 - coef[-len(self.terms) :].sum())
+        covariance[0, 0] += 1
         past = np.append(np.full(len(self.past), level), gaps / self.noise)[-len(self.past) :]
         carried = np.append(self.carried[:UNSETTLED], [0.0, 0.0])
         return replace(

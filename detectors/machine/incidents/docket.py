@@ -6,65 +6,16 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.machine.incidents.blame import ROUSED, Suspect, blame, own_change
+from shiftwatch.detectors.machine.incidents.file import GRACE, File
 from shiftwatch.detectors.machine.incidents.review import LONG
 from shiftwatch.detectors.machine.incidents.standing import LOOKS, News, Standing
 from shiftwatch.detectors.machine.incidents.telling import Teller
 from shiftwatch.detectors.machine.panel import Panel
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.detectors.sequential.results import Alarm
 
-GRACE = 15  # rows after an incident's latest alarm, for each of its sensors, in which it may spread
-LONGEST_GRACE = 20 * GRACE
-LATEST = 4  # times that, after which even an alarm on a change that began with it stands alone
-ONE_BY_ONE = 5  # changes in an incident, up to which each culprit is sought by itself
-FAINT = 30  # rows; a change that took longer to show may be part of a shared one that stands
 RELAPSE = 100  # rows after a return; a change within them must be gone twice as long next time
 SHORTEST_RETURN, LONGEST_RETURN = 10, 160
-
-
-@dataclass(eq=False)
-class File:
-    """An incident that is not over. The first of its changes leads it."""
-
-    incident: Incident
-    changes: list[Standing]
-    active: int  # the position of its latest alarm
-    back: tuple[str, ...] = ()  # sensors whose return has been told
-
-    def takes(self, began: int, now: int, sensors: int) -> bool:
-        """A late alarm would join unnoticed, so it must come soon, for a change of that pace."""
-        grace, lead = self.grace(sensors), self.changes[0]
-        patience = max(LATEST * grace, 2 * (lead.raised - lead.began))
-        return not self.back and began <= self.active + grace and now <= self.active + patience
-
-    def add(self, change: Standing, sensors: int) -> None:
-        self.changes = sorted([*self.changes, change], key=lambda one: one.channel >= sensors)
-        # In a few sensors, an old change that shows late is no sign that the fault still spreads.
-        is_wide = self.incident.is_shared or len(self.changes) > ONE_BY_ONE
-        latest = change.raised if is_wide else min(change.raised, change.began + GRACE)
-        self.active = max(self.active, latest)
-
-    def is_named_with_others(self, sensor: int) -> bool:
-        """For a sensor that it names: only for its part in a shared change."""
-        return all(change.channel != sensor for change in self.changes)
-
-    def grace(self, sensors: int) -> int:
-        own = sum(change.channel < sensors for change in self.changes)
-        return min(GRACE * max(own, 1), LONGEST_GRACE)
-
-    def tell(self, alarms: list[Alarm], revises: bool) -> None:
-        """A sensor that is named already keeps its place and its row."""
-        known = {alarm.target: alarm for alarm in self.incident.alarms}
-        for alarm in alarms:
-            if not (old := known.get(alarm.target)):
-                known[alarm.target] = alarm
-            elif revises:
-                known[alarm.target] = replace(alarm, row=old.row, time=old.time)
-        leaning = tuple(name for name in self.incident.leaning if name not in known)
-        self.incident = Incident.of(
-            tuple(known.values()), leaning=leaning, is_shared=self.incident.is_shared
-        )
 
 
 @dataclass(eq=False)
@@ -122,17 +73,13 @@ class Docket:
             if self._is_widespread(panel):
                 file = self.files[-1]
                 age = panel.watched - min(change.raised for change in file.changes)
-                self.resumes = panel.watched + min(max(age // 2, 2), file.grace(panel.sensors) // 2)
+                self.resumes = panel.watched + min(max(age // 2, 2), file.grace // 2)
         return panel
 
     def _is_widespread(self, panel: Panel) -> bool:
         """Then further alarms only join the latest incident, and are dealt with in batches."""
         file = self.files[-1] if self.files else None
-        return (
-            file is not None
-            and len(file.changes) > ONE_BY_ONE
-            and file.takes(panel.watched, panel.watched, panel.sensors)
-        )
+        return bool(file and file.is_wide and file.spreads_to(panel.watched, panel.watched))
 
     def relearn(self, panel: Panel, before: Panel, away: Bools) -> Panel:
         """`panel` is `before`, but for which sensors are broken or away."""
@@ -147,7 +94,7 @@ class Docket:
     def collect(self, teller: Teller) -> list[Incident]:
         """Those that were told or that stand, each as it is now understood."""
         found = {incident.row: incident for incident in self.told}
-        found |= {file.incident.row: _up_to_date(file, teller) for file in self.files}
+        found |= {file.incident.row: file.up_to_date(teller) for file in self.files}
         self.told = []
         return list(found.values())
 
@@ -166,62 +113,36 @@ class Docket:
     ) -> Panel:  # fmt: skip
         panel, teller = before, Teller(before, calendar)
         for suspect, _ in found:
-            k, start = suspect.channel, suspect.start
-            is_stuck = k < before.sensors and before.channels[k].is_stuck
-            if is_stuck:
-                seen = np.flatnonzero(~np.isnan(before.recent.gaps[:, k]))
-                start = max(int(seen[-before.channels[k].repeats.run :][0]), before.history)
-            is_relapse = before.watched - self.returns[k] < RELAPSE
-            self.shortest[k] = (
-                min(2 * self.shortest[k], LONGEST_RETURN) if is_relapse else SHORTEST_RETURN
-            )
-            if suspect.finding.kind == "coefficient":  # it shows only at some loads
-                self.shortest[k] = max(self.shortest[k], LONG)
-            change = Standing.of(before, suspect, start, int(self.shortest[k]), is_stuck)
-            earliest = change.began - max(
-                start - suspect.first - int(suspect.finding.plausible[0]), 0
-            )
-            alarms = [teller.stuck(suspect, start)] if is_stuck else teller.alarms(suspect)
-            file = self._file(before, change, alarms, earliest)
-            panel = panel.with_change(k, earliest)
+            file, earliest = self._file(suspect, teller)
+            panel = panel.with_change(suspect.channel, earliest)
         panel = self.relearn(panel, before, away)
-        seemed = {*found[0][1], *np.flatnonzero(before.closeness[: panel.sensors] > 2 * ROUSED)}
         if suspect.channel < panel.sensors:
+            seemed = {*found[0][1], *np.flatnonzero(before.closeness[: panel.sensors] > 2 * ROUSED)}
             is_calm = (panel.closeness < ROUSED) & ~panel.rests
-            names = [
-                panel.plan.names[j]
-                for j in sorted(seemed)
-                if is_calm[j] and panel.channels[j] is not before.channels[j]
-            ]
-            leaning = dict.fromkeys(
-                n for n in (*file.incident.leaning, *names) if n not in file.incident.targets
-            )
-            file.incident = replace(file.incident, leaning=tuple(leaning))
+            altered = (j for j in sorted(seemed) if panel.channels[j] is not before.channels[j])
+            file.spare([panel.plan.names[j] for j in altered if is_calm[j]])
         return panel
 
-    def _file(self, panel: Panel, change: Standing, alarms: list[Alarm], earliest: int) -> File:
-        """The incident that the change joins or opens."""
-        is_shared = change.channel >= panel.sensors
+    def _file(self, suspect: Suspect, teller: Teller) -> tuple[File, int]:
+        """The incident that the change joins or opens, and the earliest position of the change."""
+        panel, k, start = teller.panel, suspect.channel, suspect.start
+        if is_stuck := k < panel.sensors and panel.channels[k].is_stuck:
+            seen = np.flatnonzero(~np.isnan(panel.recent.gaps[:, k]))
+            start = max(int(seen[-panel.channels[k].repeats.run :][0]), panel.history)
+        is_relapse = panel.watched - self.returns[k] < RELAPSE
+        shortest = min(2 * self.shortest[k], LONGEST_RETURN) if is_relapse else SHORTEST_RETURN
+        # A new slope shows only at some loads.
+        self.shortest[k] = max(shortest, LONG * (suspect.finding.kind == "coefficient"))
+        change = Standing.of(panel, suspect, start, int(self.shortest[k]), is_stuck)
+        earliest = change.began - max(start - suspect.first - int(suspect.finding.plausible[0]), 0)
+        alarms = [teller.stuck(suspect, start)] if is_stuck else teller.alarms(suspect)
         for file in reversed(self.files):
-            is_named = alarms[0].target in file.incident.targets and not file.back
-            is_part = is_named and not is_shared and file.is_named_with_others(change.channel)
-            is_faint = (
-                file.incident.is_shared and not file.back and change.raised - earliest > FAINT
-            )
-            if (
-                file.takes(earliest, panel.watched, panel.sensors)
-                or is_faint
-                or (is_named and not is_part)
-            ):
-                revises = is_part and earliest <= file.changes[0].raised
-                change = replace(change, is_told=revises or not is_named)
-                file.tell(alarms, revises)
-                file.add(change, panel.sensors)
-                return file
-        self.files.append(
-            File(Incident.of(tuple(alarms), is_shared=is_shared), [change], panel.watched)
-        )
-        return self.files[-1]
+            if file.takes(change, alarms[0], earliest):
+                file.add(change, alarms, earliest)
+                return file, earliest
+        incident = Incident.of(tuple(alarms), is_shared=k >= panel.sensors)
+        self.files.append(File(incident, [change], panel.sensors, panel.watched))
+        return self.files[-1], earliest
 
     def _look_again(self, teller: Teller) -> None:
         panel = teller.panel
@@ -249,10 +170,10 @@ class Docket:
         """A further change is an incident of its own, unless the first is still spreading."""
         panel = teller.panel
         settled = panel.watched - len(panel.recent.gaps) + news.since
-        file.incident = _up_to_date(file, teller)
+        file.incident = file.up_to_date(teller)
         moved = replace(change, settled=settled, is_stuck=False, moves=change.moves + 1)
         file.changes[file.changes.index(change)] = moved
-        is_news = change.is_stuck or not file.takes(settled, panel.watched, panel.sensors)
+        is_news = change.is_stuck or not file.spreads_to(settled, panel.watched)
         if is_news and change.channel < len(panel.channels):
             found = teller.further(change, news.since)
             alarms = tuple(replace(alarm, follows=file.incident.row) for alarm in found)
@@ -268,15 +189,14 @@ class Docket:
             change.counted(panel, places[0], -1.0) if change in over else change
             for change in file.changes
         ]
-        file.incident = _up_to_date(file, teller, int(places[0]))
+        file.incident = file.up_to_date(teller, int(places[0]))
         file.changes = [change for change in others if change not in over]
         own = [change.channel for change in file.changes if change.channel < panel.sensors]
         if not own:  # what moved with the sensors is not followed without them
             is_shared = file.incident.is_shared and len(file.changes) > len(over)
             over, file.changes = (over, file.changes) if is_shared else ([lead, *others], [])
-        if len(own) <= sum(change.channel < panel.sensors for change in over) and (
-            own or not file.changes
-        ):
+        are_most_over = len(own) <= sum(change.channel < panel.sensors for change in over)
+        if are_most_over and (own or not file.changes):
             left = tuple(panel.plan.names[j] for j in own)
             alarms = [one for one in file.incident.alarms if one.target not in (*left, *file.back)]
             returns = tuple(teller.returned(alarm, places) for alarm in alarms)
@@ -287,20 +207,6 @@ class Docket:
             self.files.remove(file)
             self.told.append(file.incident)
         for change in over:
-            panel, self.returns[change.channel] = (
-                panel.without_change(change.channel),
-                panel.watched,
-            )
+            panel = panel.without_change(change.channel)
+            self.returns[change.channel] = panel.watched
         return panel
-
-
-def _up_to_date(file: File, teller: Teller, end: int | None = None) -> Incident:
-    names = teller.panel.plan.names
-    own = {
-        names[one.channel]: one for one in file.changes if one.channel < len(names) and one.is_told
-    }
-    alarms = tuple(
-        teller.up_to_date(alarm, own[alarm.target], end) if alarm.target in own else alarm
-        for alarm in file.incident.alarms
-    )
-    return Incident.of(alarms, leaning=file.incident.leaning, is_shared=file.incident.is_shared)

@@ -127,4 +127,4 @@ def _is_new(
     # One large row would make the others seem to have moved with it.
     parts = (stream[end - window : end] - level) / move
     beyond = np.count_nonzero(parts > 0.3 * parts.max())
-    return beyond >= 0.8 * window and move**2 > needed**2 * squares / (before - window + 1)
+    return bool(beyond >= 0.8 * window and move**2 > needed**2 * squares / (before - window + 1))

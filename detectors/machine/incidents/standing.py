@@ -9,6 +9,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.machine.gaps import carried
 from shiftwatch.detectors.machine.incidents import review
 from shiftwatch.detectors.machine.incidents.blame import Suspect
+from shiftwatch.detectors.machine.incidents.finding import PLAUSIBLE
 from shiftwatch.detectors.machine.incidents.usual import Usual
 from shiftwatch.detectors.machine.panel import Panel
 
@@ -42,10 +43,8 @@ class Standing:
     @classmethod
     def of(cls, panel: Panel, suspect: Suspect, start: int, shortest: int, is_stuck: bool) -> Self:
         """`start` is a place."""
-        is_crowd, began = (
-            len(suspect.members) > 0,
-            start - panel.place(panel.watched) + panel.watched,
-        )
+        is_crowd = len(suspect.members) > 0
+        began = start - panel.place(panel.watched) + panel.watched
         members = suspect.members if is_crowd else np.array([suspect.channel])
         weights = suspect.weights if is_crowd else np.ones(1)
         plain = cls(
@@ -97,13 +96,9 @@ class Standing:
             return False
         changed = streams[:, began:since].mean(axis=1) if began < since else np.zeros(2)
         means, rows = streams[:, since:].mean(axis=1), len(seen) - int(since)
-        is_less = (
-            np.abs(means / self._scatters[:, 0]).max()
-            < np.abs(changed / self._scatters[:, 0]).max() / 2
-        )
-        return (is_less or self.is_stuck) and review.is_normal(
-            means, changed, self._scatters, rows, review.EASED
-        )
+        now, then = (np.abs(one / self._scatters[:, 0]).max() for one in (means, changed))
+        is_normal = review.is_normal(means, changed, self._scatters, rows, review.EASED)
+        return bool((now < then / 2 or self.is_stuck) and is_normal)
 
     def ended(self, panel: Panel, since: int) -> Ints:
         """The likeliest first normal place, which is near `since`, and then all plausible ones."""
@@ -113,14 +108,11 @@ class Standing:
             return np.array([min(self._last_repeats(panel)[-1] + 1, seen[-1])])
         first = int(min(max(began, 3 * near - 2 * len(seen)), near - 1))
         scale = self._scatters[:, 9:10] * np.sqrt(10)
-        values, changed = (
-            streams[:, first:] / scale,
-            streams[:, first:near].mean(axis=1, keepdims=True) / scale,
-        )
+        values = streams[:, first:] / scale
+        changed = streams[:, first:near].mean(axis=1, keepdims=True) / scale
         gains = ((values - changed) ** 2 - values**2).sum(axis=0)[::-1].cumsum()[::-1][1:]
-        return seen[first + 1 :][
-            np.append(np.argmax(gains), np.flatnonzero(gains >= gains.max() - 7.35))
-        ]
+        plausible = np.flatnonzero(gains >= gains.max() - PLAUSIBLE)
+        return seen[first + 1 :][np.append(np.argmax(gains), plausible)]
 
     @property
     def _scatters(self) -> Floats:
@@ -161,15 +153,6 @@ class Standing:
         is_repeat = np.append(np.zeros(panel.history + 1, bool), readings[1:] == before)
         usual = max(panel.channels[self.channel].repeats.stuck / 3, 2)
         places = np.arange(len(is_repeat))
-        runs = (
-            places
-            + 1
-            - np.maximum.accumulate(
-                np.where(
-                    is_repeat | np.append(np.zeros(panel.history, bool), np.isnan(readings)),
-                    0,
-                    places,
-                )
-            )
-        )
+        is_gap = np.append(np.zeros(panel.history, bool), np.isnan(readings))
+        runs = places + 1 - np.maximum.accumulate(np.where(is_repeat | is_gap, 0, places))
         return np.maximum.accumulate(np.where(is_repeat & (runs >= usual), places, 0))

@@ -149,28 +149,19 @@ class Teller:
 
     def _with_slope(self, alarm: Alarm, suspect: Suspect) -> Alarm:
         panel, plan = self.panel, self.panel.plan
-        relation, since = (
-            panel.channels[suspect.channel].relation,
-            slice(suspect.finding.start, None),
-        )
+        relation = panel.channels[suspect.channel].relation
+        since = slice(suspect.finding.start, None)
         gaps, line = suspect.gaps[since] - suspect.usual.centre, suspect.line[since]
         line = line * ~np.isnan(gaps)
         strongest = int(np.argmax(np.abs(relation.slopes)))
         column, slope = int(relation.columns[strongest]), relation.slopes[strongest]
-        factor = (
-            1
-            + np.nansum(gaps * line)
-            / (line @ line + 1e-12)
-            * relation.direction[1 + strongest]
-            / slope
-        )
+        steeper = np.nansum(gaps * line) / (line @ line + 1e-12)
+        factor = 1 + steeper * relation.direction[1 + strongest] / slope
         outside = column - panel.sensors - panel.courses.count
         name, before = PEERS, 1.0
         if len(relation.columns) == 1 and column < panel.sensors:
-            name, before = (
-                plan.names[column],
-                slope * plan.scale[suspect.channel] / plan.scale[column],
-            )
+            name = plan.names[column]
+            before = slope * plan.scale[suspect.channel] / plan.scale[column]
         elif 0 <= outside < len(plan.conditions.last):
             name = plan.conditions.names[outside]
             before = slope * plan.scale[suspect.channel] / plan.conditions.scale[outside]

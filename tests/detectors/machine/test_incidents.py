@@ -68,6 +68,23 @@ def test_a_fault_that_keeps_the_relations_between_the_sensors_is_found():
     assert START < found.row < START + 20
 
 
+def test_a_later_drift_is_not_lost_in_a_shared_incident_that_stands():
+    values = machine(np.random.default_rng(0), 40, 1200)
+    values[START:] += 0.2 * np.random.default_rng(1).choice([-1, 1], 40)
+    values[900:, 5] += 0.01 * np.arange(300)
+    shared, *_, drift = incidents(values)
+    assert (shared.is_shared, drift.targets, drift.course) == (True, ("s5",), "drift")
+
+
+def test_a_new_baseline_waits_until_a_dead_machine_runs_again():
+    values = machine(np.random.default_rng(0), 4, 1200)
+    values[START:750] = 0
+    with pytest.warns(ShiftwatchWarning) as caught:
+        result = analyze(as_table(values), targets="all", history=HISTORY, after_alarm="rebaseline")
+    assert "No sensor varies" in str(caught[0].message)
+    assert result.to_dict()["baselines"][1]["last_row"] > 750
+
+
 def test_a_stuck_sensor_is_told_with_its_value():
     values = stable()
     values[START:, 7] = 0.25
