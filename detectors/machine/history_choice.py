@@ -8,7 +8,7 @@ from shiftwatch.detectors.machine.watch import MachineWatch
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions, WatchOptions
 
-SHORTEST_TRIAL = 100
+SHORTEST_TRIAL = 200
 MOST_DOUBLINGS = 3
 TRIAL_ALPHA = 0.01
 

@@ -37,7 +37,9 @@ RIVALS = np.array(
     ]
 )
 PRIORS = np.array([1.0, *[0.003] * (len(RIVALS) - 1)])
-FARTHEST = 30.0
+# How far a rival may fall behind in log-likelihood, for bets on the level and slope, and on the
+# noise: under an account without spells, those would only find the spells again.
+FARTHEST, FARTHEST_ON_NOISE = 30.0, 60.0
 MEAN, SQUARE, EVIDENCE = range(3)
 SLACK = 1.5  # standard errors of the history, by which a score may be off at no gain to a bet
 BURST = 6  # rows
@@ -157,8 +159,10 @@ def _play(
                 capital[r, 4, k] = min(held * math.exp(tempers[NOISE] * power * odds), RICHEST)
         total = beliefs = 0.0
         for r in range(len(rivals)):
-            rivals[r, EVIDENCE] = max(rivals[r, EVIDENCE] - best, -FARTHEST)
+            rivals[r, EVIDENCE] = max(rivals[r, EVIDENCE] - best, -FARTHEST_ON_NOISE)
             belief = priors[r] * math.exp(rivals[r, EVIDENCE])
-            total, beliefs = total + belief * capital[r].sum(), beliefs + belief
+            kept_alive = priors[r] * math.exp(max(rivals[r, EVIDENCE], -FARTHEST))
+            total += kept_alive * capital[r, :4].sum() + belief * capital[r, 4].sum()
+            beliefs += belief
         totals[i] = total / beliefs
     return totals
