@@ -53,7 +53,8 @@ def cautions(summary: MachineSummary) -> list[str]:
     if summary.check.rows < COMFORTABLE_ROWS:
         notes.append(
             f"The history is short for a machine ({summary.check.rows} rows), so only large "
-            f"changes will show. Use {COMFORTABLE_ROWS} rows or more if you have them."
+            f"changes will show, and the false-alarm rate is less certain. Use {COMFORTABLE_ROWS} "
+            "rows or more if you have them."
         )
     if not summary.check.is_quiet:
         restless = [one.name for one in summary.sensors if not one.is_quiet]

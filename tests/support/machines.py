@@ -43,13 +43,13 @@ def _daily(rng, p, n):
     hours = np.arange(n)
     shift = 2.0 * ((hours % 24 >= 8) & (hours % 24 < 18))
     courses = 0.5 * persistent(rng, (n, 3), 0.8)
-    return machine(rng, p, courses=courses + np.c_[shift, np.sin(hours * np.pi / 12), 0 * hours])
+    return machine(rng, p, n, courses=courses + np.c_[shift, np.sin(hours * np.pi / 12), 0 * hours])
 
 
 def _modes(rng, p, n):
     running = np.cumsum(rng.random(n) < 0.03) % 2
     courses = 0.5 * persistent(rng, (n, 3), 0.8)
-    return machine(rng, p, courses=courses + np.c_[4 * running, 0 * running, 0 * running])
+    return machine(rng, p, n, courses=courses + np.c_[4 * running, 0 * running, 0 * running])
 
 
 def _delayed(rng, p, n):

@@ -12,7 +12,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.number_spelling import is_number
-from shiftwatch.storage.reading.columns.parsing import positions_of
+from shiftwatch.storage.reading.columns.parsing import READINGS, positions_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.table import Table, cell_text
@@ -86,7 +86,8 @@ def shares_times(sample: Cells) -> bool:
     """Whether different rows commonly have one time, as several samples a day have one date."""
     if sample.times is None or (first := is_first(sample.times)).all():
         return False
-    target = sample.values[0]
+    is_machine = sample.names[0] == READINGS
+    target = np.nansum(sample.values, axis=0) if is_machine else sample.values[0]
     others = np.count_nonzero(~first[1:] & (target[1:] != target[:-1]))
     return bool(3 * others >= np.count_nonzero(first))
 

@@ -112,6 +112,13 @@ def test_gaps_cost_the_other_sensors_no_row():
     np.testing.assert_array_equal(result.to_frame().observed, values.ravel())
 
 
+def test_several_readings_to_a_date_are_all_kept():
+    table = as_table(stable(3))
+    with pytest.warns(ShiftwatchWarning, match="all are kept"):
+        result = analyze(table.set_axis(table.index.floor("D")), targets="all", history=HISTORY)
+    assert result.monitored == ROWS - HISTORY
+
+
 def test_a_feature_explains_a_move_that_would_otherwise_be_a_fault():
     load = np.random.default_rng(1).standard_normal(ROWS) + 6.0 * (np.arange(ROWS) >= START)
     table = as_table(stable(4) + 3 * load[:, None]).assign(load=load)
