@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.compiled import kernel, vector_kernel
+from shiftwatch.detectors.compiled import inner, kernel, vector_kernel
 from shiftwatch.detectors.models.stepwise import select_columns
 
 HUBER = 2.0  # errors beyond this many spreads count as if they were this large
 FEW_UNKNOWNS = 64  # up to here, calling LAPACK takes longer than solving
+RIDGE, LEAST_RIDGE = 1e-11, 1e-200  # added to a diagonal: a share of it, and an amount
 
 
 def middle(values: Floats) -> float:
@@ -39,15 +40,24 @@ def winsorise(values: Floats, spreads: float) -> Floats:
 def _middle_and_spread(values: Floats) -> tuple[float, float]:
     ordered = np.array(values, np.float64)
     ordered.sort()
-    centre = (ordered.item(len(values) // 2) + ordered.item((len(values) - 1) // 2)) / 2
-    half = _distance(ordered, centre, len(values) // 2)
-    most = _distance(ordered, centre, int(0.85 * (len(values) - 1)))
-    if half > 0 or most > 1e-6 * max(centre - ordered[0], ordered[-1] - centre):
-        return centre, max(half / 0.6745, 0.8 * most / 1.44)
-    return centre, float(values.std())
+    if not len(ordered):
+        raise IndexError("No values have no spread.")
+    centre, size = _ordered_spread(ordered)
+    return centre, size or float(values.std())
 
 
 @kernel
+def _ordered_spread(ordered: Floats) -> tuple[float, float]:
+    """The median, and the spread about it. That is 0 if nearly all values are tied."""
+    n = len(ordered)
+    centre = (ordered[n // 2] + ordered[(n - 1) // 2]) / 2
+    half, most = _distance(ordered, centre, n // 2), _distance(ordered, centre, int(0.85 * (n - 1)))
+    if half > 0 or most > 1e-6 * max(centre - ordered[0], ordered[-1] - centre):
+        return centre, max(half / 0.6745, 0.8 * most / 1.44)
+    return centre, 0.0
+
+
+@inner
 def _distance(ordered: Floats, centre: float, rank: int) -> float:
     """The distance from the centre that has this rank. The nearer values are a stretch."""
     low, high = 0, len(ordered) - rank - 1
@@ -66,7 +76,8 @@ def tame_deviation(values: Floats) -> float:
 
 
 def huber_weights(errors: Floats, scale: float) -> Floats:
-    return HUBER / np.maximum(np.abs(errors) / max(scale, 1e-300), HUBER)
+    limit = HUBER * max(scale, 1e-300)
+    return limit / np.maximum(np.abs(errors), limit)
 
 
 def huber_fit(design: Floats, y: Floats, steps: int = 4) -> Floats:
@@ -82,12 +93,11 @@ def huber_fit(design: Floats, y: Floats, steps: int = 4) -> Floats:
 
 def solve(gram: Floats, right: Floats) -> Floats:
     """Solve normal equations, even singular ones."""
-    ridged = np.array(gram, np.float64, order="C")
-    ridged.ravel()[:: len(gram) + 1] += 1e-11 * gram.diagonal() + 1e-200
     if not 0 < len(gram) <= FEW_UNKNOWNS:
+        ridged = gram + np.diag(RIDGE * gram.diagonal() + LEAST_RIDGE)
         return np.asarray(np.linalg.solve(ridged, right), dtype=np.float64)
     solution = np.array(right, np.float64, order="C")
-    _eliminate(ridged, solution.reshape(len(gram), -1))
+    _eliminate(np.array(gram, np.float64, order="C"), solution.reshape(len(gram), -1))
     return solution
 
 
@@ -96,6 +106,8 @@ def _eliminate(gram: Floats, right: Floats) -> None:
     """Gauss's method, in place. Normal equations are symmetric, and need no pivoting."""
     # With unsigned indices, which cannot count from the end, the inner loops use vectors.
     size, sides = np.uint64(len(gram)), right.shape[1]
+    for j in range(size):
+        gram[j, j] += RIDGE * gram[j, j] + LEAST_RIDGE
     for j in range(size):
         for i in range(j + np.uint64(1), size):
             factor = gram[j, i] / gram[j, j]
@@ -123,7 +135,7 @@ def select_robustly(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> I
         design = with_constant(X[:, chosen])
         fitted = design @ huber_fit(design, y, steps=2)
         previous, chosen = chosen, select_columns(X, fitted + winsorise(y - fitted, 3), chosen)
-        if np.array_equal(previous, chosen):
+        if sorted(previous.tolist()) == chosen.tolist():
             break
     return chosen
 
@@ -151,6 +163,11 @@ def _fill_moments(X: Floats, centre: Floats, scale: Floats, low: Floats, high: F
             scale[j] += (X[i, j] - centre[j]) ** 2
     for j in range(width):
         scale[j] = math.sqrt(scale[j] / n) if high[j] - low[j] > 1e-13 * abs(centre[j]) else 0.0
+
+
+def mean_squares(X: Floats) -> Floats:
+    """Of each column. Several times quicker than a mean down a narrow table."""
+    return np.einsum("ij,ij->j", X, X) / len(X)
 
 
 def rescale(X: Floats, centre: Floats, scale: Floats) -> Floats:

@@ -51,5 +51,7 @@ def untested_clocks(clock: Clock, history: Observations) -> tuple[Clock, ...]:
 
 
 def _may_differ(clock: Clock) -> bool:
-    offsets = {pd.Timestamp(2020, month, 1, tz=clock.zone or "UTC").utcoffset() for month in (1, 7)}
-    return 0 < clock.step <= HOUR and len(offsets) == 1
+    if not 0 < clock.step <= HOUR:
+        return False
+    winter, summer = (pd.Timestamp(2020, month, 1, tz=clock.zone or "UTC") for month in (1, 7))
+    return winter.utcoffset() == summer.utcoffset()

@@ -83,7 +83,7 @@ class Inputs:
             delays=len(cast.delays),
             columns=Columns.of(entries),
             conditions=conditions,
-            is_slow=drifts & np.isin(conditions, main),
+            is_slow=drifts & np.array([j in main for j in conditions.tolist()]),
             cautions=cautions,
         )
 
@@ -117,7 +117,7 @@ class _Cast:
     @classmethod
     def of(cls, Z: Floats, drivers: Ints, distinct: Ints, parts: Layout, history: int) -> Self:
         is_slow, is_curved = _persistence(Z) >= DRIFTING, len(parts.terms) > 0
-        bystanders = _bystanders(Z, np.setdiff1d(distinct, drivers))
+        bystanders = _bystanders(Z, _without(distinct, drivers))
         # Under a curved baseline, what drifts may matter through a product, or only further out.
         further = bystanders[is_slow[bystanders] & is_curved]
         features = [j for j in (*drivers, *further) if j < parts.features]
@@ -126,7 +126,7 @@ class _Cast:
         unseen = parts.open_ended[~Z[:history, parts.open_ended].any(axis=0)][-MOST_BYSTANDERS:]
         every = [drivers, bystanders, curves, unseen, parts.terms, parts.growth, *parts.spare]
         return cls(
-            chosen=np.union1d(drivers, parts.terms),
+            chosen=_union(drivers, parts.terms),
             bystanders=bystanders,
             curves=curves,
             switches=_distinct([*parts.switches, *modes], MOST_SWITCHES),
@@ -135,7 +135,7 @@ class _Cast:
             ),
             unseen=unseen,
             is_slow=is_slow,
-            plain=np.unique(np.concatenate(every)),
+            plain=_union(*every),
         )
 
     def at(self, columns: Ints) -> list[int]:
@@ -158,7 +158,7 @@ def _straight_columns(
     for j in cast.at(cast.curves):
         yield from bends(j, seen[:, j], next(groups))
         yield from beyond(j, seen[:, j])
-    others = np.setdiff1d(np.union1d(cast.chosen, cast.bystanders), cast.curves)
+    others = _without(_union(cast.chosen, cast.bystanders), cast.curves)
     for j in cast.at(others[cast.is_slow[others] & (others < parts.features)][:MOST_BYSTANDERS]):
         yield from beyond(j, seen[:, j], every=3)
     for j in cast.at(cast.unseen):
@@ -212,6 +212,15 @@ def assemble(
 
 def _distinct(columns: list[int], most: int) -> Ints:
     return np.array(list(dict.fromkeys(columns))[:most], dtype=np.int64)
+
+
+def _union(*columns: Ints) -> Ints:
+    """In order. On so few numbers, Python's sets are ten times quicker than NumPy's."""
+    return np.array(sorted({j for some in columns for j in some.tolist()}), dtype=np.int64)
+
+
+def _without(columns: Ints, others: Ints) -> Ints:
+    return np.array(sorted({*columns.tolist()} - {*others.tolist()}), dtype=np.int64)
 
 
 def _is_binary(values: Floats) -> bool:

@@ -43,34 +43,36 @@ class JointFit:
     def __init__(
         self, design: Floats, y: Floats, sizes: Floats, terms: Ints, coef: Floats, groups: Ints
     ) -> None:
-        self.design, self.y, self.sizes = design / sizes[:, None], y / sizes, sizes
-        self.terms, self.groups = terms, groups
+        self.y, self.sizes, self.terms, self.groups = y / sizes, sizes, terms, groups
+        # With room for the lagged errors, so that whitening this table makes the whole Jacobian.
+        self._table = np.zeros((len(y), len(coef) + len(terms)))
+        self.design = np.divide(design, sizes[:, None], out=self._table[:, : len(coef)])
+        self._least_scale = LEAST_NOISE / middle(sizes)
+        self._lags = np.array([lag_weights(terms, unit) for unit in np.eye(len(terms))])
         self.coef = np.concatenate([coef, np.zeros(len(terms))])
         widths = np.where(groups == VAGUE, VAGUE_PRIOR, BEYOND_PRIOR)
-        self.prior = np.concatenate([widths, np.full(len(terms), LAG_PRIOR)])
+        self.prior = np.concatenate([widths, [LAG_PRIOR] * len(terms)])
         self._linearise()
 
     def resize(self, sizes: Floats) -> None:
-        self.design *= (self.sizes / sizes)[:, None]
+        self._table *= (self.sizes / sizes)[:, None]
         self.y, self.sizes = self.y * self.sizes / sizes, sizes
+        self._least_scale = LEAST_NOISE / middle(sizes)
         self._linearise()
 
     def lag_weights(self) -> Floats:
-        return lag_weights(self.terms, self.coef[self.design.shape[1] :])
-
-    def raw_errors(self) -> Floats:
-        return self.y - self.design @ self.coef[: self.design.shape[1]]
+        return self.coef[self.design.shape[1] :] @ self._lags
 
     def limit_for_new_rows(self, trusted: int, headroom: float) -> float:
         """Large errors may linger as small ones do, or be spikes that leave no trace.
 
         The limit covers all those seen, unless the rows after them fit clearly better without.
         """
-        raw, weights = self.raw_errors()[:trusted], self.lag_weights()
+        raw, weights = self.raw_errors[:trusted], self.lag_weights()
         wide = max(self.error_limit, 1.5 * headroom * float(np.abs(raw).max()))
 
         def misfit(limit: float) -> float:
-            past = np.clip(raw, -limit, limit)
+            past = raw.clip(-limit, limit)
             errors = (raw - past + whiten(past, weights)) / self.scale
             return float(2 * np.log1p(errors[len(weights) :] ** 2 / 3).sum())  # Student's t3
 
@@ -78,28 +80,27 @@ class JointFit:
 
     def _linearise(self) -> None:
         width, weights = self.design.shape[1], self.lag_weights()
-        raw = self.raw_errors()
+        self.raw_errors = raw = self.y - self.design @ self.coef[:width]
         self.error_limit = spread(raw) * _reach(weights.sum(), len(raw))
         lagged = term_values(raw.clip(-self.error_limit, self.error_limit), self.terms)
         self.errors = (raw - lagged @ self.coef[width:])[len(weights) :]
-        self.scale = max(spread(self.errors), LEAST_NOISE / middle(self.sizes))
-        self.slopes = np.column_stack([whiten(self.design, weights), lagged])[len(weights) :]
+        self.scale = max(spread(self.errors), self._least_scale)
+        self.slopes = whiten(self._table, weights)[len(weights) :]
+        self.slopes[:, width:] = lagged[len(weights) :]
 
     def improve(self, only: Bools | None = None) -> None:
         """One step, in `only` some of the design's coefficients if given."""
-        width = self.design.shape[1]
-        free = np.arange(len(self.coef))
-        if only is not None:
-            free = np.concatenate([np.flatnonzero(only), free[width:]])
+        free = slice(None) if only is None else np.append(only, [True] * len(self.terms))
         roots = np.sqrt(huber_weights(self.errors, self.scale)) / self.scale
-        rooted = (self.slopes if only is None else self.slopes[:, free]) * roots[:, None]
+        rooted = np.multiply(self.slopes[:, free], roots[:, None], order="C")
         precision = self.prior[free] ** -2.0
         gram = _with_diagonal(rooted.T @ rooted, precision)
         pull = (roots * self.errors) @ rooted - precision * self.coef[free]
         self.coef[free] += solve(gram, pull)
-        self.coef[free] += self._hidden_dependence(gram, rooted, roots, free)
-        runs = width + np.flatnonzero(self.terms[:, 0] < self.terms[:, 1])
-        self.coef[runs] = self.coef[runs].clip(0)  # as in choose_terms
+        self.coef[free] += self._hidden_dependence(gram, rooted, roots, self._table[:, free])
+        for k, (first, last) in enumerate(self.terms.tolist(), self.design.shape[1]):
+            if first < last:  # as in choose_terms
+                self.coef[k] = max(self.coef[k], 0.0)
         self._linearise()
 
     def weigh_reserve(self, trusted: int, cautions: Floats, is_fitted: Bools) -> None:
@@ -109,35 +110,39 @@ class JointFit:
         `is_fitted` already, its standard error widens the prior.
         """
         rows = trusted - (len(self.y) - len(self.errors))
-        slopes = self.slopes[:rows, : len(self.groups)] / self.scale
-        tame = np.clip(self.errors[:rows] / self.scale, -3, 3)
-        variance = float(tame.var()) or 1.0
-        gram, pull = slopes.T @ slopes / variance, tame @ slopes / variance
-        known = np.flatnonzero(self.groups < 0)
-        shares = solve(gram[np.ix_(known, known)] + np.diag(self.prior[known] ** -2.0), gram[known])
-        gram, pull = gram - gram[known].T @ shares, pull - pull[known] @ shares
-        for group in np.unique(self.groups[self.groups >= 0]):
-            own = np.flatnonzero(self.groups == group)
-            self.prior[own] = likely_width(gram[np.ix_(own, own)], pull[own], BEYOND_PRIOR)[0]
-            self.prior[own] *= cautions[group]
+        slopes = self.slopes[:rows, : len(self.groups)]
+        tame = (self.errors[:rows] / self.scale).clip(-3, 3)
+        variance = (float(tame.var()) or 1.0) * self.scale**2
+        gram, pull = slopes.T @ slopes / variance, tame @ slopes * (self.scale / variance)
+        known = (self.groups < 0).nonzero()[0]
+        overlaps = gram[known]
+        shares = solve(overlaps[:, known] + np.diag(self.prior[known] ** -2.0), overlaps)
+        gram, pull = gram - overlaps.T @ shares, pull - pull[known] @ shares
+        for group in set(self.groups[self.groups >= 0].tolist()):
+            own = (self.groups == group).nonzero()[0]
+            width = likely_width(gram[own[:, None], own], pull[own], BEYOND_PRIOR)[0]
+            self.prior[own] = width * cautions[group]
         if len(own := np.flatnonzero(is_fitted)):
             precision = gram[np.ix_(own, own)] + np.eye(len(own)) / VAGUE_PRIOR**2
             errors = np.sqrt(solve(precision, np.eye(len(own))).diagonal())
             self.prior[own] = np.hypot(self.prior[own], FITTED_ERRORS * errors)
 
-    def _hidden_dependence(self, gram: Floats, rooted: Floats, roots: Floats, free: Ints) -> Floats:
+    def _hidden_dependence(
+        self, gram: Floats, rooted: Floats, roots: Floats, table: Floats
+    ) -> Floats:
         """The step from the plain likelihood to the restricted one.
 
         Slow features soak up slow errors, which then look less dependent than they are.
         """
-        width = len(free) - len(self.terms)
-        design = self.design if width == self.design.shape[1] else self.design[:, free[:width]]
-        influence = rooted[:, :width] @ solve(gram[:width, :width], np.eye(width))
+        width, inverse = len(gram) - len(self.terms), np.zeros(gram.shape)
+        inverse[:width, :width] = solve(gram[:width, :width], np.eye(width))
+        influence = rooted @ inverse
         influence *= roots[:, None]
-        lead, gradient = len(design) - len(influence), np.zeros(len(free))
+        table = np.ascontiguousarray(table)
+        lead, gradient = len(table) - len(influence), np.zeros(len(gram))
         for k, (first, last) in enumerate(self.terms.tolist()):
             lags = range(first, last + 1)
-            total = sum(np.vdot(influence, design[lead - i : -i]) for i in lags)
+            total = sum(np.vdot(influence, table[lead - i : -i]) for i in lags)
             gradient[width + k] = total / len(lags)
         step = solve(gram, gradient * RESTRICTION)
         room = SHORT_OF_A_WALK * max(1 - self.coef[-len(self.terms) :].sum(), 0.0)

@@ -52,7 +52,10 @@ class Ladder:
         levels, depths, briefest = np.empty(len(lengths)), np.empty((len(lengths), 2)), 0.0
         for k, length in enumerate(lengths.tolist()):
             gaps, levels[k] = _from_level(residuals, centre, reach, MEMORY * length)
-            record = _records(gaps, length)
+            is_brief = _is_brief(length, pace)
+            margin = BRIEF_RECORD if is_brief else RECORD
+            # A record below this would change nothing, and need not be sought.
+            record = _records(gaps, length, min(briefest, LARGE * reach / margin))
             briefest = max(briefest, *record)
             limit = max(4 * reach, BRIEF_RECORD * briefest)
             eased = max(length / SHORTEST / (pace if pace > BRIEF else 1), 1) ** -EASING
@@ -60,12 +63,11 @@ class Ladder:
             usual *= 1 + (FEW_STRETCHES * length + FEW_RETURNS * persistence) / n
             deep_share = min(2 * (UNLUCKY_RUNS / steps) ** (1 / length), 1)
             least = max(usual, LARGE * reach, quantile(np.abs(gaps), 1 - deep_share))
-            is_brief = _is_brief(length, pace)
             # Heavy tails break their records by far.
             breach = max(RECORD, math.sqrt(briefest / (ORDINARY_RECORD * reach)))
             least = max(least, briefest * (breach if is_brief else ECHO))
             least = max(least, is_brief * BRIEF_DEPTH * reach * max(pace, BRIEF) / length)
-            depths[k] = [max(least, one * (BRIEF_RECORD if is_brief else RECORD)) for one in record]
+            depths[k] = [max(least, one * margin) for one in record]
         # The tail of a normal law gives the growth with 1 / alpha. It is 1 at the usual settings.
         caution = math.sqrt(math.log(0.1 * steps / alpha) / 8)
         depths *= caution * (1 + (FEW_ROWS / n) ** 2)
@@ -124,20 +126,21 @@ def _is_brief(length: int, pace: int) -> bool:
     return length <= (BRIEF if pace <= BRIEF else BRIEF_IN_BLOCKS * pace)
 
 
-def _records(gaps: Floats, length: int) -> tuple[float, float]:
+def _records(gaps: Floats, length: int, least: float = 0.0) -> tuple[float, float]:
     """Upwards and downwards, the greatest depth at which a rung of this length would have rung."""
-    up, down = _record(gaps.copy(), length), _record(-gaps, length)
+    up, down = _record(gaps.copy(), length, least), _record(-gaps, length, least)
     return max(up, OTHER_SIDE * down), max(down, OTHER_SIDE * up)
 
 
 @kernel
-def _record(gaps: Floats, length: int) -> float:
-    """Bisects between a depth that rings, or 0, and one above which none does."""
-    low, high = 0.0, 0.0
+def _record(gaps: Floats, length: int, least: float) -> float:
+    """Bisects between a depth that rings, or the `least`, and one above which none does."""
+    low, high = least, least
     for gap in gaps:
         high = max(high, gap)
     while low < high:
-        depth = max((low + high) / 2, np.nextafter(low, high))
+        # Mostly nothing rings above the least, and one look shows that.
+        depth = max(low if low == least else (low + high) / 2, np.nextafter(low, high))
         count, shallowest, below = 0.0, high, low
         for gap in gaps:
             is_deep = gap >= depth

@@ -35,18 +35,19 @@ def learn(
 
     Errors on new rows will be `optimism` times as large, since the drivers were picked from many.
     """
-    seen, whole = plan.columns.reached(inputs), y
+    columns, whole = plan.columns, y
     y = y - inputs[:, EXPECTED] * plan.is_chosen
-    design, groups = plan.columns.values(inputs, seen), plan.columns.groups[seen]
+    support = columns.support(inputs)
+    # Only these need fitting: they are neither fixed, nor zero on all the rows.
+    seen = np.flatnonzero(((support > 0) | (columns.groups != BEYOND)) & (columns.groups != FIXED))
+    design, groups = columns.values(inputs, seen), columns.groups[seen]
     conditions, start = inputs[:, plan.conditions], np.zeros(len(seen))
     # Conditions that came after the history would otherwise pass for noise.
-    is_main = (groups == VAGUE) | (groups == BEYOND) & (
-        np.count_nonzero(design, axis=0) > EDGE_ROWS
-    )
+    is_main = (groups == VAGUE) | (groups == BEYOND) & (support[seen] > EDGE_ROWS)
     first = _first_fit(design[:, is_main], y, groups[is_main], conditions, doubt)
     start[is_main], sizes = first.coef[:-1], first.sizes
     start[0] += middle(y - design @ start)  # near a random walk, the constant may have run off
-    terms = choose_terms(first.raw_errors()[:trusted], wary=True)
+    terms = choose_terms(first.raw_errors[:trusted], wary=True)
     fit = JointFit(design, y, sizes, terms, start, groups)
     fit.improve(is_main)
     fit.weigh_reserve(trusted, plan.cautions, (groups == CORRECTIONS) & plan.is_chosen)
@@ -70,16 +71,18 @@ def learn(
     magnitudes = np.minimum(np.abs(errors), LARGEST_SIZE)
     mean_size, width = max(float(magnitudes.mean()), 0.01), len(plan.columns.groups)
     places = np.concatenate([seen, width + np.arange(len(terms))])
-    fixed = np.pad(plan.columns.groups == FIXED, (0, len(terms))).astype(float)
+    fixed = np.append(plan.columns.groups == FIXED, np.zeros(len(terms)))
     prior = _placed(fit.prior, places, BEYOND_PRIOR) * (1 - fixed)
     past = np.column_stack([plan.columns.values(inputs[-lead:]), whole[-lead:]])
+    noise_covariance = np.zeros((len(noise.coef) + 1,) * 2)
+    noise_covariance[:-1, :-1] = noise.covariance
     forecaster = Forecaster(
         terms=terms,
         coef=_placed(fit.coef, places, 0.0) + fixed,
         covariance=np.diag(prior**2),
         typical=typical * size,
         noise_coef=np.append(noise.coef, 0.0),  # the last is for a change after an alarm
-        noise_covariance=np.pad(noise.covariance, (0, 1)),
+        noise_covariance=noise_covariance,
         mean_size=mean_size,
         size_variance=max(float(magnitudes.var()) / mean_size**2, 0.1),
         past=past / (size * fit.sizes[-lead:, None]),
@@ -91,7 +94,7 @@ def learn(
         usual_row=np.zeros(width),
         usual_mean=0.0,
     )
-    forecaster.covariance[np.ix_(places, places)] = covariance
+    forecaster.covariance[places[:, None], places] = covariance
     forecaster.hold_level(plan.columns.values(inputs[:: max(len(y) // 500, 1)]).mean(axis=0))
     # The novice knows the noise and its dependence, and starts from the chosen terms alone.
     known = np.concatenate([start * (groups == VAGUE), fit.coef[len(seen) :]])
@@ -103,7 +106,7 @@ def learn(
         noise_covariance=np.zeros_like(forecaster.noise_covariance),
         past=np.zeros_like(past),
     )
-    raw = fit.raw_errors()
+    raw = fit.raw_errors
     spikes = (raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes
     return Lesson(
         forecaster, novice, noise, fit.lag_weights(), errors, raw / size * optimism,

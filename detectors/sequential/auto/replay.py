@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Check
+from shiftwatch.detectors.models.robust import mean_squares
 from shiftwatch.detectors.sequential.auto.bets import Bets, Streams
 from shiftwatch.detectors.sequential.auto.blocks import FIRST_FEATURE, Blocks
 from shiftwatch.detectors.sequential.auto.counter import Counter, of_blocks, of_rows
@@ -36,9 +37,10 @@ def check_replay(scorer: Scorer, own: Scored, replay: Scored) -> tuple[Counter, 
         paces.remove(1)
     is_watched = np.concatenate([np.ones(FIRST_FEATURE, bool), scorer.shares > 0])
     is_feature = np.arange(len(is_watched)) >= FIRST_FEATURE
+    rivalled = Rivals.start().follow(replay.scores, replay.trust)
     for pace in paces:
         counter = Counter.of(scorer, own, replay, pace)
-        streams = _streams(replay, pace, scorer)
+        streams = _streams(replay, pace, scorer, *rivalled)
         excess, errors = _excess(streams)
         # A straight line is believed until shown wrong. Anything else is known to be inexact.
         proven = excess - 2 * errors * (pace == 1 and not is_curved)
@@ -52,7 +54,7 @@ def check_replay(scorer: Scorer, own: Scored, replay: Scored) -> tuple[Counter, 
         check = Check(
             rows=len(replay.scores),
             pace=pace,
-            is_quiet=_peak(counter, replay, streams) < 1 / FALSE_FINDINGS,
+            is_quiet=_peak(counter, replay, streams, *rivalled) < 1 / FALSE_FINDINGS,
             is_independent=bool(chances.min() * chances.size > FALSE_FINDINGS),
         )
         if check.holds and (pace == 1 or is_whole or has_passed):
@@ -76,13 +78,12 @@ def _jumps_back(own: Scored, lag_weights: Floats) -> bool:
     return bool(likeness * np.sqrt(len(strayed)) > -ndtri(FALSE_FINDINGS))
 
 
-def _streams(replay: Scored, pace: int, scorer: Scorer) -> Floats:
-    """The evidence of each step on each kind of change."""
+def _streams(replay: Scored, pace: int, scorer: Scorer, scores: Floats, beliefs: Floats) -> Floats:
+    """The evidence of each step on each kind of change. The last two are the rivals' on rows."""
     if pace > 1:
         return Blocks.of(replay, replay, pace, scorer)[1]
     # What the rivals account for needs no slower pace.
-    scores, beliefs = Rivals.start().follow(replay.scores, replay.trust)
-    replay = replace(replay, scores=(scores * beliefs[-1]).sum(axis=1))
+    replay = replace(replay, scores=scores @ beliefs[-1])
     return Blocks.start(replay, 1, 0, scorer.band).evidence(replay)[0]
 
 
@@ -93,19 +94,20 @@ def _excess(streams: Floats) -> tuple[Floats, Floats]:
     """
     n = len(streams)
     spans = np.array([span for span in (4, 16, 64) if 8 * span <= n] or [2])
-    centred = streams - streams.mean(axis=0)
+    centred = streams - np.ones(n) @ streams / n
     sums = np.concatenate([np.zeros((1, streams.shape[1])), centred.cumsum(axis=0)])
-    spreads = [((sums[k:] - sums[:-k]) ** 2).mean(axis=0) / (k * (1 - k / n)) for k in spans]
+    spreads = [mean_squares(sums[k:] - sums[:-k]) / (k * (1 - k / n)) for k in spans.tolist()]
     errors = np.sqrt(2 * (2 * spans - 1) * (spans - 1) / (3 * spans * n))
-    return np.log(np.array(spreads) / (centred.var(axis=0) + 1e-12) + 1e-12), errors[:, None]
+    return np.log(np.array(spreads) / (mean_squares(centred) + 1e-12) + 1e-12), errors[:, None]
 
 
-def _peak(counter: Counter, replay: Scored, streams: Floats) -> float:
+def _peak(
+    counter: Counter, replay: Scored, streams: Floats, scores: Floats, beliefs: Floats
+) -> float:
     """The most capital that the bets would have made on the replay."""
     if counter.blocks:
         evidence, shares = of_blocks(streams, Rivals.start(), counter.band), counter.shares
     else:
-        scores, beliefs = Rivals.start().follow(replay.scores, replay.trust)
         none, shares = np.empty((len(scores), 0)), np.empty(0)
         evidence = of_rows(replay, scores, beliefs, Streams(none, none, none), counter.band)
     stakes, signs = np.full(len(streams), 1 / len(streams)), np.full(2, 0.5)

@@ -44,13 +44,13 @@ class Columns:
         """Those of `fill_columns`."""
         return self.inputs, self.knots, self.sides, self.gates
 
-    def reached(self, inputs: Floats) -> Ints:
-        """The columns that need fitting: neither fixed, nor zero on all these rows."""
-        pieces = (
-            self.values(inputs[k : k + 4096]).any(axis=0) for k in range(0, len(inputs), 4096)
-        )
-        is_reached = np.any(list(pieces), axis=0) | (self.groups != BEYOND)
-        return np.flatnonzero(is_reached & (self.groups != FIXED))
+    def support(self, inputs: Floats) -> Floats:
+        """On how many of these rows each column is other than zero."""
+        counts = np.zeros(len(self.groups))
+        for first in range(0, len(inputs), 4096):
+            values = self.values(inputs[first : first + 4096])
+            counts += np.ones(len(values)) @ (values != 0)
+        return counts
 
     def values(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
         sources, knots, sides = self.inputs[which], self.knots[which], self.sides[which]

@@ -133,10 +133,9 @@ class Scorer:
         shares = _shares(twins, distinct, drivers)
         if len(parts.aspects):
             shares = np.append(shares / 2, np.full(len(parts.aspects), 0.5 / len(parts.aspects)))
-        modelled = np.append(
-            np.isin(twins, twins[plan.sources[plan.sources < parts.given]]).astype(float),
-            np.ones(len(parts.aspects)),
-        )
+        is_read = np.zeros(parts.given)
+        is_read[twins[plan.sources[plan.sources < parts.given]]] = 1.0
+        modelled = np.append(is_read[twins], np.ones(len(parts.aspects)))
         lags = len(lesson.lag_weights)
         scorer = cls(
             fit=fit,

@@ -20,18 +20,21 @@ MEAN, SQUARES, WEIGHT, PULL, SCATTER, FOURTH, PRIOR = range(7)
 
 def tally(stable: Scored, modelled: Floats, may_be_idle: Floats) -> Floats:
     """`modelled` is 1 for the features that the forecaster learns about."""
-    features, scores = stable.features, stable.scores
-    mean, variance = features.mean(axis=0), features.var(axis=0)
-    u = (features - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
-    u = np.clip(u, -REACH, REACH)
-    weight = (u**2).sum(axis=0)
-    pull = np.einsum("ij,ij->j", u, scores[:, None] - stable.learnt[:, None] * modelled)
-    left = scores[:, None] - u * pull / (weight + 1e-9)
-    scatter = ((u * left) ** 2).sum(axis=0)
-    idle_rows = IDLE_ROWS * min(len(u) / AMPLE_ROWS, 1.0) ** 3
+    # A row for each feature, as NumPy is slow to reduce down the columns of a narrow table.
+    features, scores = np.array(stable.features.T, order="C"), stable.scores
+    mean = features.sum(axis=1) / len(scores)
+    features -= mean[:, None]
+    squares = np.einsum("ji,ji->j", features, features)
+    scale = np.sqrt(np.where(squares > 0, squares / len(scores), np.inf))
+    u = (features / scale[:, None]).clip(-REACH, REACH)
+    weights = u * u
+    weight, pull = weights.sum(axis=1), u @ scores - modelled * (u @ stable.learnt)
+    left = scores - u * (pull / (weight + 1e-9))[:, None]
+    scatter = np.einsum("ji,ji->j", weights, left * left)
+    idle_rows = IDLE_ROWS * min(len(scores) / AMPLE_ROWS, 1.0) ** 3
     prior = idle_rows * may_be_idle * (np.abs(pull) < IDLE_T * np.sqrt(weight))
-    fourth = ((u * u) ** 2).sum(axis=0)
-    return np.column_stack([mean, variance * len(u), weight, pull, scatter, fourth, prior])
+    fourth = np.einsum("ji,ji->j", weights, weights)
+    return np.column_stack([mean, squares, weight, pull, scatter, fourth, prior])
 
 
 @kernel
