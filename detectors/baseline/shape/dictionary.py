@@ -5,12 +5,12 @@ A price is twice the logarithm of the number of like choices, as in the extended
 
 import math
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
-from shiftwatch.detectors.baseline.shape.factors import Factor, slot_of
+from shiftwatch.detectors.baseline.shape.factors import Factor, Kind, slot_of
 from shiftwatch.detectors.baseline.shape.signals import DAY, YEAR, Signal, Signals
 from shiftwatch.detectors.models.dependence import CALENDAR_LAGS
 
@@ -20,11 +20,29 @@ LONGEST_ECHO = 64  # steps
 MATERIAL_GAIN = 0.004  # of the errors' variance
 HARMONICS = 4
 FULL_YEAR = 0.9 * YEAR
+# Hinges and steps below the median, and from it on. The first of each faces away from it.
+OUTWARDS: tuple[tuple[tuple[Kind, Kind], ...], ...] = (
+    (("below", "above"), ("under", "over")),
+    (("above", "below"), ("over", "under")),
+)
 
 
 class Atom(NamedTuple):
-    factor: Factor
+    """A factor's fields with a price. Of hundreds, few are ever needed as a Factor."""
+
     price: float
+    signal: Signal
+    kind: Kind
+    at: float = 0.0
+    slots: str = ""
+
+    @classmethod
+    def of(cls, factor: Factor, price: float) -> Self:
+        return cls(price, factor.signal, factor.kind, factor.at, factor.slots)
+
+    @property
+    def factor(self) -> Factor:
+        return Factor(self.signal, self.kind, self.at, self.slots)
 
 
 def price_of(choices: float) -> float:
@@ -40,7 +58,7 @@ def bends(signal: Signal, values: Floats) -> Iterator[Atom]:
     """A line, and hinges and steps both ways. Where two fit alike, the first is the plainer."""
     ordered = np.sort(values)
     distinct = ordered[np.concatenate([[True], ordered[1:] > ordered[:-1]])]
-    yield Atom(Factor(signal, "line", float(values.mean())), 0.0)
+    yield Atom(0.0, signal, "line", float(values.sum()) / len(values))
     quantiles = KNOT_QUANTILES[:: 1 if len(values) > 200 else 2]
     ranks = (quantiles * len(values)).clip(LEAST_SUPPORT, len(values) - LEAST_SUPPORT - 1)
     places = sorted(set(distinct.searchsorted(ordered[ranks.astype(np.int64)]).tolist()))
@@ -50,14 +68,14 @@ def bends(signal: Signal, values: Floats) -> Iterator[Atom]:
     median = ordered.item(len(values) // 2)
     for k in places[: len(places) - (places[-1] == len(distinct) - 1)]:
         knot = distinct.item(k)
+        hinges, steps = OUTWARDS[knot >= median]
         if k > 0:
-            hinge = Factor(signal, "above" if knot >= median else "below", knot)
-            yield from (Atom(hinge, of_hinge), Atom(hinge.opposite(), of_hinge))
+            yield Atom(of_hinge, signal, hinges[0], knot)
+            yield Atom(of_hinge, signal, hinges[1], knot)
         between = (knot + distinct.item(k + 1)) / 2
-        step = Factor(signal, "over" if knot >= median else "under", between)
-        yield Atom(step, of_step)
+        yield Atom(of_step, signal, steps[0], between)
         if are_codes:
-            yield Atom(step.opposite(), of_step)
+            yield Atom(of_step, signal, steps[1], between)
 
 
 def echoes(signals: Signals, column: int, rows: Ints, errors: Floats) -> Iterator[Atom]:
@@ -80,7 +98,7 @@ def echoes(signals: Signals, column: int, rows: Ints, errors: Floats) -> Iterato
     found = [(Signal("lag", column, float(lag)), 2 * lag**2) for lag in lags]
     found += [(Signal("slow", column, span), 2 * len(spans)) for span in spans]
     for signal, choices in found:
-        yield Atom(Factor(signal, "line", centre), price_of(min(choices, 4 * longest)))
+        yield Atom(price_of(min(choices, 4 * longest)), signal, "line", centre)
 
 
 def calendar(
@@ -89,13 +107,13 @@ def calendar(
     """Growth, and the cycles that the history covers. `errors` show which slots go together."""
     time, step = signals[Signal("time")], signals.clock.step
     if "time" not in banned:
-        yield Atom(Factor(Signal("time"), "line", float(time.mean())), 0.0)
+        yield Atom(0.0, Signal("time"), "line", float(time.mean()))
     if not step:
         period = _likeliest_period(signals.counts[rows], errors)
         if period and "rows" not in banned:
             extra = price_of(len(CALENDAR_LAGS))
             for atom in _cycle(signals, Signal("rows", span=float(period)), period, rows, errors):
-                yield Atom(atom.factor, atom.price + extra)
+                yield atom._replace(price=atom.price + extra)
         return
     span, per_day = np.ptp(time) * step, slots_per_day(step)
     if per_day > 1 and span >= 3 * DAY:
@@ -104,7 +122,7 @@ def calendar(
         week = Signal("week")
         yield from _cycle(signals, week, 7, rows, errors)
         weekend = Factor(week, "slots", slots="0000011")
-        yield from (Atom(weekend, 0.0), Atom(weekend.opposite(), 0.0))
+        yield from (Atom.of(weekend, 0.0), Atom.of(weekend.opposite(), 0.0))
         if per_day > 1:
             yield from _split(week, signals[week][rows], 7 * per_day, errors)
     if step < YEAR / 3 and span + step >= FULL_YEAR and "year" not in banned:
@@ -127,21 +145,20 @@ def _cycle(
     signals: Signals, signal: Signal, count: int, rows: Ints, errors: Floats
 ) -> Iterator[Atom]:
     if count <= 24:
-        yield from (Atom(one_slot(signal, k, count), price_of(count)) for k in range(count))
+        yield from (Atom.of(one_slot(signal, k, count), price_of(count)) for k in range(count))
     if count > 12:
         yield from _waves(signal)
     if 12 < count <= 96:
         for k in range(2, count - 1):
-            late = Factor(signal, "slots", slots="0" * k + "1" * (count - k))
-            yield Atom(late, price_of(count))
+            yield Atom(price_of(count), signal, "slots", slots="0" * k + "1" * (count - k))
     yield from _split(signal, signals[signal][rows], count, errors)
 
 
 def _waves(signal: Signal) -> Iterator[Atom]:
     for turns in range(1, HARMONICS + 1):
         price = price_of(2 * turns)
-        yield Atom(Factor(signal, "sine", float(turns)), price)
-        yield Atom(Factor(signal, "cosine", float(turns)), price)
+        yield Atom(price, signal, "sine", float(turns))
+        yield Atom(price, signal, "cosine", float(turns))
 
 
 def _split(signal: Signal, phase: Floats, count: int, errors: Floats) -> Iterator[Atom]:
@@ -157,7 +174,7 @@ def _split(signal: Signal, phase: Floats, count: int, errors: Floats) -> Iterato
     busy = Factor(signal, "slots", slots="".join("01"[int(flag)] for flag in is_busy))
     turns = int(np.count_nonzero(is_busy != np.roll(is_busy, 1)))
     price = price_of(2) + 2 * math.log(math.comb(count, min(turns, count // 2)))
-    yield from (Atom(busy, price), Atom(busy.opposite(), price))
+    yield from (Atom.of(busy, price), Atom.of(busy.opposite(), price))
 
 
 def _likeliest_period(counts: Floats, errors: Floats) -> int:
@@ -167,7 +184,8 @@ def _likeliest_period(counts: Floats, errors: Floats) -> int:
 
     def worth(period: int) -> float:
         slots = whole % period
-        between = np.sum(np.bincount(slots, centred) ** 2 / np.maximum(np.bincount(slots), 1))
+        sums = np.bincount(slots, centred)
+        between = sums @ (sums / np.maximum(np.bincount(slots), 1))
         return float(between / variance - 2 * period)
 
     periods = [period for period in CALENDAR_LAGS if 4 * period <= len(errors)]

@@ -7,12 +7,16 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.shape.signals import Signal, Signals
+from shiftwatch.detectors.compiled import kernel
+
+Kind = Literal["line", "above", "below", "over", "under", "slots", "sine", "cosine"]
+BENDS = {"line": 0, "above": 1, "below": 2, "over": 3, "under": 4}  # as `fill_bends` numbers them
 
 
 @dataclass(frozen=True)
 class Factor:
     signal: Signal
-    kind: Literal["line", "above", "below", "over", "under", "slots", "sine", "cosine"]
+    kind: Kind
     at: float = 0.0  # a line's centre, a knot, a threshold, or a wave's turns in one cycle
     slots: str = ""  # a 0 or 1 for each equal part of the cycle
 
@@ -75,6 +79,20 @@ class Term:
         for factor in self.factors:
             values = values * factor.of(signals[factor.signal])
         return values
+
+
+@kernel
+def fill_bends(table: Floats, kinds: Ints, knots: Floats) -> None:
+    """`Factor.of` for hundreds at once, each in place on its row. Other kinds are left alone."""
+    for k in range(len(table)):
+        kind, at = kinds[k], knots[k]
+        low, high = 0.0 if kind == 1 else -np.inf, 0.0 if kind == 2 else np.inf
+        if kind >= 3:
+            for i in range(table.shape[1]):
+                table[k, i] = 1.0 if (table[k, i] > at) == (kind == 3) else 0.0
+        elif kind >= 0:
+            for i in range(table.shape[1]):
+                table[k, i] = min(max(table[k, i] - at, low), high)
 
 
 def slot_of(phase: Floats, count: int) -> Ints:

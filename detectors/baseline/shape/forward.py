@@ -14,7 +14,7 @@ from shiftwatch.detectors.baseline.shape.dictionary import (
     least_price,
     price_of,
 )
-from shiftwatch.detectors.baseline.shape.factors import Term
+from shiftwatch.detectors.baseline.shape.factors import BENDS, Term, fill_bends
 from shiftwatch.detectors.baseline.shape.sample import Errors, Sample
 from shiftwatch.detectors.baseline.shape.signals import Signal
 from shiftwatch.detectors.compiled import vector_kernel
@@ -40,19 +40,21 @@ class Forward:
         self.table = np.empty((len(atoms), len(y)))
         self.sources: dict[int | str, int] = {}
         self.source, first = np.empty(len(atoms), np.int64), 0
-        for signal, group in groupby((atom.factor for atom in atoms), attrgetter("signal")):
-            factors, x = list(group), sample[signal]
-            for row, factor in enumerate(factors, first):
-                self.table[row] = factor.of(x)
-            source = self.sources.setdefault(_source(signal), len(self.sources))
-            self.source[first : first + len(factors)] = source
-            first += len(factors)
+        for signal, group in groupby(atoms, attrgetter("signal")):
+            rows = slice(first, first + len(list(group)))
+            self.table[rows], first = sample[signal], rows.stop
+            self.source[rows] = self.sources.setdefault(_source(signal), len(self.sources))
+        kinds = np.array([BENDS.get(atom.kind, -1) for atom in atoms])
+        fill_bends(self.table, kinds, np.array([atom.at for atom in atoms], np.float64))
+        for row in np.flatnonzero(kinds < 0):
+            self.table[row] = atoms[row].factor.of(self.table[row])
         self.own_prices = np.array([atom.price for atom in atoms]) + least_price(len(y))
         self.left = self._white(y)
         self.basis = np.empty((0, len(y) - 1))
         self.parents: list[Term] = []
         self.parent_values = np.empty((0, len(y)))
         self.pulls, self.norms, self.least = (np.empty((0, len(atoms))) for _ in range(3))
+        self.unseen: list[tuple[Floats, float]] = []  # directions, with what each took from `left`
         self._include(Term())
         self.least_rss = 1e-18 * float(self.left @ self.left) + 1e-300
 
@@ -70,6 +72,7 @@ class Forward:
             rss = float(self.left @ self.left)
             if rss <= self.least_rss:
                 break
+            self._catch_up()
             self._adopt(newcomers)
             share = self.pulls**2 / np.where(self.norms > self.least, self.norms, np.inf) / rss
             prices = self._prices(chosen, unlisted)
@@ -127,10 +130,17 @@ class Forward:
         self.basis = np.vstack([self.basis, direction])
         along = direction @ self.left
         self.left = self.left - along * direction
-        overlap = (self.parent_values * self._back(direction)) @ self.table.T
-        self.pulls -= along * overlap
-        self.norms -= overlap**2
+        if self.parents:
+            self.unseen.append((direction, along))
         return True
+
+    def _catch_up(self) -> None:
+        """Take the new directions out of the products. After the last term that is never needed."""
+        while self.unseen:
+            direction, along = self.unseen.pop()
+            overlap = (self.parent_values * self._back(direction)) @ self.table.T
+            self.pulls -= along * overlap
+            self.norms -= overlap**2
 
     def _adopt(self, terms: list[Term]) -> None:
         """Empty the list: let each term, and each part of it, be multiplied by the atoms."""
@@ -167,15 +177,13 @@ def _measure_products(parents: Floats, atoms: Floats, rho: float) -> tuple[Float
     is_supported = np.empty(norms.shape, np.bool_)
     for a in range(len(atoms)):
         for p in range(len(parents)):
-            total, support = 0.0, 0
+            total, support = 0.0, 1.0 if parents[p, 0] * atoms[a, 0] != 0 else 0.0
             for i in range(atoms.shape[1] - 1):
-                white = parents[p, i + 1] * atoms[a, i + 1] - rho * parents[p, i] * atoms[a, i]
+                product = parents[p, i + 1] * atoms[a, i + 1]
+                white = product - rho * parents[p, i] * atoms[a, i]
                 total += white * white
-            for i in range(atoms.shape[1]):
-                support += parents[p, i] * atoms[a, i] != 0
-                if support == LEAST_SUPPORT:
-                    break
-            norms[p, a], is_supported[p, a] = total, support == LEAST_SUPPORT
+                support += 1.0 if product != 0 else 0.0
+            norms[p, a], is_supported[p, a] = total, support >= LEAST_SUPPORT
     return norms, is_supported
 
 

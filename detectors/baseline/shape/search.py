@@ -64,7 +64,7 @@ def _grow(
 
 def _line(sample: Sample, column: int) -> Term:
     signal = Signal("feature", int(column))
-    return Term((Factor(signal, "line", float(sample[signal].mean())),))
+    return Term((Factor(signal, "line", float(sample[signal].sum()) / len(sample.y)),))
 
 
 def _worth_shaping(sample: Sample, chosen: Prices, errors: Errors, features: int) -> list[int]:
@@ -87,7 +87,7 @@ def _atoms(
     echoes = dict.fromkeys(factor.signal for factor in in_use if factor.signal.is_echo)
     left = errors.tame_y - sample.y + errors.raw
     # A factor in use costs no more than the choice among those in use.
-    atoms = [Atom(f, 0.0) for f in in_use if f.signal.column < 0 or f.signal.column in shaped]
+    atoms = [Atom.of(f, 0.0) for f in in_use if f.signal.column < 0 or f.signal.column in shaped]
     for signal in (*(Signal("feature", j) for j in shaped), *echoes):
         atoms += dictionary.bends(signal, sample[signal])
     for j in shaped:
@@ -95,9 +95,9 @@ def _atoms(
     atoms += dictionary.calendar(sample.signals, sample.rows, left, banned)
     if sample.signals.clock.step:
         # A feature with a cycle of its own blurs the schedule in the errors, but not in the target.
-        known = {atom.factor for atom in atoms if atom.factor.kind == "slots"}
+        known = {atom.factor for atom in atoms if atom.kind == "slots"}
         again = dictionary.calendar(sample.signals, sample.rows, errors.tame_y, banned)
-        atoms += [one for one in again if one.factor.kind == "slots" and one.factor not in known]
+        atoms += [one for one in again if one.kind == "slots" and one.factor not in known]
     return atoms
 
 

@@ -16,7 +16,7 @@ from shiftwatch.detectors.sequential.auto.counter import Counter
 from shiftwatch.detectors.sequential.auto.ladder import Ladder
 from shiftwatch.detectors.sequential.auto.replay import check_replay
 from shiftwatch.detectors.sequential.auto.rivals import IS_SPELL, IS_WANDER, PRIORS, RIVALS
-from shiftwatch.detectors.sequential.auto.scorer import BATCH_ROWS, Scorer
+from shiftwatch.detectors.sequential.auto.scorer import Scorer
 from shiftwatch.detectors.sequential.auto.wager import (
     SUSPICIOUS_CAPITAL,
     closeness_of,
@@ -48,7 +48,7 @@ ODDS_OF_WANDER, ODDS_OF_SPELLS, ODDS_OF_SPELLS_FOR_NOISE = 0.5, 1.0, 0.05
 
 BETS_SHARE = 0.9  # of alpha; the rest is left for large steps and stuck readings
 LARGEST_CAPITAL = 1e100
-BATCH_CELLS = 200_000
+BATCH_ROWS, BATCH_CELLS = 4096, 200_000
 SIGNS = {"both": (0.5, 0.5), "up": (1.0, 0.0), "down": (0.0, 1.0)}
 
 

@@ -8,7 +8,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import LARGEST_SIZE, NoiseModel, fit_noise
 from shiftwatch.detectors.models.dependence import choose_terms, fit_lag_weights, whiten
 from shiftwatch.detectors.models.robust import HUBER, huber_fit, middle, spread
-from shiftwatch.detectors.sequential.auto.forecaster import Forecaster
+from shiftwatch.detectors.sequential.auto.forecaster import ERROR, NOISE, POWER, Forecaster
 from shiftwatch.detectors.sequential.auto.inputs import CORRECTIONS, EXPECTED, Inputs
 from shiftwatch.detectors.sequential.auto.joint_fit import BEYOND_PRIOR, LEAST_NOISE, JointFit
 from shiftwatch.detectors.sequential.auto.reserve import BEYOND, EDGE_ROWS, FIXED, VAGUE
@@ -19,13 +19,12 @@ LARGEST_NORMAL = 3.5
 @dataclass(frozen=True, eq=False)
 class Lesson:
     forecaster: Forecaster
-    novice: Forecaster  # of the same form, before it has seen a row
+    replay: Floats  # what one of the same form made of the trusted rows, with no others to go by
     noise: NoiseModel
     lag_weights: Floats
     errors: Floats  # standardised, for the last rows, and as large as they will be on new ones
     residuals: Floats  # from the mean at every row, in the same units
     sizes: Floats  # of the noise, at every row
-    spikes: Floats  # how far each row's target lies beyond the reach of its errors
 
 
 def learn(
@@ -97,20 +96,27 @@ def learn(
     forecaster.covariance[places[:, None], places] = covariance
     forecaster.hold_level(plan.columns.values(inputs[:: max(len(y) // 500, 1)]).mean(axis=0))
     # The novice knows the noise and its dependence, and starts from the chosen terms alone.
-    known = np.concatenate([start * (groups == VAGUE), fit.coef[len(seen) :]])
+    # It has no use for the columns that no row reaches.
+    lags = fit.coef[len(seen) :]
     novice = replace(
         forecaster,
-        coef=_placed(known, places, 0.0) + fixed,
-        covariance=np.diag(np.minimum(prior, 1.0) ** 2 * (np.arange(len(prior)) < width)),
-        noise_coef=forecaster.noise_coef.copy(),
-        noise_covariance=np.zeros_like(forecaster.noise_covariance),
-        past=np.zeros_like(past),
+        coef=np.append(start * (groups == VAGUE), lags),
+        covariance=np.diag(np.append(np.minimum(prior[seen], 1.0) ** 2, np.zeros(len(lags)))),
+        noise_coef=noise.coef.copy(),
+        noise_covariance=np.zeros(noise.covariance.shape),
+        past=np.zeros((lead, len(seen) + 1)),
+        usual_row=forecaster.usual_row[seen],
+        usual_mean=float(forecaster.usual_row[seen] @ fit.coef[: len(seen)]),
     )
-    raw = fit.raw_errors
-    spikes = (raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes
+    # Nor is it taught the spikes: it would take an early one for the rule, and never unlearn it.
+    raw, rows = fit.raw_errors, slice(trusted)
+    spikes = ((raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes)[rows]
+    ramps = noise.ramps(conditions[rows])
+    replay = novice.follow(design[rows], ramps, doubt[rows], y[rows] - spikes)
+    replay[:, ERROR] += spikes / replay[:, NOISE] * np.sqrt(replay[:, POWER])
     return Lesson(
-        forecaster, novice, noise, fit.lag_weights(), errors, raw / size * optimism,
-        size * fit.sizes, spikes,
+        forecaster, replay[lead:], noise, fit.lag_weights(), errors, raw / size * optimism,
+        size * fit.sizes,
     )  # fmt: skip
 
 

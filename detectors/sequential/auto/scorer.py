@@ -30,7 +30,7 @@ from shiftwatch.detectors.sequential.auto.forecaster import (
     Forecaster,
 )
 from shiftwatch.detectors.sequential.auto.inputs import MOST_BYSTANDERS, Inputs
-from shiftwatch.detectors.sequential.auto.learning import Lesson, learn
+from shiftwatch.detectors.sequential.auto.learning import learn
 from shiftwatch.detectors.sequential.auto.ranks import Ranks, normal_scores
 from shiftwatch.detectors.sequential.auto.scorer_kernels import (
     FAMILIAR,
@@ -46,7 +46,6 @@ from shiftwatch.detectors.sequential.base import Outlook
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
 REACH = 3.0  # a feature's signal is cut off here, so that no few rows decide a bet
-BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,30 +167,13 @@ class Scorer:
         own = np.ones((len(shifts), RESIDUAL + 1))
         own[:, RESIDUAL], own[:, NOISE] = lesson.residuals[lags:], lesson.sizes[lags:]
         own[:, LEARNT] = lesson.forecaster.gain * np.clip(lesson.errors, -HUBER, HUBER)
-        first, results = scorer._replay(lesson, X[:trusted], Z[0], target)
-        rows, scores = slice(first, first + len(results)), results[:, ERROR].copy()
+        # The replay counts from the first row of which it knew enough.
+        first = int(np.argmax(lesson.replay[: len(lesson.replay) // 2, POWER] > FAMILIAR))
+        rows = slice(first, len(lesson.replay))
+        results, scores = lesson.replay[rows], lesson.replay[rows, ERROR].copy()
         scores = Ranks.of(lesson.errors).scores(scores)
         replay = scorer._scored(scores, results, shifts[rows], features[rows])
         return scorer, scorer._scored(normal_scores(lesson.errors), own, shifts, features), replay
-
-    def _replay(self, lesson: Lesson, X: Floats, previous: Floats, y: Floats) -> tuple[int, Floats]:
-        """The first row of which the novice knows enough, and its results from there on.
-
-        It is not taught the spikes: it would take an early one for the rule, and never unlearn it.
-        """
-        pieces, tame = [], y - lesson.spikes
-        for start in range(0, len(X), BATCH_ROWS):
-            rows = slice(start, min(start + BATCH_ROWS, len(X)))
-            Z, _, design, ramps, doubt = read_rows(X[rows], previous, *self._reading(self.scale))
-            pieces.append(lesson.novice.follow(design, ramps, doubt, tame[rows]))
-            previous = Z[-1]
-        results = np.concatenate(pieces)
-        results[:, ERROR] += (
-            lesson.spikes[: len(X)] / results[:, NOISE] * np.sqrt(results[:, POWER])
-        )
-        results = results[len(self.lag_weights) :]
-        first = int(np.argmax(results[: len(results) // 2, POWER] > FAMILIAR))
-        return first, results[first:]
 
     def score(self, X: Floats, y: Floats) -> Scored:
         scored, level = score_rows(*self.arguments(X, y))
