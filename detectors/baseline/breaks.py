@@ -59,12 +59,12 @@ def _noise(stream: Floats, errors: Floats, position: int, block: int) -> float:
 
     Left in, a large break would pass for dependence and hide itself.
     """
-    parts = zip(np.split(stream, [position]), np.split(errors, [position]), strict=True)
+    parts = ((stream[rows], errors[rows]) for rows in (slice(position), slice(position, None)))
     pull = np.concatenate([u * (e - u * (u @ e) / (u @ u + 1e-300)) for u, e in parts])
     pull = np.add.reduceat(pull, np.arange(0, len(pull), block))
     power = float(pull @ pull) + 1e-300
     rho = float(pull[1:] @ pull[:-1]) / power
-    rho = float(np.clip(rho + (2 + 6 * max(rho, 0)) / len(pull), 0, 0.97))
+    rho = min(max(rho + (2 + 6 * max(rho, 0)) / len(pull), 0.0), 0.97)
     variance = power / (stream @ stream + 1e-300)
     return float(
         np.sqrt(max(variance, 0.1 * errors.var() * (stream.std() > 0)) * (1 + rho) / (1 - rho))

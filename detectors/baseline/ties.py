@@ -35,8 +35,12 @@ def dither_size(y: Floats, errors: Floats) -> float:
 
     Otherwise tiny moves of the prediction, not chance, would decide the ranks within a tie.
     """
-    counts = np.unique(y, return_counts=True)[1]
+    ordered = np.sort(y)
+    least = 1e-7 * spread(ordered)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return least
+    counts = np.unique(ordered, return_counts=True)[1]
     chance_of_tie = float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
     low, high = quantile(errors, 0.02), quantile(errors, 0.98)
     size = np.clip(errors, low, high).std() if high > low else errors.std()
-    return max(float(size * min(1.2 * chance_of_tie, 1.0)), 1e-7 * spread(y))
+    return max(float(size * min(1.2 * chance_of_tie, 1.0)), least)

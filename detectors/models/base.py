@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -45,7 +46,7 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
     @classmethod
     def from_options(cls, options: FitOptions) -> Self:
         given = {**dict(options), "random_state": options.seed, "start": options.weights_from}
-        return cls(**{name: given[name] for name in cls().get_params() if name in given})
+        return cls(**{name: given[name] for name in _parameters(cls) if name in given})
 
     def fit(self, X: Any, y: Any) -> Self:
         design = self._prepare(X, y)
@@ -89,6 +90,12 @@ class LinearModel(RegressorMixin, BaseEstimator, ABC):
             NotConverged,
             stacklevel=3,
         )
+
+
+@cache
+def _parameters(model: type[LinearModel]) -> tuple[str, ...]:
+    """scikit-learn inspects the signature every time."""
+    return tuple(model().get_params())
 
 
 def _is_clean(X: Any, y: Any) -> bool:

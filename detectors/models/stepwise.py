@@ -64,14 +64,14 @@ def select_columns(X: Floats, y: Floats, start: Sequence[int] | Ints = ()) -> In
     while len(chosen) < min(most, best + LOOK_AHEAD):
         strength = np.abs(projection.t_values())
         # Rounding must not choose between equal columns, or units would matter.
-        column, before = int(np.argmax(strength >= strength.max() * (1 - 1e-9))), projection.rss()
+        column, before = int((strength >= strength.max() * (1 - 1e-9)).argmax()), projection.rss()
         if strength[column] < 1.5 or before <= projection.least_rss or not projection.add(column):
             break
         chosen.append(column)
         score += _gain(before / projection.rss(), n, len(chosen)) - _price(n, p, len(chosen))
         if score > best_score:
             best, best_score = len(chosen), score
-    return np.sort(np.array(_prune(projection, y - y.mean(), chosen[:best]), dtype=np.int64))
+    return np.array(sorted(_prune(projection, y - y.sum() / n, chosen[:best])), dtype=np.int64)
 
 
 def _gain(rss_ratio: float, n: int, size: int) -> float:

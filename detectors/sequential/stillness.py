@@ -1,6 +1,7 @@
 """Notices when the target or a driver sticks at one value, as it never did in the history."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -166,6 +167,9 @@ def _idle(y: Floats) -> Floats:
 def habits(x: Floats, chance: float) -> tuple[Floats, Floats, Floats, float]:
     """A column's rests, its odd and stuck lengths, and how often it repeats other values."""
     runs = _run_lengths(x)
+    if runs.max() < FEWEST_ROWS:  # it never rests
+        odd, stuck = np.array([_lengths(runs, chance)] * 4, np.float64).T
+        return np.full(3, np.nan), odd, stuck, np.count_nonzero(runs > 1) / len(x)
     repeated, counts = np.unique(x[runs > 1], return_counts=True)
     rests = np.array([x.min(), x.max(), repeated[counts.argmax()] if len(counts) else x.min()])
     rests[~(rests[:, None] == x[runs >= FEWEST_ROWS]).any(axis=1)] = np.nan
@@ -183,7 +187,13 @@ def _lengths(runs: Ints, chance: float) -> tuple[float, float]:
 
     Real runs have longer tails than that, so a fault is also thrice the longest one seen.
     """
-    repeats, ends = np.count_nonzero(runs > 1) + 0.5, np.count_nonzero(runs == 1) + 0.5
+    repeats, longest = np.count_nonzero(runs > 1), int(runs.max())
+    odd, stuck = _unlikely_lengths(repeats + 0.5, len(runs) - repeats + 0.5, chance)
+    return max(odd, FEWEST_ROWS, longest + 1), max(stuck, 3 * longest + 1)
+
+
+@lru_cache  # all columns without repeats have the same
+def _unlikely_lengths(repeats: float, ends: float, chance: float) -> tuple[float, float]:
     goes_on = np.exp(betaln(repeats + _LENGTHS, ends) - betaln(repeats, ends))
     odd, stuck = (1 + _LENGTHS[goes_on < most].min(initial=np.inf) for most in (ODD, chance))
-    return max(odd, FEWEST_ROWS, runs.max() + 1), max(stuck, 3 * runs.max() + 1)
+    return odd, stuck

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.ties import dither
 from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.models.robust import mean_squares
 from shiftwatch.detectors.sequential.auto.band import WHOLE, Band, tie_smear, within
 from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored, Scorer
 
@@ -35,7 +36,8 @@ class Blocks:
 
     @classmethod
     def start(cls, stable: Scored, pace: int, room: int, band: Band) -> Self:
-        centre, scale = stable.features.mean(axis=0), stable.features.std(axis=0)
+        centre = np.ones(len(stable.features)) @ stable.features / len(stable.features)
+        scale = np.sqrt(mean_squares(stable.features - centre))
         sums, past = (np.zeros((rows, FIRST_FEATURE + len(centre))) for rows in (2, room))
         return cls(pace, centre, np.where(scale > 1e-9, scale, np.inf), sums, 0, past, 0, band)
 

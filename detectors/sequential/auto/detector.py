@@ -1,6 +1,5 @@
 """The default detector: bets on normal scores of one-step prediction errors."""
 
-import copy
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -316,10 +315,11 @@ class AutoDetector(Detector):
 
 def _copied(part: Any) -> Any:
     """A copy that shares what is frozen, which is far quicker than a deep one."""
-    twin = copy.copy(part)
+    twin = object.__new__(type(part))
     for name, value in vars(part).items():
         if isinstance(value, np.ndarray):
-            setattr(twin, name, value.copy())
+            value = value.copy()
         elif hasattr(value, "__dataclass_params__") and not value.__dataclass_params__.frozen:
-            setattr(twin, name, _copied(value))
+            value = _copied(value)
+        setattr(twin, name, value)
     return twin

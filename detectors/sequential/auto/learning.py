@@ -94,7 +94,8 @@ def learn(
         usual_mean=0.0,
     )
     forecaster.covariance[places[:, None], places] = covariance
-    forecaster.hold_level(plan.columns.values(inputs[:: max(len(y) // 500, 1)]).mean(axis=0))
+    sampled = columns.values(inputs[:: max(len(y) // 500, 1)])
+    forecaster.hold_level(np.ones(len(sampled)) @ sampled / len(sampled))
     # The novice knows the noise and its dependence, and starts from the chosen terms alone.
     # It has no use for the columns that no row reaches.
     lags = fit.coef[len(seen) :]

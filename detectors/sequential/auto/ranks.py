@@ -37,7 +37,9 @@ class Ranks:
 
 def normal_scores(errors: Floats) -> Floats:
     """The normal score of each error's rank among all of them."""
-    return ndtri((errors.argsort().argsort() + 0.5) / len(errors))
+    scores = np.empty(len(errors))
+    scores[errors.argsort()] = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
+    return scores
 
 
 @kernel

@@ -80,8 +80,8 @@ def bends(j: int, values: Floats, group: int, gate: int = 0) -> Iterator[Entry]:
     low, high = _edges(values)
     count = min(max(len(values) // ROWS_PER_KNOT, 2), MOST_KNOTS // (2 if gate else 1))
     yield j, 0.0, LINE, gate, group
-    if np.any((values > low + 1e-6) & (values < high - 1e-6)):
-        centre, step = values.mean(), (high - low) / (count + 1)
+    if ((values > low + 1e-6) & (values < high - 1e-6)).any():
+        centre, step = float(values.sum()) / len(values), (high - low) / (count + 1)
         for knot in (low + k * step for k in range(1, count + 1)):
             yield j, knot, 1.0 if knot > centre else -1.0, gate, group
 

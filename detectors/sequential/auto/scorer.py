@@ -115,7 +115,7 @@ class Scorer:
         target = target.clip(-FARTHEST_TARGET, FARTHEST_TARGET)
         given = Z[:, : parts.given]
         twins = first_twins(given)
-        distinct = np.unique(twins[scale[: parts.given] > 0])
+        distinct = np.bincount(twins[scale[: parts.given] > 0]).nonzero()[0]
         drivers, optimism = start[: MOST_BYSTANDERS if chosen else None], 1.0
         if not (chosen or len(parts.terms)):
             found = find_drivers(given[:trusted], target[:trusted], start)
