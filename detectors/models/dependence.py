@@ -35,15 +35,8 @@ def choose_terms(errors: Floats, wary: bool = False, seasonal: bool = True) -> I
     a `wary` choice includes a run. It takes a negative term only right after a chosen lag. Any
     other is mostly what a fit leaves of slow errors, and would magnify every excursion.
     """
-    return _choose(_tamed(errors[-MOST_ROWS:]), wary, seasonal)
-
-
-def _tamed(errors: Floats) -> Floats:
-    tame = winsorise(errors, 3)
-    return tame - tame.sum() / len(tame)
-
-
-def _choose(errors: Floats, wary: bool, seasonal: bool) -> Ints:
+    errors = winsorise(errors[-MOST_ROWS:], 3)
+    errors -= errors.sum() / len(errors)
     longest = min(max(len(errors) // 3, 1), max(CALENDAR_LAGS) + 1)
     terms, single, likely = _candidates(longest, seasonal)
 
@@ -52,7 +45,7 @@ def _choose(errors: Floats, wary: bool, seasonal: bool) -> Ints:
     projection.add(0)
     while len(chosen) < min(MOST_TERMS, len(errors) // 10):
         t = projection.t_values()
-        if np.abs(t).max() < LIKELY_POSITIVE:
+        if np.abs(t).max() < LIKELY_POSITIVE:  # the least that any term needs
             break
         needed = np.where(likely, np.where(t > 0, LIKELY_POSITIVE, LIKELY_NEGATIVE), UNLIKELY)
         if wary:
@@ -110,10 +103,9 @@ def lag_weights(terms: Ints, coef: Floats) -> Floats:
 
 
 def fit_lag_weights(errors: Floats, seasonal: bool = True) -> Floats:
-    tame = _tamed(errors)
-    terms = _choose(
-        tame if len(tame) <= MOST_ROWS else _tamed(errors[-MOST_ROWS:]), False, seasonal
-    )
+    terms = choose_terms(errors, seasonal=seasonal)
+    tame = winsorise(errors, 3)
+    tame -= tame.sum() / len(tame)
     values = term_values(tame, terms)
     return lag_weights(terms, solve(values.T @ values, tame @ values))
 

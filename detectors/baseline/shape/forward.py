@@ -46,7 +46,7 @@ class Forward:
             self.source[rows] = self.sources.setdefault(_source(signal), len(self.sources))
         kinds = np.array([BENDS.get(atom.kind, -1) for atom in atoms])
         fill_bends(self.table, kinds, np.array([atom.at for atom in atoms], np.float64))
-        for row in np.flatnonzero(kinds < 0):
+        for row in np.flatnonzero(kinds < 0).tolist():
             self.table[row] = atoms[row].factor.of(self.table[row])
         self.own_prices = np.array([atom.price for atom in atoms]) + least_price(len(y))
         self.left = self._white(y)
@@ -128,7 +128,7 @@ class Forward:
             return False
         direction /= size
         self.basis = np.vstack([self.basis, direction])
-        along = direction @ self.left
+        along = float(direction @ self.left)
         self.left = self.left - along * direction
         if self.parents:
             self.unseen.append((direction, along))

@@ -19,7 +19,7 @@ LARGEST_NORMAL = 3.5
 @dataclass(frozen=True, eq=False)
 class Lesson:
     forecaster: Forecaster
-    replay: Floats  # what one of the same form made of the trusted rows, with no others to go by
+    replay: Floats  # the results of a novice of the same form on the trusted rows
     noise: NoiseModel
     lag_weights: Floats
     errors: Floats  # standardised, for the last rows, and as large as they will be on new ones
@@ -68,11 +68,11 @@ def learn(
     largest = float(np.abs(errors[: trusted - lead]).max())
     headroom = max(largest / LARGEST_NORMAL, 1.0)  # heavy tails break their records by far
     magnitudes = np.minimum(np.abs(errors), LARGEST_SIZE)
-    mean_size, width = max(float(magnitudes.mean()), 0.01), len(plan.columns.groups)
+    mean_size, width = max(float(magnitudes.mean()), 0.01), len(columns.groups)
     places = np.concatenate([seen, width + np.arange(len(terms))])
-    fixed = np.append(plan.columns.groups == FIXED, np.zeros(len(terms)))
+    fixed = np.append(columns.groups == FIXED, np.zeros(len(terms)))
     prior = _placed(fit.prior, places, BEYOND_PRIOR) * (1 - fixed)
-    past = np.column_stack([plan.columns.values(inputs[-lead:]), whole[-lead:]])
+    past = np.column_stack([columns.values(inputs[-lead:]), whole[-lead:]])
     noise_covariance = np.zeros((len(noise.coef) + 1,) * 2)
     noise_covariance[:-1, :-1] = noise.covariance
     forecaster = Forecaster(
@@ -96,29 +96,43 @@ def learn(
     forecaster.covariance[places[:, None], places] = covariance
     sampled = columns.values(inputs[:: max(len(y) // 500, 1)])
     forecaster.hold_level(np.ones(len(sampled)) @ sampled / len(sampled))
-    # The novice knows the noise and its dependence, and starts from the chosen terms alone.
-    # It has no use for the columns that no row reaches.
-    lags = fit.coef[len(seen) :]
-    novice = replace(
-        forecaster,
-        coef=np.append(start * (groups == VAGUE), lags),
-        covariance=np.diag(np.append(np.minimum(prior[seen], 1.0) ** 2, np.zeros(len(lags)))),
-        noise_coef=noise.coef.copy(),
-        noise_covariance=np.zeros(noise.covariance.shape),
-        past=np.zeros((lead, len(seen) + 1)),
-        usual_row=forecaster.usual_row[seen],
-        usual_mean=float(forecaster.usual_row[seen] @ fit.coef[: len(seen)]),
-    )
-    # Nor is it taught the spikes: it would take an early one for the rule, and never unlearn it.
-    raw, rows = fit.raw_errors, slice(trusted)
-    spikes = ((raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes)[rows]
-    ramps = noise.ramps(conditions[rows])
-    replay = novice.follow(design[rows], ramps, doubt[rows], y[rows] - spikes)
-    replay[:, ERROR] += spikes / replay[:, NOISE] * np.sqrt(replay[:, POWER])
+    novice = _novice(forecaster, places, start * (groups == VAGUE), prior)
+    ramps = noise.ramps(conditions[:trusted])
+    replay = _replay(novice, fit, design[:trusted], ramps, doubt[:trusted], y[:trusted])
     return Lesson(
-        forecaster, replay[lead:], noise, fit.lag_weights(), errors, raw / size * optimism,
-        size * fit.sizes,
+        forecaster, replay[lead:], noise, fit.lag_weights(), errors,
+        fit.raw_errors / size * optimism, size * fit.sizes,
     )  # fmt: skip
+
+
+def _novice(taught: Forecaster, places: Ints, start: Floats, prior: Floats) -> Forecaster:
+    """It knows the noise and its dependence, and has seen no row.
+
+    Of the coefficients it has only the fitted ones, at these `places`.
+    """
+    seen, count = places[: len(start)], len(taught.noise_coef) - 1
+    variances = np.append(np.minimum(prior[seen], 1.0) ** 2, np.zeros(len(taught.terms)))
+    return replace(
+        taught,
+        coef=np.append(start, taught.coef[taught.width :]),
+        covariance=np.diag(variances),
+        noise_coef=taught.noise_coef[:count].copy(),
+        noise_covariance=np.zeros((count, count)),
+        past=np.zeros((len(taught.past), len(seen) + 1)),
+        usual_row=taught.usual_row[seen],
+        usual_mean=float(taught.usual_row[seen] @ taught.coef[seen]),
+    )
+
+
+def _replay(
+    novice: Forecaster, fit: JointFit, design: Floats, ramps: Floats, doubt: Floats, y: Floats
+) -> Floats:
+    """It is not taught spikes: it would take an early one for the rule, and never unlearn it."""
+    raw = fit.raw_errors[: len(y)]
+    spikes = (raw - raw.clip(-fit.error_limit, fit.error_limit)) * fit.sizes[: len(y)]
+    results = novice.follow(design, ramps, doubt, y - spikes)
+    results[:, ERROR] += spikes / results[:, NOISE] * np.sqrt(results[:, POWER])
+    return results
 
 
 def _first_fit(
