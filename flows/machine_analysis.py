@@ -11,7 +11,7 @@ from shiftwatch.tasks.monitoring import Monitored
 
 # Each batch carries the shared work to its worker, so they are few. They depend on the data alone,
 # so that any cluster finds them in the cache.
-_MOST_BATCHES = 8
+_MOST_BATCHES = 4
 _FEWEST_SENSORS = 16
 _HEAVY_READINGS = 400_000  # starting Dask takes seconds, which a smaller history does not repay
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.machine.channels.channel import Budget, Channel, Lore, Track
+from shiftwatch.detectors.machine.channels.channel import Budget, Channel, Lore
 from shiftwatch.detectors.machine.channels.relation import Relation
 from shiftwatch.detectors.machine.channels.sheet import Sheet
 from shiftwatch.detectors.machine.channels.wagers import ON_A_RISE, PRIORS
@@ -50,11 +50,9 @@ class Crowd:
         sheet, closeness = Sheet.of(streams), np.full(streams.shape, np.nan)
         after = []
         for k, channel in enumerate(self.channels):
-            found: tuple[Channel, Track] = channel.follow(
-                sheet, stakes, Lore(PRIORS, 0.0), self.slack[k]
-            )
-            after.append(found[0])
-            closeness[:, k] = found[1].closeness
+            later, track = channel.follow(sheet, stakes, Lore(PRIORS, 0.0), self.slack[k])
+            after.append(later)
+            closeness[:, k] = track.closeness
         return replace(self, channels=tuple(after), leans=leans), closeness
 
 

@@ -12,7 +12,7 @@ from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.days_off import DaysOff
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.machine.channels.channel import Budget, Channel, Track
+from shiftwatch.detectors.machine.channels.channel import Budget, Channel, Record
 from shiftwatch.detectors.machine.channels.relation import Relation
 from shiftwatch.detectors.machine.channels.search import Products
 from shiftwatch.detectors.machine.channels.sheet import Sheet
@@ -30,7 +30,7 @@ FEWEST_POOLED = 20  # sensors whose courses are worth leaning on; fewer can be p
 TWINS = 0.95  # the correlation of sensors that measure one thing
 MOST_GAPS = 0.25  # of the history, in a sensor that others lean on
 
-Learnt = tuple[Channel, Track]
+Learnt = tuple[Channel, Record]
 SensorFit = tuple[Learnt, Learnt | None]  # against its neighbours, and without them if it has any
 
 

@@ -51,6 +51,14 @@ class Lore:
 
 
 @dataclass(frozen=True, eq=False)
+class Record:
+    """What a channel made of the history."""
+
+    gaps: Floats
+    scores: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Track:
     """What a channel made of some rows. NaN where it passed over one."""
 
@@ -77,7 +85,7 @@ class Channel:
     @classmethod
     def learn(
         cls, history: Sheet, relation: Relation, budget: Budget, shares: Floats
-    ) -> tuple[Self, Track]:
+    ) -> tuple[Self, Record]:
         """Ready for the rows after the `history`, and what it made of those."""
         outlook, readings = relation.outlook(history), history.readings[:, relation.target]
         chance = budget.alpha / budget.horizon
@@ -102,7 +110,7 @@ class Channel:
         channel = cls(
             relation, budget, repeats, surprises.settled(), wagers.spent(), reach, is_quiet
         )
-        return channel, Track(outlook.expected, gaps, scores, np.full(len(gaps), np.nan))
+        return channel, Record(gaps, scores)
 
     @property
     def is_stuck(self) -> bool:
