@@ -39,7 +39,7 @@ def test_any_split_gives_the_alarms_of_one_analysis(sites, webhook, workspace):
 
 
 def test_batches_on_dask_give_the_same_alarms(sites, monkeypatch):
-    monkeypatch.setattr(intake, "_SERIES_PER_TASK", 2)
+    monkeypatch.setattr(intake, "_TARGETS_PER_TASK", 2)
     alone = sites.take(TABLE)
     outcome = sites.attempt("--restart", "plant", "--workers", 2, "--json")
     assert "Dask" in outcome.err
