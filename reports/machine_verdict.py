@@ -82,7 +82,7 @@ def _quiet(analysis: Analysis) -> Verdict:
         headline = f"No change found in {rows.subject}"
         return Verdict("calm", headline, (*facts, ("What to do", NOTHING_TO_DO)))
     latest = np.nan_to_num(analysis.by_sensor.each_closeness[-1])
-    where = f", in {rows.names[latest.argmax()]}" * (latest.max() >= analysis.closeness)
+    where = f", in {rows.names[latest.argmax()]}" * bool(latest.max() >= analysis.closeness)
     near = f"The last row is {analysis.closeness:.0%} of the way to an alarm{where}."
     headline = f"No alarm for {rows.subject} yet, but one is close"
     return Verdict("unsure", headline, (*facts, ("What to do", f"{near} Check again soon.")))

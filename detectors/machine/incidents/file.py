@@ -63,12 +63,12 @@ class File:
         self.active = max(self.active, latest)
 
     def tell(self, alarms: list[Alarm], revises: bool) -> None:
-        """A sensor that is named already keeps its place and its row."""
+        """A sensor that is named already keeps its place and its row, so its change is no later."""
         known = {alarm.target: alarm for alarm in self.incident.alarms}
         for alarm in alarms:
             if not (old := known.get(alarm.target)):
                 known[alarm.target] = alarm
-            elif revises:
+            elif revises and (alarm.change_row - old.row) * (alarm.row - old.row) <= 0:
                 known[alarm.target] = replace(alarm, row=old.row, time=old.time)
         self.incident = self._with(tuple(known.values()))
 

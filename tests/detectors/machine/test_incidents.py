@@ -85,6 +85,15 @@ def test_a_new_baseline_waits_until_a_dead_machine_runs_again():
     assert result.to_dict()["baselines"][1]["last_row"] > 750
 
 
+def test_the_verdict_names_a_sensor_that_is_close_to_an_alarm():
+    values = stable()
+    values[START:, 7] += 0.7
+    table = as_table(values)
+    row = incidents(values)[0].row
+    calm = analyze(table[: row - 1], targets="all", history=HISTORY)
+    assert "of the way to an alarm, in s7" in repr(calm)
+
+
 def test_a_stuck_sensor_is_told_with_its_value():
     values = stable()
     values[START:, 7] = 0.25
