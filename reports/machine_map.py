@@ -37,10 +37,8 @@ class MachineMap:
         states = np.where(closeness > _HALF_WAY, STIRRING, CALM).astype(np.int8)
         states[np.isnan(analysis.by_sensor.closeness)] = UNWATCHED
         states[:, np.isnan(analysis.by_sensor.each_expected).all(axis=0)] = UNWATCHED
-        places, ranks = (
-            {name: j for j, name in enumerate(rows.names)},
-            np.full(rows.sensors, np.inf),
-        )
+        places = {name: j for j, name in enumerate(rows.names)}
+        ranks = np.full(rows.sensors, np.inf)
         for rank, (name, state, span) in enumerate(_stretches(analysis)):
             j = places[name]
             states[span, j], ranks[j] = np.maximum(states[span, j], state), min(ranks[j], rank)

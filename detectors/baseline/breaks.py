@@ -10,6 +10,7 @@ from shiftwatch.detectors.models.robust import winsorise, with_constant
 
 FALSE_FINDINGS = 0.01
 MARGIN = 8  # rows on either side of a break
+PLAUSIBLE = 7.35  # the 95% point of a change's profile likelihood ratio
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def find_break(drivers: Floats, errors: Floats, block: int) -> Break | None:
     looks = 2 * streams.shape[1] * 8 * np.log(n)
     if strength.max() < -ndtri(FALSE_FINDINGS / looks) * (1 + 15 * block / n):
         return None
-    plausible = np.flatnonzero(strength**2 > strength.max() ** 2 - 7.35)
+    plausible = np.flatnonzero(strength**2 > strength.max() ** 2 - PLAUSIBLE)
     return Break(MARGIN + int(strength.argmax()), MARGIN + int(plausible[0]))
 
 

@@ -42,6 +42,11 @@ def require_usable(history: Observations) -> None:
         )
 
 
+def require_length(history: int) -> None:
+    if history < MIN_HISTORY:
+        raise InputError(f"A history of {history} rows is too short. Use {MIN_HISTORY} or more.")
+
+
 def check_history(history: Observations, baseline: Baseline, options: FitOptions) -> list[str]:
     notes = list(_too_short(history, baseline.fit, options))
     if _is_exact(history, baseline):

@@ -63,8 +63,8 @@ class Plan:
         rows = days_off.ordinary(history)
         places, warnings = usable_sensors(rows)
         whole, centre, scale = standardise(tamed(bridged(rows.X[:, places])))
-        scale = scale * upright(whole)
-        whole = whole * upright(whole)
+        signs = upright(whole)
+        whole, scale = whole * signs, scale * signs
         readings = _standard(rows.X[:, places], centre, scale)
         mixtures = whole if len(places) <= MOST_COURSES else whole @ components(whole)[1]
         conditions = Conditions.learn(rows, mixtures, options.fitting())
@@ -113,7 +113,7 @@ class Plan:
         return Products.of(self._tame.values)
 
     @cached_property
-    def _is_patchy(self) -> Bools:
+    def is_patchy(self) -> Bools:
         return np.asarray(np.isnan(self.readings).mean(axis=0) > MOST_GAPS)
 
     def learn_sensors(self, sensors: Sequence[int]) -> list[SensorFit]:
@@ -149,7 +149,7 @@ class Plan:
         outside = count + len(courses)
         prices[outside:] = math.log(rows) + math.log(max(width - outside, 1))
         if target < count:
-            is_out = banned | self._is_patchy | (is_alone & self._accomplices(target, banned))
+            is_out = banned | self.is_patchy | (is_alone & self._accomplices(target, banned))
             prices[:count][~is_out] = math.log(rows) + 2 * math.log(count)
             prices[target] = np.inf
         if target < count and self.is_pooled(banned):  # a course that was calm may yet go far

@@ -37,7 +37,7 @@ class Shift:
     ) -> Self:  # fmt: skip
         panel, count = Panel.of(plan, sensors), len(plan.names)
         longest = carried(plan.readings, plan.centre, np.zeros(count, np.int64))[1].max(axis=0)
-        patience = np.where(np.isnan(plan.readings).mean(axis=0) > 0.25, 3 * longest, 0).clip(AWAY)
+        patience = np.where(plan.is_patchy, 3 * longest, 0).clip(AWAY)
         return cls(
             panel, Docket.of(panel), plan.conditions, _dates(history[:0]), patience,
             np.zeros(count, bool), horizon,

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.baseline.days_off import in_periods
-from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
+from shiftwatch.detectors.baseline.history_warnings import require_length
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.machine.plan import Plan, SensorFit
 from shiftwatch.detectors.machine.results import Incident, MachineSummary, MachineTrace
@@ -66,10 +66,7 @@ class MachineWatch:
 
     def __post_init__(self) -> None:
         check_machine_options(self.options)
-        if self.history < MIN_HISTORY:
-            raise InputError(
-                f"A history of {self.history} rows is too short. Use {MIN_HISTORY} or more."
-            )
+        require_length(self.history)
 
     @property
     def rows_needed(self) -> int:

@@ -8,10 +8,9 @@ import numpy as np
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.baseline.days_off import in_periods
 from shiftwatch.detectors.baseline.fitting import fit_baseline
-from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
+from shiftwatch.detectors.baseline.history_warnings import is_constant, require_length
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.baseline.summary import summarise
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, concatenate, row_text
 from shiftwatch.detectors.sequential.aftermath.api import Aftermath
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_options
@@ -49,10 +48,7 @@ class SeriesWatch:
         self, options: MonitorOptions, history: int, after_alarm: AfterAlarm | None = None
     ) -> None:
         check_options(options)
-        if history < MIN_HISTORY:
-            raise InputError(
-                f"A history of {history} rows is too short. Use {MIN_HISTORY} or more."
-            )
+        require_length(history)
         own = {name: getattr(options, name) for name in MonitorOptions.model_fields}
         self.options, self.history = MonitorOptions(**own), history
         self.after_alarm = WatchOptions.parse(**own, after_alarm=after_alarm).sequel

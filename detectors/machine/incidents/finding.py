@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.breaks import PLAUSIBLE
 from shiftwatch.detectors.machine.incidents.usual import Usual
 from shiftwatch.detectors.sequential.base import Course, Kind
 
@@ -18,7 +19,6 @@ ACCOUNTS: tuple[tuple[Kind, Course, float], ...] = (
     ("scale", "step", -3.0),
 )
 NOISIER = 6.0  # the price of a larger noise
-PLAUSIBLE = 7.35  # the 95% point of a change's profile likelihood ratio
 SPIKE = 5.0
 SWINGS, FEWEST_SWINGING = 2.0, 30  # times the usual scatter, and rows
 

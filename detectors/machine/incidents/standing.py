@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.baseline.breaks import PLAUSIBLE
 from shiftwatch.detectors.machine.gaps import carried
 from shiftwatch.detectors.machine.incidents import review
 from shiftwatch.detectors.machine.incidents.blame import Suspect
-from shiftwatch.detectors.machine.incidents.finding import PLAUSIBLE
 from shiftwatch.detectors.machine.incidents.usual import Usual
 from shiftwatch.detectors.machine.panel import Panel
 
