@@ -6,11 +6,18 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from shiftwatch.runtime.progress import note
+from shiftwatch.storage.deadline import OutOfTime
 
 Result = TypeVar("Result")
 
 RETRY_DELAYS = (1.0, 2.0, 4.0)
-_LASTING_ERRORS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+_LASTING_ERRORS = (
+    FileNotFoundError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+    OutOfTime,
+)
 
 
 def is_transient(error: object) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
@@ -37,6 +37,8 @@ class NewRows:
     detected: Detected
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    # Why rows of these groups keep being dropped or held back, for as long as that lasts.
+    losing: dict[Group, str] = field(default_factory=dict)
 
 
 def fetch(
