@@ -87,8 +87,8 @@ def measure(file: Path, workspace: Workspace, repeats: int) -> None:
             f"the work itself takes {direct:.1f} s."
         )
 
-    with running_server(workspace, temporary=True) as url:
-        os.environ["PREFECT_API_URL"] = url
+    with running_server(workspace, temporary=True) as server:
+        os.environ["PREFECT_API_URL"] = server.url
         findings = [against_an_empty_flow("running server")]
         del os.environ["PREFECT_API_URL"]
     findings.append(against_an_empty_flow("temporary server"))

@@ -124,9 +124,9 @@ def main() -> None:
         parser.error(f"There is no part {unknown.pop()}.")
     with (
         tempfile.TemporaryDirectory() as folder,
-        running_server(Workspace.locate(folder), temporary=True) as url,
+        running_server(Workspace.locate(folder), temporary=True) as server,
     ):
-        os.environ["PREFECT_API_URL"] = url
+        os.environ["PREFECT_API_URL"] = server.url
         for name in given.parts or parts:
             parts[name](given.scale)
 

@@ -15,6 +15,7 @@ from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.interrupts import stop_on_signals, was_interrupted
 from shiftwatch.cli.output import complain
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.deadline import is_work_left_behind
 
 _OBJECTS_PER_COLLECTION = 50_000  # at the default of 700, imports spend much of their time on it
 _ENERGY = "energy.csv --target kwh --time date"
@@ -38,6 +39,10 @@ COMMANDS = {
     "status": ("Show the monitors and their alarms.", "--json"),
     "report": ("Rebuild a monitor's report.", "plant"),
     "rebaseline": ("Accept a monitor's new normal.", "plant"),
+    "move": (
+        "Take the workspace's monitors to another catalog or store.",
+        "--catalog postgresql://analyst@db/plant --store s3://bucket/shiftwatch",
+    ),
     "sweep": ("Run a grid of simulations on Dask.", "--study ratnasingam-ning-2021-table-3"),
     "applications": (
         "Run the papers' applications on your copies of their data.",
@@ -72,7 +77,7 @@ def build_app(command: str | None = None) -> App:
 def _description(command: str) -> str:
     """The command's docstring, each paragraph on one line so that it wraps to any terminal."""
     function = getattr(import_module(f"shiftwatch.cli.commands.{command}"), command)
-    paragraphs = (inspect.getdoc(function) or "").split("\n\n")
+    paragraphs = (inspect.getdoc(function) or "").partition("\n\nParameters\n")[0].split("\n\n")
     return "\n\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
 
@@ -106,12 +111,16 @@ def main() -> NoReturn:
     stop_on_signals()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        sys.exit(execute(sys.argv[1:]))
+        code = execute(sys.argv[1:])
     except KeyboardInterrupt:
         complain("Interrupted. Finished steps are kept: run the command again to go on.")
-        sys.exit(ExitCode.INTERRUPTED)
+        code = ExitCode.INTERRUPTED
     finally:
         gc.freeze()  # spares the exit a search through every library's objects
+    if is_work_left_behind():  # in compiled code it could abort, or hold up, an orderly exit
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)
 
 
 def _explain_failure(error: Exception) -> None:

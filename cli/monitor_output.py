@@ -20,12 +20,14 @@ def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
         name, alarms = status.monitor.name, status.all_alarms()
         warnings = status.warnings() if in_full else status.concerns
         earlier = len(status.warnings()) - len(warnings)
-        if not (alarms or warnings or earlier or status.monitor.failure or in_full):
+        changed = [group for group, look in status.look_backs.items() if look.changes or in_full]
+        if not (alarms or warnings or earlier or changed or status.monitor.failure or in_full):
             continue
         say(f"\n{name}", "bold")
         if status.monitor.failure:
             say(f"  Failing: {status.monitor.failure}", "red")
         print_alarms(alarms, len(alarms) if in_full else _LATEST, name)
+        print_look_backs(status, changed)
         if status.state == ALARMED:
             say(f"  It waits until you accept the new normal: shiftwatch rebaseline {quote(name)}")
         for warning in warnings if in_full else warnings[:_MOST_WARNINGS]:
@@ -46,6 +48,14 @@ def print_alarms(alarms: Sequence[tuple[str, Alarm]], most: int, name: str) -> N
             say(f"    {excess}")
 
 
+def print_look_backs(status: Status, groups: Sequence[str]) -> None:
+    for group in groups[:_MOST_WARNINGS]:
+        look = status.look_backs[group]
+        say(f"  Looking back{group and f' over {group}'}: {look.verdict}")
+        for change in look.changes[-_LATEST:]:
+            say(f"    {change['message']}")
+
+
 def print_warnings(name: str, warnings: Sequence[str]) -> None:
     warn(f"{name}: {warning}" for warning in warnings[:_MOST_WARNINGS])
     if (hidden := len(warnings) - _MOST_WARNINGS) > 0:
@@ -54,8 +64,8 @@ def print_warnings(name: str, warnings: Sequence[str]) -> None:
 
 def _row(status: Status) -> tuple[str, ...]:
     state = status.state
-    if status.monitor.failure:
-        state = f"failing ({state})"
+    if status.trouble:
+        state = f"{status.trouble} ({state})"
     elif (whole := status.series.get(WHOLE)) and whole.rows_needed and state != ALARMED:
         state += f", {whole.rows_needed:,} to go"
     elif status.monitor.settings.by is not None:

@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any
 
 from shiftwatch.cli.exit_codes import ExitCode
-from shiftwatch.cli.monitor_output import print_alarms, print_warnings
-from shiftwatch.cli.output import complain, mention, print_json, say
+from shiftwatch.cli.interrupts import was_interrupted
+from shiftwatch.cli.monitor_output import print_alarms, print_look_backs, print_warnings
+from shiftwatch.cli.output import complain, mention, print_json, say, warn
 from shiftwatch.cli.running import perform
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows.intake import Intake
@@ -61,17 +62,35 @@ def run_once(
         run_monitor, job=job, folder=job_file.path.parent, cluster=cluster, restart=restart
     )
     try:
-        if direct:
-            intake = work(Runner(workspace))
-        else:
-            from shiftwatch.runtime.prefect.events import announce
-            from shiftwatch.runtime.prefect.runner import run_as_flow
-
-            shown = {"jobs": str(job_file.path), "monitor": job.name}
-            intake = run_as_flow("run-monitor", partial(work, announce=announce), workspace, shown)
+        shown = {"jobs": str(job_file.path), "monitor": job.name}
+        intake = work(Runner(workspace)) if direct else _as_flow(work, workspace, shown)
     except Exception as error:
         return Run(job, Intake(), error, _status(workspace, job))
     return Run(job, intake, None, _status(workspace, job))
+
+
+def _as_flow(work: Callable[..., Intake], workspace: Workspace, shown: dict[str, str]) -> Intake:
+    from shiftwatch.runtime.prefect.events import announce
+    from shiftwatch.runtime.prefect.runner import run_as_flow
+
+    begun = []
+
+    def run(runner: Runner) -> Intake:
+        begun.append(runner)
+        return work(runner, announce=announce)
+
+    try:
+        return run_as_flow("run-monitor", run, workspace, shown)
+    except Exception as error:
+        if begun or was_interrupted():
+            raise
+        warn_of_no_prefect(error)
+    return work(Runner(workspace))
+
+
+def warn_of_no_prefect(error: Exception) -> None:
+    """The rows must be watched, and people told, even if no run can be shown."""
+    warn([f"This run goes on without Prefect, which has failed: {error}"])
 
 
 def print_runs(runs: Sequence[Run], *, as_json: bool) -> None:
@@ -85,6 +104,7 @@ def print_runs(runs: Sequence[Run], *, as_json: bool) -> None:
             news = counted(run.intake.rows, "new row") if run.intake.rows else "no new rows"
             say(f"{run.status.summary()} This run took in {news}.")
             print_alarms(run.intake.alarms, _MOST_ALARMS_SHOWN, name)
+            print_look_backs(run.status, run.intake.looked_back)
             if run.intake.rows and run.status.report:
                 say(f"  Report: {run.status.report}")
         if run.job.by is None:

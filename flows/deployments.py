@@ -22,14 +22,17 @@ from shiftwatch.flows.segmentation import segment
 from shiftwatch.monitors.failures import record_failure
 from shiftwatch.monitors.stored_rows import Window, stored_dataset
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.beginnings import Beginning
 from shiftwatch.runtime.prefect.events import announce
 from shiftwatch.runtime.prefect.forms import form_of
+from shiftwatch.runtime.prefect.history import prune_runs
 from shiftwatch.runtime.prefect.runner import PrefectRunner
 from shiftwatch.storage.jobs.job_file import read_jobs
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.workspace.catalog import stored_monitor
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.pruning import prune
+from shiftwatch.storage.workspace.store import shared_copy
 from shiftwatch.studies.options import Overrides
 from shiftwatch.tasks.ingestion import ingest
 
@@ -73,7 +76,13 @@ def run_job(jobs: str, monitor: Name, workers: Workers = 0, scheduler: Scheduler
     job_file, runner = read_jobs(jobs), _runner()
     [job] = job_file.select([monitor])
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
-    intake = run_monitor(runner, job, job_file.path.parent, cluster, announce=announce)
+    beginning, folder = Beginning(jobs, monitor), job_file.path.parent
+    prune_runs(runner.workspace)  # first, so that a monitor that keeps failing does it too
+    intake = run_monitor(
+        runner, job, folder, cluster, announce=announce, has_begun=beginning.is_known
+    )
+    if intake.rows:
+        beginning.remember()
     log = get_run_logger()
     log.info("New rows: %d.", intake.rows)
     for warning in intake.warnings():
@@ -172,7 +181,7 @@ def sweep_flow(
 
     design = load_design(spec.strip(), study.strip(), Overrides.parse(runs=runs or None))
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler.strip())
-    return str(run_sweep(_runner(), design, cluster).report)
+    return str(shared_copy(Workspace.locate(), run_sweep(_runner(), design, cluster).report))
 
 
 def _runner() -> PrefectRunner:
@@ -181,4 +190,5 @@ def _runner() -> PrefectRunner:
 
 def _log(outcome: Outcome) -> None:
     headline = outcome.summary.verdict.headline
-    get_run_logger().info("%s. The full report is %s", headline, outcome.report)
+    report = shared_copy(Workspace.locate(), outcome.report)
+    get_run_logger().info("%s. The full report is %s", headline, report)

@@ -1,8 +1,9 @@
 """Takes a monitor's new rows from its source to one commit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.either import check_watch_options
@@ -10,15 +11,25 @@ from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.monitors.bookkeeping import after_reading, save_changed_series, save_findings
 from shiftwatch.monitors.notices import recovery_notice
 from shiftwatch.monitors.policies import settings_warnings, shared_alpha_warnings
+from shiftwatch.reports.analysis import Selection
+from shiftwatch.reports.summaries import baseline_text
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.runner import Runner
+from shiftwatch.storage.jobs.address import address_of
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.archive import Archive, Stored
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
-from shiftwatch.tasks.intake import Advanced, Work, fetch_rows, watch_rows
+from shiftwatch.tasks.intake import (
+    Advanced,
+    Work,
+    fetch_rows,
+    fit_firsts,
+    select_firsts,
+    watch_rows,
+)
 
 _TARGETS_PER_TASK = 25
 # Starting Dask takes seconds: it repays only this many first fits, or this many values.
@@ -34,6 +45,7 @@ class Intake:
     alarms: tuple[tuple[str, Alarm], ...] = ()  # each with its group
     remarks: tuple[Remark, ...] = ()
     revised: tuple[str, ...] = ()  # groups whose earlier alarms are now understood better
+    looked_back: tuple[str, ...] = ()  # groups
 
     @property
     def has_alarm(self) -> bool:
@@ -56,26 +68,27 @@ def take_in(
     warnings = settings_warnings(monitor, job)
     check_watch_options(job.series_options(1), is_machine=bool(job.targets))
     batch = runner.run(fetch_rows, job, folder, monitor.cursor if monitor.has_rows else None)
-    after = replace(
-        monitor, settings=job.settings(), cursor=batch.cursor, failure=None, failing_since=None
-    )
-    if after == monitor:
-        return Intake(remarks=tuple(_remarks(job, batch, [], warnings, now)))
+    address = address_of(job.source, job.name)
+    after = replace(monitor, settings=job.settings(), cursor=batch.cursor, address=address)
+    if after == monitor and monitor.failure is None:
+        return Intake(remarks=tuple(_remarks(job, batch, [], {}, warnings, now)))
 
     known = catalog.series(monitor)
     series = after_reading(job, known, batch, now)
     works = _works(catalog, after, series, batch)
-    advanced = _watch(runner, works, cluster)
+    advanced, selections = _watch(runner, works, cluster)
     series |= {one.series.group: one.series for one in advanced}
     if job.by is None and WHOLE in series and series[WHOLE].stopped:
         raise InputError(series[WHOLE].stopped)
     warnings += shared_alpha_warnings(job, known, series)
-    remarks = tuple(_remarks(job, batch, advanced, warnings, now))
+    remarks = tuple(_remarks(job, batch, advanced, selections, warnings, now))
     done = list(zip(works, advanced, strict=True))
 
     stored = {work.series.group: Stored(work.rows, one.findings.trace) for work, one in done}
-    file = Archive(runner.workspace, catalog, after).write(stored) if stored else None
+    file = Archive(catalog, after).write(stored) if stored else None
     with catalog.transaction():
+        if (since := catalog.failing_since(job.name)) is not None:
+            catalog.save_health(job.name, failure=None, failing_since=None)
         catalog.save_monitor(after)
         if file is not None:
             catalog.add_file(after, file)
@@ -85,8 +98,8 @@ def take_in(
         for remark in remarks:
             catalog.add_remark(after, remark)
         save_changed_series(catalog, after, known, series, now)
-        if monitor.failure is not None:
-            catalog.outbox.queue([recovery_notice(monitor, now)])
+        if since is not None:
+            catalog.outbox.queue([recovery_notice(job.name, since, now)])
     alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
     revised = tuple(one.series.group for one in advanced if one.findings.revised)
     return Intake(batch.new_rows, alarms, remarks, revised)
@@ -104,29 +117,48 @@ def _works(
     ]
 
 
-def _watch(runner: Runner, works: list[Work], cluster: ClusterOptions) -> list[Advanced]:
+def _watch(
+    runner: Runner, works: list[Work], cluster: ClusterOptions
+) -> tuple[list[Advanced], dict[str, Selection]]:
+    """Fit and select for the series that begin, and then monitor all."""
     targets = max([1, *(work.rows.sensors for work in works)])
     size = max(_TARGETS_PER_TASK // targets, 1)
-    batches = [works[i : i + size] for i in range(0, len(works), size)]
-    is_heavy = len(batches) > 1 and (
+    is_heavy = len(works) > size and (
         sum(work.watch is None for work in works) * targets >= _HEAVY_FITS
         or sum(work.rows.X.size + len(work.rows) for work in works) >= _HEAVY_VALUES
     )
-    done: dict[int, list[Advanced]] = {}
-    with progress("Watching the new rows") as advance:
-        calls = ((batch,) for batch in batches)
-        for place, results in runner.map(watch_rows, calls, cluster, is_heavy=is_heavy):
-            done[place] = results
-            advance(len(done), len(batches))
-    return [one for place in sorted(done) for one in done[place]]
+    with runner.mapper(cluster, is_heavy=is_heavy) as map_step:
+
+        def each(label: str, step: Callable[..., Any], some: list[Work]) -> dict[str, Any]:
+            batches = [some[i : i + size] for i in range(0, len(some), size)]
+            done: dict[str, Any] = {}
+            with progress(label) as advance:
+                for place, results in map_step(step, ((batch,) for batch in batches)):
+                    done |= zip((w.series.group for w in batches[place]), results, strict=True)
+                    advance(len(done), len(some))
+            return done
+
+        fits = each("Fitting baselines", fit_firsts, [work for work in works if work.is_first])
+        works = [replace(work, fitted=fits.get(work.series.group)) for work in works]
+        chosen = each("Selecting drivers", select_firsts, [work for work in works if work.fitted])
+        if any(work.rows.sensors for work in works):
+            works = [replace(work, sensors=chosen.pop(work.series.group, ())) for work in works]
+        advanced = each("Watching the new rows", watch_rows, works)
+    return [advanced[work.series.group] for work in works], chosen
 
 
 def _remarks(
-    job: Job, batch: NewRows, advanced: list[Advanced], warnings: list[str], now: float
+    job: Job,
+    batch: NewRows,
+    advanced: list[Advanced],
+    selections: dict[str, Selection],
+    warnings: list[str],
+    now: float,
 ) -> Iterator[Remark]:
     sources = [
         (WHOLE, batch.notes, (*warnings, *batch.warnings)),
         *((one.group or WHOLE, one.notes, one.warnings) for one in batch.series),
+        *((group, (f"Baseline: {baseline_text(one)}",), ()) for group, one in selections.items()),
         *((one.series.group, (), one.findings.warnings) for one in advanced),
     ]
     for group, notes, doubts in sources:

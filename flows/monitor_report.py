@@ -1,18 +1,15 @@
-"""A monitor's report: after each run, and in full on request."""
+"""A monitor's report in full, on request."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from shiftwatch.detectors.retrospective.options import SegmentOptions
+from shiftwatch.flows.monitor_look_back import options_for, subject_of
 from shiftwatch.monitors.access import locked_monitor
-from shiftwatch.monitors.pages import ROWS_DRAWN, Pages, standing
-from shiftwatch.reports.analysis import Analysis
+from shiftwatch.monitors.pages import Pages
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.runner import Runner
-from shiftwatch.storage.reading.results import Series
 from shiftwatch.storage.workspace.records import (
-    WHOLE,
     MonitorRecord,
     SeriesRecord,
     named_series,
@@ -20,28 +17,22 @@ from shiftwatch.storage.workspace.records import (
 )
 
 
-def show_run(runner: Runner, name: str, changed_groups: Collection[str]) -> None:
-    """Bring the pages up to date if they are not, and show the monitor with the flow run."""
-    with locked_monitor(runner.workspace, name) as (catalog, monitor):
-        pages = Pages(runner, catalog, monitor)
-        if pages.are_current() or not pages.status.rows_stored:
-            runner.publish(lambda: [standing(pages.status)])
-        elif monitor.settings.by is None:
-            pages.write_series(pages.analysis(WHOLE, ROWS_DRAWN), WHOLE)
-        else:
-            pages.write_fleet(changed_groups)
-
-
-def rebuild_report(runner: Runner, name: str, group: str | None) -> Path:
+def rebuild_report(runner: Runner, name: str, group: str | None) -> Path | str:
     """A fleet's overview, or else the page on all of a series' rows, with a look back."""
+    from shiftwatch.flows.segmentation import look_back
+
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
         pages = Pages(runner, catalog, monitor)
         series = series_to_report(monitor, pages.status.series, group)
         if series is None:
             return pages.write_fleet(pages.status.alarms)
         analysis = pages.analysis(series.group, None)
-    # The look back can take a while, and must not hold up a scheduled run.
-    return pages.write_series(_with_look_back(runner, analysis), series.group)
+        rows = analysis.rows
+        subject = None if rows.sensors else subject_of(catalog, monitor, series.group, rows)
+    if subject is not None:  # this can take a while, and must not hold up a scheduled run
+        found = look_back(runner, subject, options_for(monitor), ClusterOptions())
+        analysis = replace(analysis, segmentation=found)
+    return pages.write_series(analysis, series.group)
 
 
 def series_to_report(
@@ -54,18 +45,3 @@ def series_to_report(
     if not chosen.rows_stored:
         raise still_collecting(monitor, chosen, "nothing to report")
     return chosen
-
-
-def _with_look_back(runner: Runner, analysis: Analysis) -> Analysis:
-    from shiftwatch.flows.segmentation import look_back
-    from shiftwatch.tasks.fitting import fit_history
-
-    rows, options, baselines = analysis.rows, analysis.options, analysis.findings.baselines
-    if not baselines or rows.sensors:
-        return analysis
-    fitted = runner.run(
-        fit_history, Series(None, rows, baselines[0].length), **dict(options.fitting())
-    )
-    segmenting = SegmentOptions.beside(options, seed=options.seed)
-    found = look_back(runner, fitted.with_terms(rows), segmenting, ClusterOptions())
-    return replace(analysis, segmentation=found)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.either import Watch, saved_watch
 from shiftwatch.detectors.observations import row_text
-from shiftwatch.flows.monitor_report import show_run
 from shiftwatch.monitors.access import locked_monitor
 from shiftwatch.monitors.bookkeeping import save_findings, with_state
 from shiftwatch.runtime.runner import Runner
@@ -22,6 +21,7 @@ from shiftwatch.storage.workspace.records import (
     named_series,
     still_collecting,
 )
+from shiftwatch.tasks.upkeep import update_pages
 
 
 def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str]:
@@ -42,7 +42,7 @@ def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str
                     catalog.add_remark(monitor, Remark(group, warning, True, now))
         series = catalog.series(monitor)
         outcomes = [_outcome(catalog, monitor, series[one.group]) for one in chosen]
-    show_run(runner, name, list(watches))
+    runner.run(update_pages, runner, name, list(watches))
     return outcomes
 
 

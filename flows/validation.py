@@ -6,7 +6,7 @@ from pathlib import Path
 
 from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.machine.either import check_watch_options, new_watch
-from shiftwatch.monitors.delivery import check_destinations
+from shiftwatch.monitors.destinations import check_destinations
 from shiftwatch.monitors.notices import trial_notice
 from shiftwatch.monitors.policies import settings_warnings
 from shiftwatch.reports.wording import counted
@@ -14,6 +14,7 @@ from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.pairing import require_own_store
 from shiftwatch.tasks.intake import fetch_rows
 
 
@@ -25,15 +26,18 @@ class Validation:
 
 def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: bool) -> Validation:
     """Raises what a run would raise."""
+    job.require_servable()
     options = job.series_options(1)
     check_watch_options(options, is_machine=bool(job.targets))
     check_destinations(job, trial_notice(job.name, time.time()) if send_test else None)
     warnings = []
-    if workspace.catalog.exists():
+    if workspace.may_have_monitors:
         with open_catalog(workspace) as catalog:
+            require_own_store(catalog.database, ties=False)
             monitor = catalog.monitor(job.name)
         warnings += settings_warnings(monitor, job) if monitor else []
-    batch = fetch_rows(job, folder, None)
+    with job.in_its_time():
+        batch = fetch_rows(job, folder, None)
     warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]
     for one in batch.series[:1]:
         history = one.rows[: one.history]

@@ -5,16 +5,23 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from shiftwatch.runtime.progress import note
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.workspace.catalog import Catalog, open_catalog, stored_monitor
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.locks import monitor_lock
+from shiftwatch.storage.workspace.locks import locked
+from shiftwatch.storage.workspace.pairing import require_own_store
 from shiftwatch.storage.workspace.records import MonitorRecord
 
 
 @contextmanager
 def exclusive(workspace: Workspace, name: str) -> Iterator[Catalog]:
-    with monitor_lock(workspace, name, note), open_catalog(workspace) as catalog:
+    with (
+        open_catalog(workspace) as catalog,
+        locked(catalog.database, safe_name(name), f"another run of {name}", note),
+    ):
+        catalog.require_in_use()  # the wait may have been for a move
+        require_own_store(catalog.database)
         yield catalog
 
 
@@ -33,4 +40,6 @@ def locked_monitor(workspace: Workspace, name: str) -> Iterator[tuple[Catalog, M
     """A monitor that exists, which no run changes during the block."""
     stored_monitor(workspace, name)
     with exclusive(workspace, name) as catalog:
-        yield catalog, stored_monitor(workspace, name)
+        monitor = catalog.monitor(name)
+        assert monitor is not None
+        yield catalog, monitor

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from shiftwatch.detectors.machine.either import Watch
+from shiftwatch.detectors.machine.watch import MachineWatch
 from shiftwatch.detectors.sequential.results import Findings
-from shiftwatch.monitors.notices import alarm_notice, groups_notice
+from shiftwatch.monitors.notices import alarm_notice, groups_notice, healed_notice, silent_notice
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import Catalog
@@ -44,6 +45,9 @@ def after_reading(
         update(group, unreadable=job.redact(reason))
     for one in batch.series:
         update(one.group, rows_held=0, unreadable=None, taken_at=now, history=one.history)
+    losing = {group or WHOLE: job.redact(reason) for group, reason in batch.losing.items()}
+    for group in losing.keys() | {one.group for one in known.values() if one.losing}:
+        update(group, losing=losing.get(group))
     return series
 
 
@@ -60,6 +64,12 @@ def save_changed_series(
     reported = {group for group, one in known.items() if one.problem}
     if troubled := [one for one in changed if one.problem and one.group not in reported]:
         catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
+    if healed := [one.group for one in changed if not one.problem and one.group in reported]:
+        catalog.outbox.queue([healed_notice(monitor.name, healed, now)])
+    for one in changed:
+        before = known[one.group].silent if one.group in known else []
+        if silent := [name for name in one.silent if name not in before]:
+            catalog.outbox.queue([silent_notice(monitor, one.group, silent, now)])
 
 
 def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
@@ -68,5 +78,6 @@ def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
         series,
         state=watch.state,
         rows_needed=watch.rows_needed,
+        silent=watch.silent if isinstance(watch, MachineWatch) else [],
         closeness=closeness if closeness is not None and np.isfinite(closeness) else None,
     )

@@ -1,116 +1,55 @@
-"""Sends the outbox through Apprise, at least once to each destination."""
+"""Sends the outbox, at least once to each destination."""
 
 import hashlib
-import logging
+import time
 from collections.abc import Callable, Sequence
-from urllib.parse import parse_qsl, quote, urlsplit
-
-import apprise
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.monitors.access import exclusive
-from shiftwatch.storage.jobs import secrets
+from shiftwatch.monitors.destinations import beat, check_destinations, send
+from shiftwatch.storage.deadline import in_time, time_limit
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.locks import locked
 from shiftwatch.storage.workspace.outbox import Outbox
 from shiftwatch.storage.workspace.records import Notice
 
-_SEVERITY = {
-    "alarm": "warning",
-    "ended": "success",
-    "failing": "failure",
-    "recovered": "success",
-    "quiet": "warning",
-}
-_AS_JSON = {"http": "json", "https": "jsons"}
 Announce = Callable[[Sequence[Notice]], None]  # emits Prefect events, or raises OSError
 
-
-def deliver(job: Job, outbox: Outbox) -> list[str]:
-    """Send what is due, oldest first. Gives a warning for each destination that is down."""
-    due = outbox.undelivered(job.name)
-    unfinished: set[str] = set()
-    warnings = []
-    for place, template in enumerate(job.notify, 1):
-        destination = hashlib.sha256(template.encode()).hexdigest()[:16]
-        owed = [notice for notice in due if not outbox.has_reached(notice, destination)]
-        try:
-            while owed:
-                send(template, owed[0])
-                outbox.mark_reached(owed.pop(0), destination)
-        except (InputError, ConnectionError) as error:
-            unfinished.update(notice.id for notice in owed)
-            warnings.append(
-                f"Entry {place} of notify was not reached. {error} "
-                f"Its notifications ({len(owed)}) are kept, and will be sent again."
-            )
-    outbox.mark_delivered(notice for notice in due if notice.id not in unfinished)
-    return warnings
+_PROBES, _PROBING_SECONDS = 3, 5  # what is still tried after a failure
+_TURN_SECONDS = 30
 
 
-def send(template: str, notice: Notice) -> None:
-    """Raises InputError for an unusable URL, and ConnectionError if delivery fails."""
-    service = _service(template)
-    if service.protocol == "json":
-        extras = {"id": notice.id, "monitor": notice.monitor, "kind": notice.kind}
-        service.payload_extras.update(extras, details=notice.details)
-    is_sent = apprise.Apprise(service).notify(
-        title=notice.title,
-        body=f"{notice.body}\nshiftwatch id: {notice.id}",
-        notify_type=_SEVERITY.get(notice.kind, "info"),
-        body_format=apprise.NotifyFormat.TEXT,
-    )
-    if not is_sent:
-        raise ConnectionError(
-            f"The {service.service_name} service is down, or refuses. Check its URL."
-        )
+def flush_outbox(
+    workspace: Workspace, job: Job, announce: Announce | None, patience: float = _TURN_SECONDS
+) -> list[str]:
+    """Send whatever is due, and give a warning for whatever is still unsent.
 
-
-def check_destinations(job: Job, trial: Notice | None = None) -> None:
-    """Raises InputError for an entry that is no usable URL, or that `trial` does not reach."""
-    for place, template in enumerate(job.notify, 1):
-        try:
-            _service(template)
-            if trial is not None:
-                send(template, trial)
-        except (InputError, ConnectionError) as error:
-            raise InputError(f"Entry {place} of notify cannot be used. {error}") from None
-
-
-def _service(template: str) -> apprise.NotifyBase:
-    logging.getLogger("apprise").disabled = True  # its messages quote URLs and servers' answers
-    url = secrets.expand(template).strip()
+    The outbox has a lock of its own, so a run that hangs holds nothing up.
+    """
+    lock = f"{safe_name(job.name)}.outbox"
     try:
-        service = apprise.Apprise.instantiate(url) or apprise.Apprise.instantiate(_as_json(url))
-    except ValueError:
-        service = None
-    if service is None:
-        raise InputError(
-            "It is neither an http(s) webhook nor a URL that Apprise knows, such as "
-            "slack://... or mailtos://... Correct it."
-        )
-    return service
+        with (
+            open_catalog(workspace) as catalog,
+            time_limit(patience, f"{patience:g} seconds"),
+            locked(catalog.database, lock, "another sender"),
+        ):
+            return _deliver(job, catalog.outbox) + _announce(job, catalog.outbox, announce)
+    except OSError as error:  # raised, it would be retried, and each try would send again
+        return [f"{error}. The notifications are kept, and will be sent again."]
 
 
-def _as_json(url: str) -> str:
-    """A plain webhook in Apprise's spelling, which passes on only parameters marked with -."""
-    parts = urlsplit(url)
-    pairs = parse_qsl(parts.query, keep_blank_values=True)
-    query = "&".join(f"-{quote(key)}={quote(value, safe='')}" for key, value in pairs)
-    return parts._replace(scheme=_AS_JSON.get(parts.scheme, parts.scheme), query=query).geturl()
-
-
-def flush_outbox(workspace: Workspace, job: Job, announce: Announce | None) -> list[str]:
-    """Send whatever is due, and give a warning for whatever is still unsent."""
-    with exclusive(workspace, job.name) as catalog:
-        warnings = deliver(job, catalog.outbox)
-        if announce is not None and (due := catalog.outbox.unannounced(job.name)):
-            try:
-                announce(due)
-                catalog.outbox.mark_announced(due)
-            except OSError as error:
-                warnings.append(f"Prefect events are kept, and will be sent again: {error}")
-    return warnings
+def call_heartbeat(workspace: Workspace, job: Job) -> list[str]:
+    """Its silence is the only way left to say that notifications do not get through."""
+    with open_catalog(workspace) as catalog:
+        if catalog.outbox.undelivered(job.name):
+            return ["The heartbeat is not called while notifications are undelivered."]
+    try:
+        beat(job)
+    except (InputError, ConnectionError) as error:
+        return [f"The heartbeat was not reached. {error}"]
+    return []
 
 
 def unusable_destinations(job: Job) -> list[str]:
@@ -119,4 +58,61 @@ def unusable_destinations(job: Job) -> list[str]:
         check_destinations(job)
     except InputError as error:
         return [str(error)]
+    return []
+
+
+def _deliver(job: Job, outbox: Outbox) -> list[str]:
+    due = outbox.undelivered(job.name)
+    unfinished: set[str] = set()
+    warnings = []
+    for place, template in enumerate(job.notify if due else (), 1):
+        owed, error = _deliver_to(template, job.name, due, outbox)
+        unfinished.update(owed)
+        if error is not None:
+            warnings.append(
+                f"Entry {place} of notify was not reached. {error} "
+                f"Its notifications ({len(owed)}) are kept, and will be sent again."
+            )
+    outbox.mark_delivered(notice for notice in due if notice.id not in unfinished)
+    return warnings
+
+
+def _deliver_to(
+    template: str, name: str, due: Sequence[Notice], outbox: Outbox
+) -> tuple[set[str], Exception | None]:
+    """Oldest first. Gives the ids of those that it still lacks, and why.
+
+    After a failure only the least tried are sent, until one gets through. So a notice that is
+    always refused blocks no other, and a destination that is down is not sent hundreds.
+    """
+    destination = hashlib.sha256(template.encode()).hexdigest()[:16]
+    reached, refusals = outbox.reached(name, destination), outbox.refusals(name, destination)
+    owed = [notice for notice in due if notice.id not in reached]
+    probes = sorted(owed, key=lambda notice: refusals[notice.id])[:_PROBES]
+    error, down_since = None, None
+    for notice in owed:
+        if down_since and (
+            notice not in probes or time.monotonic() - down_since > _PROBING_SECONDS
+        ):
+            continue
+        try:
+            send(template, notice)
+        except (InputError, ConnectionError) as failure:
+            outbox.mark_refused(notice, destination, refusals[notice.id] + 1)
+            error, down_since = failure, down_since or time.monotonic()
+        else:
+            outbox.mark_reached(notice, destination)
+            reached.add(notice.id)
+            down_since = None
+    return {notice.id for notice in owed} - reached, error
+
+
+def _announce(job: Job, outbox: Outbox, announce: Announce | None) -> list[str]:
+    if announce is not None and (due := outbox.unannounced(job.name)):
+        try:
+            with time_limit(_TURN_SECONDS, f"{_TURN_SECONDS} seconds"):
+                in_time(lambda: announce(due), "the server did not take them")
+        except OSError as error:
+            return [f"Prefect events are kept, and will be sent again: {error}"]
+        outbox.mark_announced(due)
     return []

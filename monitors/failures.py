@@ -2,42 +2,45 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.monitors.access import current_record, exclusive
-from shiftwatch.monitors.delivery import (
-    Announce,
-    flush_outbox,
-    send,
-)
+from shiftwatch.monitors.access import current_record
+from shiftwatch.monitors.delivery import Announce, flush_outbox
+from shiftwatch.monitors.destinations import send
 from shiftwatch.monitors.notices import failure_notice
-from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.deadline import OutOfTime
+from shiftwatch.storage.jobs.job import FaultyJob, Job
+from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 
 
 def record_failure(
     workspace: Workspace, job: Job, error: Exception, announce: Announce | None
 ) -> None:
-    """Only the first failure in a row notifies."""
+    """Only the first failure in a row notifies. It takes no lock, which a hung run may hold."""
+    if isinstance(job, FaultyJob) and not job.has_name:
+        return
     now, failure = time.time(), failure_text(job, error)
     try:
-        with exclusive(workspace, job.name) as catalog, catalog.transaction():
+        with open_catalog(workspace) as catalog, catalog.transaction():
             monitor = current_record(catalog, job, now, restart=False)
-            since = monitor.failing_since or now
-            if monitor.failure != failure:
-                catalog.save_monitor(replace(monitor, failure=failure, failing_since=since))
+            catalog.add_monitor(monitor)
+            since = catalog.failing_since(job.name) or now
+            if (monitor.failure, monitor.failing_since) != (failure, since):
+                catalog.save_health(job.name, failure=failure, failing_since=since)
             catalog.outbox.queue([failure_notice(job.name, failure, since)])
     except (OSError, InputError):
         _send_unrecorded(job, failure, now)
     else:
-        with suppress(OSError):  # the failure itself is the news
-            flush_outbox(workspace, job, announce)
+        flush_outbox(workspace, job, announce)
 
 
 def failure_text(job: Job, error: Exception) -> str:
     if isinstance(error, InputError):
         return job.redact(str(error))
+    if isinstance(error, OutOfTime):
+        remedy = "Find what holds it up, or raise `timeout` in the job file."
+        return job.redact(f"{str(error).rstrip('.')}. {remedy}")
     if isinstance(error, OSError):
         return job.redact(f"{str(error).rstrip('.')}. Put that right, and run it again.")
     return job.redact(
@@ -47,7 +50,7 @@ def failure_text(job: Job, error: Exception) -> str:
 
 
 def _send_unrecorded(job: Job, failure: str, now: float) -> None:
-    """With a full disk there is no outbox, yet that is when people most need to hear."""
+    """Without a catalog there is no outbox, yet that is when people most need to hear."""
     notice = failure_notice(job.name, failure, since=now - now % 86_400)  # one id a day
     for template in job.notify:
         with suppress(OSError, InputError):

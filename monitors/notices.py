@@ -9,7 +9,7 @@ from shiftwatch.detectors.errors import listed, series_of
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.alarms import excess_text
-from shiftwatch.storage.workspace.records import MonitorRecord, Notice, SeriesRecord
+from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Notice, SeriesRecord, about
 
 _ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
 _MOST_PROBLEMS_SHOWN = 5
@@ -63,17 +63,35 @@ def failure_notice(name: str, failure: str, since: float) -> Notice:
     return Notice(_id(name, "failing", since), name, "failing", f"{name} is failing", body, since)
 
 
-def recovery_notice(monitor: MonitorRecord, now: float) -> Notice:
-    name = monitor.name
-    identity = _id(name, "recovered", monitor.failing_since)
+def recovery_notice(name: str, failing_since: float, now: float) -> Notice:
+    identity = _id(name, "recovered", failing_since)
     return Notice(identity, name, "recovered", f"{name} works again", "It has caught up.", now)
 
 
 def groups_notice(name: str, troubled: Sequence[SeriesRecord], now: float) -> Notice:
     groups = [series.group for series in troubled]
-    body = "\n".join(f"{one.group}: {one.problem}" for one in troubled[:_MOST_PROBLEMS_SHOWN])
-    title = f"{name} cannot watch {listed(groups)}"
-    return Notice(_id(name, "groups", now), name, "failing", title, body, now, {"groups": groups})
+    body = "\n".join(about(one.group, one.problem) for one in troubled[:_MOST_PROBLEMS_SHOWN])
+    title = (
+        f"{name} is losing rows" if groups == [WHOLE] else f"{name} cannot watch {listed(groups)}"
+    )
+    details = {} if groups == [WHOLE] else {"groups": groups}
+    return Notice(_id(name, "groups", now), name, "failing", title, body, now, details)
+
+
+def healed_notice(name: str, groups: Sequence[str], now: float) -> Notice:
+    body = f"The new rows{'' if WHOLE in groups else f' of {listed(groups)}'} are watched again."
+    return Notice(_id(name, "healed", now), name, "recovered", f"{name} works again", body, now)
+
+
+def silent_notice(monitor: MonitorRecord, group: str, sensors: Sequence[str], now: float) -> Notice:
+    title, body = f"{monitor.title(group)}: a sensor has gone quiet", silence_text(sensors)
+    details = {"group": group or None, "targets": list(sensors)}
+    identity = _id(monitor.name, "silent", group, now)
+    return Notice(identity, monitor.name, "quiet", title, body, now, details)
+
+
+def silence_text(sensors: Sequence[str]) -> str:
+    return f"No readings come from {series_of(sensors, 8)}. The other sensors are still watched."
 
 
 def quiet_notice(name: str, warning: str, since: float, now: float) -> Notice:

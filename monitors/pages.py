@@ -1,20 +1,22 @@
 """A monitor's pages and Prefect artifacts, from what the workspace holds."""
 
 import math
-from collections.abc import Collection
+import zlib
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from shlex import quote
 
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.detectors.sequential.results import Findings
-from shiftwatch.monitors.status import Status, report_path, status_of
+from shiftwatch.monitors.status import Status, page_key, status_of
 from shiftwatch.reports import fleet, markdown
-from shiftwatch.reports.analysis import Analysis
+from shiftwatch.reports.analysis import Analysis, Hindsight
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.reports.wording import counted
 from shiftwatch.runtime.runner import Runner
-from shiftwatch.storage.files import write_atomically
 from shiftwatch.storage.workspace.archive import Archive
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import (
@@ -29,20 +31,21 @@ from shiftwatch.storage.workspace.records import (
 ROWS_DRAWN = 5_000
 _ROWS_SKETCHED = 1_000
 _MOST_PAGES = 10
+ARTIFACTS_KEPT = 10  # of each kind
 
 
 class Pages:
     def __init__(self, runner: Runner, catalog: Catalog, monitor: MonitorRecord) -> None:
         self._runner, self._catalog, self._monitor = runner, catalog, monitor
-        self._archive = Archive(runner.workspace, catalog, monitor)
-        self.status = status_of(runner.workspace, catalog, monitor)
+        self._archive, self.status = Archive(catalog, monitor), status_of(catalog, monitor)
+        self._store, self._folder = self.status.store, page_key(monitor.name).rpartition("/")[0]
         # A run may be killed between its commit and its report.
-        self._stamp = self._path(WHOLE).with_name(".revision")
-        self._revision = f"{monitor.generation} {monitor.revision}"
+        looks = [look.made_at for look in self.status.look_backs.values()]
+        rest = zlib.crc32(repr([monitor.failure, sorted(looks)]).encode())
+        self._revision = f"{monitor.generation} {monitor.revision} {rest}".encode()
 
     def are_current(self) -> bool:
-        is_there = self._stamp.exists() and self._path(WHOLE).exists()
-        return is_there and self._stamp.read_text() == self._revision
+        return self._stamp() == self._revision and self._name(WHOLE) in self._listing()
 
     def analysis(self, group: str, latest: int | None) -> Analysis:
         monitor, series = self._monitor, self.status.series[group]
@@ -63,21 +66,22 @@ class Pages:
             notes=notes,
             warnings=warnings,
             advice=_advice(monitor, series),
+            hindsight=self._hindsight(group),
         )
 
-    def write_series(self, analysis: Analysis, group: str) -> Path:
-        self._runner.publish(lambda: analysis_artifacts(analysis, self._monitor.title(group)))
+    def write_series(self, analysis: Analysis, group: str, *, has_news: bool = False) -> Path | str:
+        self._publish(lambda: analysis_artifacts(analysis, self._monitor.title(group)), has_news)
         return self._write(group, _series_page(analysis))
 
-    def write_fleet(self, changed_groups: Collection[str]) -> Path:
+    def write_fleet(self, changed_groups: Collection[str], *, has_news: bool = False) -> Path | str:
         series, alarms = self.status.series, self.status.alarms
-        if self._stamp.exists() and self._stamp.read_text().split()[0] != str(
-            self._monitor.generation
-        ):
-            for outdated in self._stamp.parent.glob("series-*.html"):
-                outdated.unlink()
+        if (stamp := self._stamp()) and stamp.split()[0] != self._revision.split()[0]:
+            for outdated in self._listing():
+                if outdated.startswith("series-"):
+                    self._store.remove(f"{self._folder}/{outdated}")
         for group in list(dict.fromkeys(changed_groups))[:_MOST_PAGES]:
             self._write(group, _series_page(self.analysis(group, ROWS_DRAWN)))
+        written = self._listing()
         filled = [one for one in series.values() if one.rows_stored]
         stored = self._archive.read(filled, _ROWS_SKETCHED)
         summaries = [
@@ -88,7 +92,7 @@ class Pages:
                 math.nan if one.closeness is None else one.closeness,
                 one.state,
                 one.problem or "",
-                self._path(group).name if self._path(group).exists() else "",
+                self._name(group) if self._name(group) in written else "",
                 fleet.sketch_of(stored[group].rows, stored[group].trace, alarms[group])
                 if group in stored
                 else "",
@@ -99,7 +103,7 @@ class Pages:
         notes, warnings = self._remarks(WHOLE)
         notes += (f"For any series' own page, use {_command('report', self._monitor, 'NAME')}.",)
         overview = fleet.Overview(name, tuple(summaries), notes, warnings, promise)
-        self._runner.publish(overview.artifacts)
+        self._publish(overview.artifacts, has_news)
         return self._write(WHOLE, overview.page())
 
     def _remarks(self, group: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -110,14 +114,41 @@ class Pages:
         notes = tuple(one.text for one in mine if not one.is_warning)
         return notes, (*failures, *(one.text for one in mine if one.is_warning))
 
-    def _path(self, group: str) -> Path:
-        return report_path(self._runner.workspace, self._monitor.name, group)
+    def _hindsight(self, group: str) -> Hindsight | None:
+        if (look := self.status.look_backs.get(group)) is None:
+            return None
+        page = page_key(self._monitor.name, group, looks_back=True).rpartition("/")[2]
+        return Hindsight(
+            f"{datetime.fromtimestamp(look.made_at, UTC):%Y-%m-%d}",
+            look.verdict,
+            tuple(change["message"] for change in look.changes),
+            page if look.has_page else "",
+        )
 
-    def _write(self, group: str, page: str) -> Path:
-        write_atomically(self._path(group), page, durable=False)
+    def _publish(self, make: Callable[[], Sequence[Artifact]], has_news: bool) -> None:
+        def artifacts() -> Sequence[Artifact]:
+            verdict, *tables = make()
+            # Under a key of its own, so that the next few runs do not push it out.
+            kept = [replace(verdict, name=f"{self._monitor.name}-at-alarm")] if has_news else []
+            return [verdict, *tables, *kept]
+
+        self._runner.publish(artifacts, keep=ARTIFACTS_KEPT)
+
+    def _name(self, group: str) -> str:
+        return page_key(self._monitor.name, group).rpartition("/")[2]
+
+    def _listing(self) -> set[str]:
+        return set(self._store.listing(self._folder))
+
+    def _stamp(self) -> bytes | None:
+        return self._store.read(f"{self._folder}/.revision")
+
+    def _write(self, group: str, page: str) -> Path | str:
+        key = page_key(self._monitor.name, group)
+        self._store.write(key, page.encode(errors="replace"), durable=False)
         if group == WHOLE:
-            write_atomically(self._stamp, self._revision, durable=False)
-        return self._path(group)
+            self._store.write(f"{self._folder}/.revision", self._revision, durable=False)
+        return self._store.address(key)
 
 
 def _series_page(analysis: Analysis) -> str:

@@ -2,11 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 
 from shiftwatch.detectors.errors import InputError, listed
+from shiftwatch.storage.jobs.address import address_of, changed_parameters, leads_elsewhere, outline
 from shiftwatch.storage.jobs.job import Job, MethodSettings
 from shiftwatch.storage.jobs.schedule import duration_text
 from shiftwatch.storage.reading.options import ReadOptions
+from shiftwatch.storage.sources.options import Source
+from shiftwatch.storage.workspace.folder import (
+    CATALOG_VARIABLE,
+    HOME_VARIABLE,
+    STORE_VARIABLE,
+    Workspace,
+)
 from shiftwatch.storage.workspace.records import MonitorRecord, SeriesRecord, restart_command
 
 _DEFAULT_PATIENCE_SECONDS = 7 * 86_400
@@ -22,11 +31,14 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
     if before.sequel == after.sequel or (before.sequel, after.sequel) == ("rebaseline", "continue"):
         adopted["after_alarm"] = after.after_alarm
     changes = before.model_copy(update=adopted).differences(after, MethodSettings)
-    changes += [
-        f"the source's {key}"
-        for key in ("url", "query", "key")
-        if _words(getattr(before.source, key)) != _words(getattr(after.source, key))
-    ]
+    old, new = _outline(before.source), _outline(after.source)
+    changes += [f"the source's {key}" for key in old if old[key] != new[key]]
+    address = address_of(job.source, job.name)
+    if parameters := changed_parameters(monitor.address, address):
+        changes.append(
+            f"the source's url, in {listed(parameters)} (if that is only a new secret, give it as "
+            "${NAME})"
+        )
     if changes:
         raise InputError(
             f"The job's settings have changed since the monitor began: {', '.join(changes)}. "
@@ -35,6 +47,11 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
         )
     again = f"To read all rows again, use {restart_command(job.name)}."
     warnings = []
+    if leads_elsewhere(monitor.address, address):
+        warnings.append(
+            "A variable in the source has changed more than a secret, and the monitor goes on from "
+            f"where it was. If that is other data, start afresh with {restart_command(job.name)}."
+        )
     if changes := before.differences(after, ReadOptions):
         warnings.append(
             f"The reading settings have changed: {', '.join(changes)}. They apply to new rows "
@@ -45,6 +62,17 @@ def settings_warnings(monitor: MonitorRecord, job: Job) -> list[str]:
     return warnings
 
 
+def require_state(workspace: Workspace, monitor: MonitorRecord) -> None:
+    """For a monitor that has begun on some worker."""
+    if not monitor.has_rows:
+        raise InputError(
+            f"The monitor has run before, but the workspace {workspace.name} does not have it. "
+            "Starting over would send its old alarms again. Give all workers the same "
+            f"{CATALOG_VARIABLE} and {STORE_VARIABLE}, or one lasting {HOME_VARIABLE}. "
+            f"Or start afresh with {restart_command(monitor.name)}."
+        )
+
+
 def quiet_warnings(
     monitor: MonitorRecord, series: Iterable[SeriesRecord], now: float
 ) -> dict[float, str]:
@@ -52,7 +80,7 @@ def quiet_warnings(
     everyone = list(series) or [SeriesRecord("", taken_at=monitor.started_at)]
     silent = defaultdict(list)
     for one in everyone:
-        if now - one.taken_at > _patience(monitor, one) and not one.unreadable:
+        if now - one.taken_at > _patience(monitor, one) and not (one.unreadable or one.losing):
             silent[one.taken_at].append(one.group)
     return {
         since: f"The source has gone quiet: no new row has come in {duration_text(now - since)}"
@@ -60,6 +88,11 @@ def quiet_warnings(
         "Check whatever writes it, or raise quiet_after."
         for since, groups in silent.items()
     }
+
+
+def overdue_text(overdue_at: float) -> str:
+    deadline = datetime.fromtimestamp(overdue_at, UTC)
+    return f"A scheduled run should have finished by {deadline:%Y-%m-%d %H:%M} UTC, and none has."
 
 
 def shared_alpha_warnings(
@@ -82,5 +115,6 @@ def _patience(monitor: MonitorRecord, series: SeriesRecord) -> float:
     return max(_DEFAULT_PATIENCE_SECONDS, _DEFAULT_PATIENCE_STEPS * (series.step_seconds or 0))
 
 
-def _words(text: str | None) -> list[str]:
-    return (text or "").split()
+def _outline(source: Source) -> dict[str, list[str]]:
+    parts = {"url": outline(source.url), "query": source.query, "key": source.key}
+    return {key: (text or "").split() for key, text in parts.items()}

@@ -1,5 +1,6 @@
 """How each monitor stands."""
 
+import math
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -7,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.sequential.results import Alarm
-from shiftwatch.monitors.notices import alarm_id
-from shiftwatch.monitors.policies import quiet_warnings
+from shiftwatch.monitors.notices import alarm_id, silence_text
+from shiftwatch.monitors.policies import overdue_text, quiet_warnings
 from shiftwatch.reports.wording import counted
 from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.workspace.catalog import Catalog, open_catalog, stored_monitor
@@ -19,10 +20,13 @@ from shiftwatch.storage.workspace.records import (
     MONITORING,
     REBASELINING,
     WHOLE,
+    LookBackRecord,
     MonitorRecord,
     Remark,
     SeriesRecord,
+    about,
 )
+from shiftwatch.storage.workspace.store import Store
 
 _STATES_BY_URGENCY = (ALARMED, REBASELINING, MONITORING, COLLECTING)
 
@@ -35,13 +39,24 @@ class Status:
     remarks: list[Remark]  # what past runs said
     concerns: list[str]  # what is wrong now
     unsent: int
-    report: Path | None
+    report: Path | str | None
+    look_backs: dict[str, LookBackRecord]
+    store: Store
 
     @property
     def state(self) -> str:
         """For a fleet, the most urgent of its series' states."""
         states = (one.state for one in self.series.values())
         return min(states, key=_STATES_BY_URGENCY.index, default=COLLECTING)
+
+    @property
+    def trouble(self) -> str | None:
+        """What keeps it from doing as its state says."""
+        if self.monitor.failure:
+            return "failing"
+        if _is_overdue(self.monitor):
+            return "overdue"
+        return "losing rows" if WHOLE in self.series and self.series[WHOLE].losing else None
 
     @property
     def rows_seen(self) -> int:
@@ -59,7 +74,7 @@ class Status:
     @property
     def last_intake(self) -> datetime | None:
         moment = max((one.taken_at for one in self.series.values()), default=None)
-        return None if moment is None else datetime.fromtimestamp(int(moment), UTC)
+        return None if moment is None else _utc(moment)
 
     def all_alarms(self) -> list[tuple[str, Alarm]]:
         """Each with its group. A fleet's are in the order of their rows."""
@@ -68,8 +83,7 @@ class Status:
 
     def summary(self) -> str:
         facts = f"{counted(self.rows_seen, 'row')} and {counted(len(self.all_alarms()), 'alarm')}"
-        state = "failing" if self.monitor.failure else self.state
-        return f"{self.monitor.name} is {state}, with {facts} so far."
+        return f"{self.monitor.name} is {self.trouble or self.state}, with {facts} so far."
 
     def warnings(self) -> list[str]:
         """What is wrong now, then what past runs warned of, the latest first."""
@@ -91,12 +105,27 @@ class Status:
             "unsent": self.unsent,
             "warnings": self.warnings(),
             "report": self.report,
+            "look_backs": [self._look_back(*pair) for pair in sorted(self.look_backs.items())],
         }
         if self.monitor.settings.targets:
             document["incidents"] = document["alarms"]
         if self.monitor.settings.by is None:
             return document
         return document | {"groups": [self._group(one) for one in self.series.values()]}
+
+    def look_back_page(self, group: str) -> Path | str | None:
+        key = page_key(self.monitor.name, group, looks_back=True)
+        return self.store.address(key) if self.look_backs[group].has_page else None
+
+    def _look_back(self, group: str, look: LookBackRecord) -> dict[str, Any]:
+        return {
+            "group": group or None,
+            "time": _utc(look.made_at).isoformat(),
+            "target": look.target,
+            "verdict": look.verdict,
+            "changes": look.changes,
+            "report": self.look_back_page(group),
+        }
 
     def _group(self, series: SeriesRecord) -> dict[str, Any]:
         facts = {key: getattr(series, key) for key in ("group", "state", "rows_seen", "closeness")}
@@ -107,21 +136,32 @@ def statuses(workspace: Workspace, names: list[str] | None = None) -> list[Statu
     """The named monitors, or all. It needs no lock, and creates no workspace."""
     for name in names or ():
         stored_monitor(workspace, name)
-    if not workspace.catalog.exists():
+    if not workspace.may_have_monitors:
         return []
     with open_catalog(workspace) as catalog, catalog.transaction(writes=False):
         monitors = (catalog.monitor(name) for name in names or catalog.names())
-        return [status_of(workspace, catalog, monitor) for monitor in monitors if monitor]
+        return [status_of(catalog, monitor) for monitor in monitors if monitor]
 
 
-def status_of(workspace: Workspace, catalog: Catalog, monitor: MonitorRecord) -> Status:
+def status_of(catalog: Catalog, monitor: MonitorRecord) -> Status:
+    """It asks nothing of a store that is elsewhere, which may be slow or down."""
     series = catalog.series(monitor)
-    concerns = [f"{one.group}: {one.problem}" for one in series.values() if one.problem]
-    if monitor.failure is None:
+    concerns = [about(one.group, one.problem) for one in series.values() if one.problem]
+    concerns += [
+        about(one.group, silence_text(one.silent)) for one in series.values() if one.silent
+    ]
+    if _is_overdue(monitor):
+        concerns.append(
+            f"{overdue_text(monitor.overdue_at or 0)} Check that `shiftwatch serve`, or whatever "
+            "else runs it, is up."
+        )
+    elif monitor.failure is None:
         concerns += quiet_warnings(monitor, series.values(), time.time()).values()
     if unsent := len(catalog.outbox.undelivered(monitor.name)):
         concerns.append(f"Notifications not yet delivered: {unsent:,}. Each run sends them again.")
-    report = report_path(workspace, monitor.name)
+    store = Store(catalog.database.workspace)
+    report = store.address(page_key(monitor.name))
+    has_rows = any(one.rows_stored for one in series.values())
     return Status(
         monitor,
         series,
@@ -129,10 +169,24 @@ def status_of(workspace: Workspace, catalog: Catalog, monitor: MonitorRecord) ->
         catalog.remarks(monitor),
         concerns,
         unsent,
-        report if report.exists() else None,
+        report if (report.exists() if isinstance(report, Path) else has_rows) else None,
+        catalog.look_backs(monitor),
+        store,
     )
 
 
-def report_path(workspace: Workspace, name: str, group: str = WHOLE) -> Path:
-    folder = workspace.reports / "monitors" / safe_name(name)
-    return folder / ("report.html" if group == WHOLE else f"series-{safe_name(group)}.html")
+def page_key(name: str, group: str = WHOLE, *, looks_back: bool = False) -> str:
+    """Its place in the store."""
+    if group == WHOLE:
+        page = "look-back" if looks_back else "report"
+    else:
+        page = f"{'look-back' if looks_back else 'series'}-{safe_name(group)}"
+    return f"reports/monitors/{safe_name(name)}/{page}.html"
+
+
+def _is_overdue(monitor: MonitorRecord) -> bool:
+    return monitor.failure is None and time.time() > (monitor.overdue_at or math.inf)
+
+
+def _utc(moment: float) -> datetime:
+    return datetime.fromtimestamp(int(moment), UTC)

@@ -47,7 +47,7 @@ def stored_dataset(
         filled = [one for one in chosen if one.rows_stored]
         if not filled:
             raise still_collecting(monitor, chosen[0], "no stored rows")
-        stored = Archive(workspace, catalog, monitor).read(filled)
+        stored = Archive(catalog, monitor).read(filled)
     series, failed = [], {}
     for one in filled:
         try:

@@ -21,6 +21,16 @@ _PARTICULARS = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class Hindsight:
+    """What a live monitor's latest look back found."""
+
+    day: str
+    verdict: str
+    changes: tuple[str, ...]
+    link: str
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis:
     title: str
@@ -31,6 +41,7 @@ class Analysis:
     notes: tuple[str, ...] = ()  # what was done to the data
     warnings: tuple[str, ...] = ()  # besides those of the findings and the segmentation
     advice: str = ""  # a live monitor's "what to do"
+    hindsight: Hindsight | None = None
 
     @property
     def sequel(self) -> AfterAlarm:

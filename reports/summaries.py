@@ -36,7 +36,7 @@ class Summary:
 def analysis_summary(analysis: Analysis, selection: Selection | None) -> Summary:
     """A machine has no `selection`."""
     verdict, events = analysis_verdict(analysis), event_table(analysis, _MOST_LINES)
-    baseline = _baseline(selection) if selection else _machine_baseline(analysis)
+    baseline = baseline_text(selection) if selection else _machine_baseline(analysis)
     return Summary(
         replace(verdict, facts=(*verdict.facts, ("Baseline", baseline))),
         events if len(events.rows) > 1 else None,
@@ -156,7 +156,7 @@ def _analysis_values(analysis: Analysis, selection: Selection | None) -> dict[st
     }
 
 
-def _baseline(selection: Selection) -> str:
+def baseline_text(selection: Selection) -> str:
     found = selection.summary
     learnt = _learnt(found)
     names = [effect.name for effect in effects_in(found)]

@@ -17,6 +17,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.progress import note
 from shiftwatch.runtime.step import Call
+from shiftwatch.storage.deadline import out_of_time, seconds_left
 
 Submit = Callable[[Call], Future]
 
@@ -50,7 +51,7 @@ def dask_client(options: ClusterOptions) -> Iterator[Client]:
             client = stack.enter_context(_connect(options.scheduler))
             if not client.nthreads():
                 note(f"Waiting for a worker to join the Dask scheduler at {options.scheduler}.")
-                client.wait_for_workers(1)
+                _await_a_worker(client)
             _require_same_version(client)
         else:
             cluster = stack.enter_context(_local_cluster(options.workers or CPU_COUNT))
@@ -86,15 +87,25 @@ def _first_finished(client: Client, futures: Collection[Future]) -> Future:
     """Dask would wait in silence, and for ever, on a cluster that has lost all its workers."""
     checked, was_deserted = time.monotonic(), False
     while not (finished := [future for future in futures if future.done()]):
+        if not seconds_left():
+            raise out_of_time("The work on Dask did not end")
         time.sleep(_POLL_SECONDS)
         if time.monotonic() - checked > _ROLL_CALL_SECONDS:
-            checked, is_deserted = time.monotonic(), not client.nthreads()
-            if is_deserted and was_deserted and client.cluster is not None:
-                raise OSError(_WORKERS_DIED)
-            if is_deserted and not was_deserted:
+            is_deserted = not client.nthreads()
+            if is_deserted and client.cluster is None:
                 note("The Dask scheduler has no workers left. Waiting for one to join.")
-            was_deserted = is_deserted
+                _await_a_worker(client)
+            elif is_deserted and was_deserted:
+                raise OSError(_WORKERS_DIED)
+            checked, was_deserted = time.monotonic(), is_deserted
     return finished[0]
+
+
+def _await_a_worker(client: Client) -> None:
+    try:
+        client.wait_for_workers(1, timeout=max(seconds_left(), _POLL_SECONDS))
+    except TimeoutError:
+        raise out_of_time("No worker joined the Dask scheduler") from None
 
 
 def _outcome_of(future: Future) -> Any:

@@ -76,8 +76,11 @@ class Runner:
         """Direct work stays in this process unless the user asks otherwise."""
         return bool(cluster.scheduler) or cluster.workers > 1
 
-    def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
-        """Show artifacts with the run. Without a server nobody would see them, so none is made."""
+    def publish(self, make: Callable[[], Sequence[Artifact]], keep: int | None = None) -> None:
+        """Show artifacts with the run, and `keep` only so many of each one's key.
+
+        Without a server nobody would see them, so none is made.
+        """
 
     def _run(self, call: Call) -> Any:
         result, was_cached = self._perform(call)

@@ -3,9 +3,16 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.runtime.prefect.server import running_server, served_url, users_server, using_api
+from shiftwatch.runtime.prefect.server import (
+    Server,
+    running_server,
+    served_url,
+    users_server,
+    using_api,
+)
 from shiftwatch.runtime.prefect.settings import configure_prefect, is_loopback
 from shiftwatch.storage.workspace.folder import Workspace
 
@@ -15,6 +22,12 @@ _DEFAULTS = {
     "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "none",  # or any page in the browser could start flows
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
+
+
+@dataclass(frozen=True)
+class Hosting:
+    ui: str
+    server: Server | None  # None is the user's own
 
 
 def require_protection(host: str) -> None:
@@ -28,8 +41,8 @@ def require_protection(host: str) -> None:
 
 
 @contextmanager
-def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[str]:
-    """Point Prefect at the server, and give the address of its UI."""
+def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[Hosting]:
+    """Point Prefect at the server."""
     require_protection(host)
     if _SERVER_AUTH in os.environ:
         os.environ.setdefault(_CLIENT_AUTH, os.environ[_SERVER_AUTH])
@@ -39,14 +52,14 @@ def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[str]:
     settings = get_current_settings()
     with ExitStack() as stack:
         if settings.api.url:
-            url, ui = _required(users_server()), settings.ui_url
+            url, ui, server = _required(users_server()), settings.ui_url, None
         else:
             _require_sole(workspace)
             defaults = {key: value for key, value in _DEFAULTS.items() if key not in os.environ}
-            url = stack.enter_context(running_server(workspace, host, port, settings=defaults))
-            ui = None
+            server = stack.enter_context(running_server(workspace, host, port, settings=defaults))
+            url, ui = server.url, None
         stack.enter_context(using_api(url))
-        yield ui or url.removesuffix("/api")
+        yield Hosting(ui or url.removesuffix("/api"), server)
 
 
 def _required(url: str | None) -> str:

@@ -1,23 +1,21 @@
-"""Registers a job file's deployments with the Prefect server."""
+"""Keeps the Prefect server's deployments in step with a job file."""
 
-from collections.abc import Collection
-from datetime import datetime
+from collections.abc import AsyncIterator, Collection
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
-from zoneinfo import ZoneInfo
 
 from prefect import Flow
 from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas import filters
-from prefect.client.schemas.objects import (
-    ConcurrencyLimitConfig,
-    ConcurrencyLimitStrategy,
-    StateType,
-)
+from prefect.client.schemas.actions import DeploymentUpdate
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.sorting import DeploymentSort
 from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner as DeploymentRunner
 from prefect.schedules import Cron, Interval
 from prefect.schedules import Schedule as PrefectSchedule
-from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from shiftwatch.detectors.retrospective.options import SegmentOptions
@@ -31,8 +29,82 @@ from shiftwatch.storage.jobs.schedule import Schedule
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(
     limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
 )
-_UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _TAG = "shiftwatch"
+_OUR_PAUSE = "paused-by-shiftwatch"  # a pause without this tag is a person's, and stands
+_VERSION = "2"  # release 1's deployments have another, and it paused them without that tag
+
+
+class Registry:
+    """The deployments of one job file."""
+
+    def __init__(
+        self, client: PrefectClient, runner: DeploymentRunner, cluster: ClusterOptions
+    ) -> None:
+        self._client, self._runner, self._cluster = client, runner, cluster
+        self._applied: dict[str, Job] = {}
+        self._general: list[UUID] = []
+        self._ids: dict[str, list[UUID]] = {}  # by monitor; the first is that of its runs
+
+    @property
+    def ids(self) -> list[UUID]:
+        return [*self._general, *(one for ids in self._ids.values() for one in ids)]
+
+    async def apply(self, job_file: JobFile) -> list[str]:
+        """Register the monitors that are new or changed. Gives those that have left the file.
+
+        One with a fault stays as it was registered. Those that have left are paused, so that
+        their past runs stay.
+        """
+        faults, path = job_file.faults(), str(job_file.path)
+        if not self._general:
+            self._general = await self._add(
+                deployments_of(replace(job_file, jobs=()), self._cluster)
+            )
+        present = await self.scheduled(job_file)
+        for job in job_file.jobs:
+            if job.name not in faults and job != self._applied.get(job.name):
+                wanted = _of_monitor(job, path, self._cluster, present.get(job.name))
+                self._ids[job.name], self._applied[job.name] = await self._add(wanted), job
+        left = present.keys() - {job.name for job in job_file.jobs}
+        for name in left:
+            self._applied.pop(name, None)
+        await self.pause([present[name] for name in left])
+        return sorted(left)
+
+    async def scheduled(self, job_file: JobFile) -> dict[str, DeploymentResponse]:
+        """By monitor, the deployment of its runs as the server now has it."""
+        return {
+            one.name: one
+            async for one in self._run_deployments()
+            if one.parameters.get("jobs") == str(job_file.path)
+        }
+
+    async def pause(self, deployments: Collection[DeploymentResponse]) -> None:
+        for one in deployments:
+            if not one.paused:
+                change = DeploymentUpdate(paused=True, tags=[*one.tags, _OUR_PAUSE])
+                await self._client.update_deployment(one.id, change)
+
+    async def _add(self, wanted: list[RunnerDeployment]) -> list[UUID]:
+        return [await self._runner.aadd_deployment(deployment) for deployment in wanted]
+
+    async def _run_deployments(self) -> AsyncIterator[DeploymentResponse]:
+        offset = 0
+        while page := await self._client.read_deployments(
+            flow_filter=filters.FlowFilter(name=filters.FlowFilterName(any_=[flows.run_job.name])),
+            deployment_filter=filters.DeploymentFilter(
+                tags=filters.DeploymentFilterTags(all_=[_TAG])
+            ),
+            sort=DeploymentSort.NAME_ASC,
+            offset=offset,
+        ):
+            offset += len(page)
+            for deployment in page:
+                yield deployment
+
+
+def is_active(deployment: DeploymentResponse) -> bool:
+    return not deployment.paused and any(entry.active for entry in deployment.schedules)
 
 
 def deployments_of(job_file: JobFile, cluster: ClusterOptions) -> list[RunnerDeployment]:
@@ -43,50 +115,37 @@ def deployments_of(job_file: JobFile, cluster: ClusterOptions) -> list[RunnerDep
         _deployment(flows.sweep_flow, general, where),
     ]
     for job in job_file.jobs:
-        found += _of_monitor(job, str(job_file.path), where)
+        found += _of_monitor(job, str(job_file.path), cluster, None)
     return found
 
 
-async def crash_abandoned_runs(client: PrefectClient, deployments: Collection[UUID]) -> None:
-    """A run cut off by an earlier stop would hold its monitor's only slot for ever."""
-    unfinished = filters.FlowRunFilterStateType(any_=_UNFINISHED)
-    for run in await client.read_flow_runs(
-        deployment_filter=filters.DeploymentFilter(
-            id=filters.DeploymentFilterId(any_=list(deployments))
-        ),
-        flow_run_filter=filters.FlowRunFilter(state=filters.FlowRunFilterState(type=unfinished)),
-    ):
-        state: Any = Crashed(message="shiftwatch serve stopped during this run. No row is lost.")
-        await client.set_flow_run_state(run.id, state, force=True)
-
-
-async def pause_others(client: PrefectClient, job_file: JobFile) -> None:
-    """Pause the schedules of monitors that have left the job file. Their past runs stay."""
-    tagged = filters.DeploymentFilter(tags=filters.DeploymentFilterTags(all_=[_TAG]))
-    names = {job.name for job in job_file.jobs}
-    for deployment in await client.read_deployments(deployment_filter=tagged):
-        parameters = deployment.parameters
-        if parameters.get("jobs") == str(job_file.path) and parameters.get("monitor") not in names:
-            await client.pause_deployment(deployment.id)
-
-
-def _of_monitor(job: Job, path: str, where: dict[str, Any]) -> list[RunnerDeployment]:
-    named = {"monitor": job.name}
+def _of_monitor(
+    job: Job, path: str, cluster: ClusterOptions, present: DeploymentResponse | None
+) -> list[RunnerDeployment]:
+    named, where = {"monitor": job.name}, cluster.model_dump()
     monitoring = {"monitoring": flows.MonitoringForm.showing(job.for_reanalysis())}
     segmenting = flows.SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))
     looking_back = _deployment(flows.segment_monitor, job.name, named | {"segmenting": segmenting})
+    is_on = present is None or all(entry.active for entry in present.schedules)
     return [
         _deployment(
             flows.run_job,
             job.name,
             {"jobs": path, **named, **where},
-            schedules=[_schedule(job.schedule)] if job.schedule else [],
+            paused=present is not None and _is_paused_by_hand(present),
+            schedules=[replace(_schedule(job.schedule), active=is_on)] if job.schedule else [],
             concurrency_limit=_ONE_AT_A_TIME,
         ),
         _deployment(flows.reanalyze_monitor, job.name, named | monitoring | where),
         *([] if job.targets else [looking_back]),
         _deployment(flows.accept_new_normal, job.name, named),
     ]
+
+
+def _is_paused_by_hand(deployment: DeploymentResponse) -> bool:
+    return (
+        deployment.paused and deployment.version == _VERSION and _OUR_PAUSE not in deployment.tags
+    )
 
 
 def _deployment(
@@ -98,7 +157,7 @@ def _deployment(
         parameters=parameters,
         description=(flow.description or "").split("\n\n")[0],
         tags=[_TAG],
-        paused=False,
+        version=_VERSION,
         entrypoint_type=EntrypointType.MODULE_PATH,
         **settings,
     )
@@ -107,6 +166,4 @@ def _deployment(
 def _schedule(schedule: Schedule) -> PrefectSchedule:
     if schedule.interval is None:
         return Cron(schedule.cron or "", timezone=schedule.timezone)
-    # A fixed anchor, so that restarting the server does not put off the next run.
-    anchor = datetime(2024, 1, 1, tzinfo=ZoneInfo(schedule.timezone))
-    return Interval(schedule.interval, anchor_date=anchor, timezone=schedule.timezone)
+    return Interval(schedule.interval, anchor_date=schedule.anchor, timezone=schedule.timezone)

@@ -2,132 +2,202 @@
 
 import asyncio
 import signal
-import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Any
 
-from dask.system import CPU_COUNT
 from prefect.client.orchestration import get_client
 from prefect.runner import Runner as DeploymentRunner
 
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.flows import deployments
-from shiftwatch.monitors.delivery import flush_outbox
-from shiftwatch.monitors.failures import record_failure
 from shiftwatch.runtime.options import ClusterOptions
-from shiftwatch.runtime.prefect.events import announce
+from shiftwatch.runtime.prefect.server import Server
 from shiftwatch.runtime.progress import note
-from shiftwatch.service.registration import crash_abandoned_runs, deployments_of, pause_others
-from shiftwatch.storage.jobs.job_file import JobFile, read_jobs
-from shiftwatch.storage.workspace.catalog import open_catalog
+from shiftwatch.service.chores import Chores
+from shiftwatch.service.registration import Registry, is_active
+from shiftwatch.service.server_watch import ServerLost, ServerWatch
+from shiftwatch.service.supervision import SLOTS, Processes, Supervisor
+from shiftwatch.storage.deadline import Result, in_background
+from shiftwatch.storage.jobs.job_file import JobFile
 from shiftwatch.storage.workspace.folder import Workspace
 
 _POLL_SECONDS = 2
 _CHORE_SECONDS = 5
+_ROUND_SECONDS = 15
 _RESEND_SECONDS = 60
+_STOP_SECONDS = 20  # for each of: cancelling the runs, and pausing the schedules
 
 
 def serve_jobs(
-    workspace: Workspace, job_file: JobFile, cluster: ClusterOptions, on_ready: Callable[[], None]
+    workspace: Workspace,
+    job_file: JobFile,
+    cluster: ClusterOptions,
+    server: Server | None,
+    on_ready: Callable[[], None],
 ) -> None:
-    """Returns after Ctrl-C or SIGTERM. Prefect must already point at a server."""
-    asyncio.run(_Service(workspace, job_file, cluster).run(on_ready))
+    """Returns after Ctrl-C or SIGTERM. Prefect points at the `server`, or else at the user's."""
+    asyncio.run(_Service(Chores(workspace, job_file), cluster, server, on_ready).run())
 
 
 class _Service:
-    def __init__(self, workspace: Workspace, job_file: JobFile, cluster: ClusterOptions) -> None:
-        self._workspace, self._job_file, self._cluster = workspace, job_file, cluster
-        self._runner = DeploymentRunner(
+    """Each duty has a loop of its own, so one that waits holds up neither another nor a stop."""
+
+    def __init__(
+        self,
+        chores: Chores,
+        cluster: ClusterOptions,
+        server: Server | None,
+        on_ready: Callable[[], None],
+    ) -> None:
+        self._chores, self._cluster, self._on_ready = chores, cluster, on_ready
+        self._watch, self._is_alone = ServerWatch(server, chores), server is not None
+        self._processes, self._stop, self._has_served = Processes(), asyncio.Event(), False
+
+    async def run(self) -> None:
+        chores = self._chores
+        chores.show_notices()  # a catalog that cannot be used stops the start
+        self._hear_signals()
+        duties = (
+            (self._watch.check, _POLL_SECONDS),
+            (chores.reread, _CHORE_SECONDS),
+            (chores.show_notices, _CHORE_SECONDS),
+            (chores.fail_overdue, _ROUND_SECONDS),
+            (chores.resend, _RESEND_SECONDS),
+        )
+        loops = [_repeated(_threaded(duty), seconds) for duty, seconds in duties]
+        tasks = [*map(asyncio.create_task, loops), asyncio.create_task(self._stop.wait())]
+        serving = asyncio.create_task(self._serve_with_restarts())
+        done, _ = await asyncio.wait([serving, *tasks], return_when=asyncio.FIRST_COMPLETED)
+        note("Stopping.")
+        deployments.stopping.set()
+        self._stop.set()
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait([serving], timeout=2 * _STOP_SECONDS if self._watch.is_up else 0)
+        self._processes.look()
+        for run in self._processes.by_run:
+            self._processes.kill(run)
+        for task in done:
+            task.result()
+
+    def _hear_signals(self) -> None:
+        loop = asyncio.get_running_loop()
+
+        def request_stop(*_: object) -> None:
+            deployments.stopping.set()
+            with suppress(RuntimeError):  # a second Ctrl-C, after the loop has closed
+                loop.call_soon_threadsafe(self._stop.set)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, request_stop)
+
+    async def _serve_with_restarts(self) -> None:
+        """Prefect's runner gives up when its server has been away for some minutes."""
+        while not self._stop.is_set():
+            try:
+                await self._serve()
+            except Exception as error:
+                if not self._has_served:
+                    raise
+                if not self._stop.is_set():
+                    note(f"The schedules have halted ({type(error).__name__}), and will resume.")
+                    await asyncio.sleep(_ROUND_SECONDS)
+            while not (self._watch.is_up or self._stop.is_set()):
+                await asyncio.sleep(1)
+
+    async def _serve(self) -> None:
+        runner = DeploymentRunner(
             "shiftwatch",
             query_seconds=_POLL_SECONDS,
             prefetch_seconds=_POLL_SECONDS,
-            limit=CPU_COUNT + 1,
+            limit=SLOTS,
+            pause_on_shutdown=False,  # its pauses could not be told from a person's
         )
-        self._complaint = ""
-        self._resent_at = time.monotonic()
-        self._shown: set[str] = set()
-
-    async def run(self, on_ready: Callable[[], None]) -> None:
-        await self._register(is_first=True)
-        self._new_notices()
-        runs = asyncio.create_task(self._runner.start())
-        while not (self._runner.started or runs.done()):
-            await asyncio.sleep(0.05)
-        stop, loop = asyncio.Event(), asyncio.get_running_loop()
-        for number in (signal.SIGINT, signal.SIGTERM):  # after the runner has set its own handler
-            signal.signal(number, lambda *_: _request(stop, loop))
-        on_ready()
-        chores = asyncio.create_task(self._do_chores(stop))
-        await asyncio.wait([runs, chores], return_when=asyncio.FIRST_COMPLETED)
-        _request(stop, loop)
-        if not runs.done():
-            note("Stopping.")
-            await self._runner.astop()
-        await asyncio.gather(runs, chores)
-
-    async def _register(self, *, is_first: bool) -> None:
-        wanted = deployments_of(self._job_file, self._cluster)
-        ids = [await self._runner.aadd_deployment(deployment) for deployment in wanted]
         async with get_client() as client:
-            await pause_others(client, self._job_file)
-            if is_first:
-                await crash_abandoned_runs(client, ids)
-
-    async def _do_chores(self, stop: asyncio.Event) -> None:
-        while not await _comes(stop, _CHORE_SECONDS):
+            registry = Registry(client, runner, self._cluster)
+            supervisor = Supervisor(client, self._processes, is_alone=self._is_alone)
+            schedules = _Schedules(self._chores, self._processes, runner, registry, supervisor)
+            await schedules.follow_job_file()
+            await supervisor.crash_abandoned(registry.ids)
+            tasks: list[asyncio.Task[Any]] = [runs := asyncio.create_task(runner.start())]
             try:
-                if await asyncio.to_thread(self._reread):
-                    await self._register(is_first=False)
-                    note(f"{self._job_file.path.name} has changed. Its schedules are in force.")
-                await asyncio.to_thread(self._resend)
-                for line in await asyncio.to_thread(self._new_notices):
-                    note(line)
-            except Exception as error:  # such as a full disk: the schedules must go on
-                self._complain(f"{error}")
+                while not (runner.started or runs.done()):
+                    await asyncio.sleep(0.05)
+                self._hear_signals()  # the runner has set its own handler
+                if not self._has_served:
+                    self._has_served = True
+                    self._on_ready()
+                tasks += map(asyncio.create_task, [*schedules.loops(), self._stop.wait()])
+                await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                for task in tasks[1:]:
+                    task.cancel()
+            if not runs.done():
+                await registry.pause((await registry.scheduled(self._chores.job_file)).values())
+                await runner.astop()
+            await runs
 
-    def _reread(self) -> bool:
-        """Whether the job file has changed. A broken one fails all of its monitors."""
-        try:
-            latest = read_jobs(self._job_file.path)
-        except InputError as error:
-            if self._complaint == str(error):  # twice in a row, so not an editor at work
-                for job in self._job_file.jobs:
-                    record_failure(self._workspace, job, error, None)
-            self._complain(str(error))
-            return False
-        before, self._job_file, self._complaint = self._job_file, latest, ""
-        return latest != before
 
-    def _resend(self) -> None:
-        """An alarm should not wait for tomorrow's run because a webhook was down for a minute."""
-        if time.monotonic() - self._resent_at < _RESEND_SECONDS:
+class _Schedules:
+    """The duties that need the Prefect server."""
+
+    def __init__(
+        self,
+        chores: Chores,
+        processes: Processes,
+        runner: DeploymentRunner,
+        registry: Registry,
+        supervisor: Supervisor,
+    ) -> None:
+        self._chores, self._processes = chores, processes
+        self._runner, self._registry, self._supervisor = runner, registry, supervisor
+        self._applied: JobFile | None = None
+
+    def loops(self) -> list[Any]:
+        return [
+            _repeated(self.follow_job_file, _POLL_SECONDS),
+            _repeated(self._share_slots, _CHORE_SECONDS),
+            _repeated(self._go_round, _ROUND_SECONDS),
+        ]
+
+    async def follow_job_file(self) -> None:
+        if (job_file := self._chores.job_file) == self._applied:
             return
-        self._resent_at = time.monotonic()
-        with open_catalog(self._workspace) as catalog:
-            owing = [job for job in self._job_file.jobs if catalog.outbox.undelivered(job.name)]
-        for job in owing:
-            flush_outbox(self._workspace, job, announce)
+        left = await self._registry.apply(job_file)
+        await _threaded(lambda: self._chores.release(left))()
+        if self._applied is not None:
+            note(f"{job_file.path.name} has changed. Its schedules are in force.")
+        self._applied = job_file
 
-    def _new_notices(self) -> list[str]:
-        with open_catalog(self._workspace) as catalog:
-            notices = catalog.outbox.latest()
-        new = [notice for notice in notices if notice.id not in self._shown]
-        self._shown = {notice.id for notice in notices}
-        return [f"{time.strftime('%Y-%m-%d %H:%M')} {one.title}. {one.body}" for one in new]
+    async def _share_slots(self) -> None:
+        self._processes.look()
+        if limiter := self._runner._limiter:  # Prefect has no public way to change its limit
+            limiter.total_tokens = self._processes.slots()
 
-    def _complain(self, message: str) -> None:
-        if message != self._complaint:
-            self._complaint = message
-            note(message)
-
-
-def _request(stop: asyncio.Event, loop: asyncio.AbstractEventLoop) -> None:
-    deployments.stopping.set()
-    with suppress(RuntimeError):  # a second Ctrl-C, after the loop has closed
-        loop.call_soon_threadsafe(stop.set)
+    async def _go_round(self) -> None:
+        job_file = self._chores.job_file
+        present = await self._registry.scheduled(job_file)
+        # One whose deployment was deleted should run, too.
+        paused = {name for name, one in present.items() if not is_active(one)}
+        self._chores.expect({job.name for job in job_file.jobs} - paused)
+        killed = await self._supervisor.check(present, {job.name: job for job in job_file.jobs})
+        error = OSError("Its run outlasted the job's timeout, and had to be killed")
+        await _threaded(lambda: self._chores.fail(killed, error))()
 
 
-async def _comes(event: asyncio.Event, seconds: float) -> bool:
-    with suppress(TimeoutError):
-        await asyncio.wait_for(event.wait(), seconds)
-    return event.is_set()
+def _threaded(work: Callable[[], Result]) -> Callable[[], Awaitable[Result]]:
+    return lambda: asyncio.wrap_future(in_background(work))
+
+
+async def _repeated(duty: Callable[[], Awaitable[object]], seconds: float) -> None:
+    complaint = ""
+    while True:
+        await asyncio.sleep(seconds)
+        try:
+            await duty()
+            complaint = ""
+        except ServerLost:
+            raise
+        except Exception as error:  # such as a full disk: the schedules must go on
+            if complaint != (complaint := str(error) or type(error).__name__):
+                note(complaint)

@@ -12,6 +12,8 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 LONGEST_WAIT = 600.0  # seconds, for work that has no timeout of its own
+_THREAD = "shiftwatch-background"
+_GRACE = 2.0  # lets work that knows of the limit fail by itself, in its own words
 
 
 class OutOfTime(TimeoutError):
@@ -60,7 +62,7 @@ def in_time(work: Callable[[], Result], trouble: str) -> Result:
         raise out_of_time(trouble)
     outcome = in_background(work)
     try:
-        outcome.exception(min(seconds_left(), threading.TIMEOUT_MAX))
+        outcome.exception(min(seconds_left() + _GRACE, threading.TIMEOUT_MAX))
     except TimeoutError:
         raise out_of_time(trouble) from None
     return outcome.result()
@@ -77,5 +79,9 @@ def in_background(work: Callable[[], Result]) -> Future[Result]:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(run,), name=_THREAD, daemon=True).start()
     return outcome
+
+
+def is_work_left_behind() -> bool:
+    return any(thread.name == _THREAD for thread in threading.enumerate())

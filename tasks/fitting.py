@@ -32,11 +32,15 @@ class Fitted:
         return rows
 
     def with_terms(self, rows: Observations) -> Observations:
-        """The ordinary rows, with any season and curve terms as further features."""
-        rows, names = self.baseline.days_off.ordinary(rows), self.baseline.names
-        if names == rows.names:
-            return rows
-        return replace(rows, X=self.baseline.terms.design(rows, 0), names=names)
+        return with_terms(self.baseline, rows)
+
+
+def with_terms(baseline: Baseline, rows: Observations) -> Observations:
+    """The ordinary rows, with any season and curve terms as further features."""
+    rows, names = baseline.days_off.ordinary(rows), baseline.names
+    if names == rows.names:
+        return rows
+    return replace(rows, X=baseline.terms.design(rows, 0), names=names)
 
 
 @step("fit")

@@ -7,18 +7,28 @@ from typing import Any
 
 import pandas as pd
 
+from shiftwatch.detectors.baseline.history_warnings import is_constant
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.machine.either import new_watch, saved_watch
+from shiftwatch.detectors.machine.either import Watch, new_watch, saved_watch
+from shiftwatch.detectors.machine.plan import Plan, SensorFit
 from shiftwatch.detectors.machine.results import MachineTrace
+from shiftwatch.detectors.machine.watch import MachineWatch
 from shiftwatch.detectors.observations import Observations, time_text
 from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.detectors.sequential.results import Findings, Trace
+from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.monitors.bookkeeping import with_state
+from shiftwatch.reports.analysis import Selection
 from shiftwatch.runtime.step import step
+from shiftwatch.storage.deadline import OutOfTime, in_time
 from shiftwatch.storage.jobs.job import Job, part_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
+from shiftwatch.storage.reading.results import Series
 from shiftwatch.storage.sources.api import NewRows, fetch
 from shiftwatch.storage.workspace.records import SeriesRecord
+from shiftwatch.tasks.fitting import Fitted, fit_history
+from shiftwatch.tasks.machine import fit_sensors, plan_machine
+from shiftwatch.tasks.selection import select_variables
 
 _ROWS_FOR_PACE = 100
 
@@ -31,6 +41,14 @@ class Work:
     watch: bytes | None
     rows: Observations
     options: WatchOptions
+    fitted: Fitted | Plan | None = None  # of its first history
+    sensors: Sequence[SensorFit] = ()
+
+    @property
+    def is_first(self) -> bool:
+        """Whether its rows begin with the series' first history."""
+        is_new = self.watch is None and self.series.stopped is None
+        return is_new and len(self.rows) >= self.series.history
 
 
 @dataclass(frozen=True)
@@ -40,21 +58,64 @@ class Advanced:
     findings: Findings
 
 
-@step("fetch new rows", cached=False)
+@step("ingest", cached=False)
 def fetch_rows(job: Job, folder: Path, cursor: dict[str, Any] | None) -> NewRows:
     """Read what the source has gained since the cursor."""
     columns, options = part_of(job, Columns), part_of(job, ReadOptions)
     try:
-        return fetch(job.located_source(folder), columns, options, cursor, history=job.history)
+        source = job.located_source(folder)
+        return in_time(
+            lambda: fetch(source, columns, options, cursor, history=job.history),
+            "The source did not give its rows",
+        )
     except Exception as error:
         # Prefect logs whatever a task raises, with its causes.
         raise _without_secrets(error, job) from None
 
 
-@step("watch new rows", cached=False)
+@step("fit", cached=False)
+def fit_firsts(works: Sequence[Work]) -> list[Fitted | Plan | None]:
+    """Fit each series' first history. One that cannot be fitted is reported by `watch_rows`."""
+    return in_time(lambda: list(map(_fitted, works)), "The fit did not end")
+
+
+@step("select", cached=False)
+def select_firsts(works: Sequence[Work]) -> list[Selection | list[SensorFit]]:
+    """Find what each new baseline, or each of a machine's sensors, rests on."""
+    return in_time(lambda: list(map(_selected, works)), "The selection did not end")
+
+
+@step("monitor", cached=False)
 def watch_rows(works: Sequence[Work]) -> list[Advanced]:
     """Carry each series forward from its saved state."""
-    return [_advance(work) for work in works]
+    return in_time(lambda: list(map(_advance, works)), "The monitoring did not end")
+
+
+def _fitted(work: Work) -> Fitted | Plan | None:
+    series = Series(None, work.rows, work.series.history)
+    try:
+        if work.rows.sensors:
+            return plan_machine(series, work.options).plan
+        if is_constant(work.rows[: work.series.history]):
+            return None
+        return fit_history(series, **dict(work.options.fitting()))
+    except InputError:
+        return None
+
+
+def _selected(work: Work) -> Selection | list[SensorFit]:
+    if isinstance(work.fitted, Plan):
+        return fit_sensors(work.fitted, 0, len(work.fitted.names))
+    assert work.fitted is not None
+    return select_variables(work.rows, work.fitted)
+
+
+def _fed(watch: Watch, work: Work) -> Findings:
+    if isinstance(watch, SeriesWatch) and isinstance(work.fitted, Fitted):
+        return watch.feed(work.rows, work.fitted.baseline)
+    if isinstance(watch, MachineWatch) and isinstance(work.fitted, Plan):
+        return watch.feed(work.rows, (work.fitted, work.sensors))
+    return watch.feed(work.rows)
 
 
 def _advance(work: Work) -> Advanced:
@@ -67,7 +128,7 @@ def _advance(work: Work) -> Advanced:
             watch = saved_watch(work.watch, is_machine=bool(work.rows.sensors))
             watch.adopt(work.options, work.rows)
         try:
-            findings = watch.feed(work.rows)
+            findings = _fed(watch, work)
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)
         except InputError as error:
             series = replace(series, stopped=str(error), closeness=None)
@@ -96,6 +157,8 @@ def _usual_step(rows: Observations) -> float | None:
 def _without_secrets(error: Exception, job: Job) -> Exception:
     if isinstance(error, InputError):
         return InputError(job.redact(str(error)))
+    if isinstance(error, OutOfTime):
+        return OutOfTime(job.redact(str(error)))
     if not isinstance(error, OSError):
         return RuntimeError(job.redact(f"{type(error).__name__}: {error}"))
     plain = OSError(job.redact(str(error)))

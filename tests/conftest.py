@@ -10,13 +10,16 @@ from shiftwatch.monitors import pages
 from shiftwatch.runtime.prefect.server import running_server, using_api
 from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.storage.workspace.folder import Workspace
+from support.back_ends import back_end, elsewhere, s3_endpoint, shared  # noqa: F401
+from support.forks import forks  # noqa: F401
 from support.plant import readings, saved
+from support.postgres import postgres_url  # noqa: F401
 from support.site import Site, plain_page
 from support.webhook import running_webhook
 
 
 def pytest_configure(config):
-    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    for name in [name for name in os.environ if name.startswith(("PREFECT_", "SHIFTWATCH_"))]:
         del os.environ[name]
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the workers fill the cores; threads would only fight
@@ -37,13 +40,17 @@ def workspace(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def prefect_url(tmp_path_factory):
+def prefect_home(tmp_path_factory):
+    return Workspace(tmp_path_factory.mktemp("server"))
+
+
+@pytest.fixture(scope="session")
+def prefect_url(prefect_home):
     """The API of one server, without UI or schedules, that the tests of a process share."""
-    home = Workspace.locate(tmp_path_factory.mktemp("server"))
-    server = running_server(home, temporary=True)
+    server = running_server(prefect_home, temporary=True)
     with mock.patch.dict(os.environ):
         os.environ.pop("PREFECT_HOME", None)
-        url = server.__enter__()
+        url = server.__enter__().url
     yield url
     server.__exit__(None, None, None)
 
@@ -85,6 +92,7 @@ def drawn_site(tmp_path, webhook):
 
 @pytest.fixture
 def site(drawn_site, monkeypatch):
-    """Its pages have no plots, which would take most of each run's time."""
+    """It neither draws plots nor looks back, which would take most of each run's time."""
     monkeypatch.setattr(pages, "_series_page", plain_page)
+    drawn_site.configure(look_back="never")
     return drawn_site

@@ -1,5 +1,6 @@
 """`shiftwatch run`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -42,10 +43,15 @@ def run(
     job_file.select(restart)
     chosen = job_file.select([*only, *restart] if only else [])
 
-    from shiftwatch.cli.monitors import exit_code, print_runs, run_once
+    from shiftwatch.cli.monitors import exit_code, print_runs, run_once, warn_of_no_prefect
     from shiftwatch.cli.running import session
 
-    with session(direct=direct) as workspace:
+    with ExitStack() as stack:
+        try:
+            workspace = stack.enter_context(session(direct=direct))
+        except OSError as error:
+            warn_of_no_prefect(error)
+            workspace, direct = stack.enter_context(session(direct=True)), True
         runs = [
             run_once(workspace, job_file, job, cluster, restart=job.name in restart, direct=direct)
             for job in chosen

@@ -35,13 +35,16 @@ def serve(
         The port of the UI and the API; 0 takes any free one.
     """
     from shiftwatch.cli.display import waits_explained
-    from shiftwatch.monitors.delivery import check_destinations
+    from shiftwatch.monitors.destinations import check_destinations
     from shiftwatch.service.hosting import hosted_api, require_protection
     from shiftwatch.storage.jobs.job_file import read_jobs
     from shiftwatch.storage.workspace.folder import Workspace
 
     require_protection(host)
     job_file, workspace = read_jobs(jobs), Workspace.locate()
+    faults = job_file.faults()
+    if len(faults) == len(job_file.jobs):
+        raise next(iter(faults.values()))
     for job in job_file.jobs:
         try:
             check_destinations(job)
@@ -50,14 +53,16 @@ def serve(
             warn([f"{job.name}: {error}"])
 
     def on_ready() -> None:
-        plans = [(job.name, job.schedule or "none: start it from the UI") for job in job_file.jobs]
+        sound = [job for job in job_file.jobs if job.name not in faults]
+        plans = [(job.name, job.schedule or "none: start it from the UI") for job in sound]
         print_table(("Monitor", "Schedule"), plans)
+        ui = hosting.ui
         say(f"The Prefect UI is at {ui} (its forms are under Deployments). Stop with Ctrl-C.")
 
     mention("Starting the Prefect server and the schedules.")
-    with waits_explained(), hosted_api(workspace, host, port) as ui:
+    with waits_explained(), hosted_api(workspace, host, port) as hosting:
         from shiftwatch.service.serving import serve_jobs
 
         os.chdir(job_file.path.parent)  # paths typed into forms start where the job file's do
         os.environ["PYTHONSAFEPATH"] = "1"  # and scripts that lie there are not imported by runs
-        serve_jobs(workspace, job_file, cluster, on_ready)
+        serve_jobs(workspace, job_file, cluster, hosting.server, on_ready)

@@ -24,6 +24,6 @@ def status(*names: str, json: Json = False) -> None:
         print_statuses(found, in_full=bool(names))
     else:
         say(
-            f"No monitor has run in {workspace.root}. Start one with `shiftwatch init FILE` and "
+            f"No monitor has run in {workspace.name}. Start one with `shiftwatch init FILE` and "
             "`shiftwatch run JOBS`, or set SHIFTWATCH_HOME to its workspace."
         )

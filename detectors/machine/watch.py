@@ -79,6 +79,13 @@ class MachineWatch:
             return None
         return 1.0 if self.state == "alarmed" else min(float(self.shift.panel.closeness.max()), 1.0)
 
+    @property
+    def silent(self) -> list[str]:
+        """The sensors that have stopped reporting."""
+        if self.shift is None:
+            return []
+        return [self.shift.panel.plan.names[j] for j in np.flatnonzero(self.shift.away)]
+
     def feed(self, rows: Observations, fitted: Fitted | None = None) -> Findings:
         """Take in the next rows. `fitted` spares fitting the first history again."""
         trace, done, log = MachineTrace.blank(rows.rows, rows.sensors), 0, _Log()

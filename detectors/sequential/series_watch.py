@@ -73,6 +73,11 @@ class SeriesWatch:
             return None
         return self._current.latest_closeness
 
+    @property
+    def baseline(self) -> Baseline | None:
+        """The latest that came into force."""
+        return self._current.baseline if self._current else None
+
     def feed(self, rows: Observations, baseline: Baseline | None = None) -> Findings:
         """Take in the next rows. `baseline` spares fitting the first history again."""
         log = _Log()

@@ -7,7 +7,6 @@ from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
 from prefect import Flow, get_run_logger
-from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.results import ResultStore, get_result_store
 from prefect.settings import get_current_settings
@@ -16,6 +15,7 @@ from prefect.utilities.annotations import opaque
 
 from shiftwatch.reports.markdown import Artifact
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.artifacts import publish
 from shiftwatch.runtime.prefect.caching import keep_results_in
 from shiftwatch.runtime.prefect.settings import is_loopback
 from shiftwatch.runtime.prefect.tasks import as_task
@@ -37,12 +37,9 @@ class PrefectRunner(Runner):
         super().__init__(workspace.create())
         keep_results_in(workspace)
 
-    def publish(self, make: Callable[[], Sequence[Artifact]]) -> None:
+    def publish(self, make: Callable[[], Sequence[Artifact]], keep: int | None = None) -> None:
         for artifact in make():
-            if isinstance(artifact.content, str):
-                create_markdown_artifact(artifact.content, artifact.key, artifact.description)
-            else:
-                create_table_artifact(artifact.content, artifact.key, artifact.description)
+            publish(artifact, keep)
 
     def uses_dask(self, cluster: ClusterOptions, *, is_heavy: bool) -> bool:
         return super().uses_dask(cluster, is_heavy=is_heavy) or (is_heavy and cluster.workers != 1)

@@ -9,12 +9,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
+from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import httpx
 from filelock import FileLock, Timeout
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.prefect.history import prune_runs
 from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.runtime.progress import note
 from shiftwatch.storage.files import write_atomically
@@ -39,10 +41,11 @@ def prefect_api(workspace: Workspace) -> Iterator[str]:
     with ExitStack() as stack:
         if url is None:
             note("Starting a temporary Prefect server. --direct skips this wait.")
-            url = stack.enter_context(running_server(workspace, temporary=True))
+            url = stack.enter_context(running_server(workspace, temporary=True)).url
             stack.callback(_let_states_settle, url, datetime.now(UTC))
         stack.enter_context(using_api(url))
         yield url
+    prune_runs(workspace)
 
 
 @contextmanager
@@ -61,6 +64,64 @@ def using_api(url: str) -> Iterator[None]:
                     worker.drain_all(timeout=_SETTLE_SECONDS)
 
 
+class Server:
+    """A Prefect server in a child process. A temporary one has no UI and runs no schedules."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        host: str,
+        port: int,
+        temporary: bool,
+        settings: Mapping[str, str],
+    ) -> None:
+        self._workspace, self._host, self._port = workspace, host, port
+        self._kind = "temporary" if temporary else "lasting"
+        self._process: subprocess.Popen[bytes] | None = None
+        self._environment = {
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.prefect / "ui"),
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            **os.environ,
+            **(_TEMPORARY_SETTINGS if temporary else {}),
+            **settings,
+        }
+        self.url, self.log = "", workspace.prefect / "server.log"
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def start(self) -> None:
+        """If it has run before, at the same address and with its log kept."""
+        module = "shiftwatch.runtime.prefect.server_process"
+        command = [sys.executable, "-P", "-m", module, self._host, str(self._port), self._kind]
+        # Two servers must not create or upgrade one database at once.
+        lock = FileLock(self._workspace.prefect / "starting.lock", timeout=2 * _START_SECONDS)
+        with lock, self.log.open("ab" if self.url else "wb") as log:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C must let a run record its end first
+            )
+            self.url = _await_start(self._process, self._host, self._port, self.log)
+        self._port = urlsplit(self.url).port or self._port
+
+    def stop(self, seconds: float = _STOP_SECONDS) -> None:
+        process, self._process = self._process, None
+        if process is None:
+            return
+        try:
+            process.communicate(timeout=seconds)  # closing its input asks it to stop
+        except BaseException as error:
+            process.kill()
+            process.wait()
+            if not isinstance(error, subprocess.TimeoutExpired):
+                raise
+
+
 @contextmanager
 def running_server(
     workspace: Workspace,
@@ -69,43 +130,16 @@ def running_server(
     *,
     temporary: bool = False,
     settings: Mapping[str, str] | None = None,
-) -> Iterator[str]:
-    """Run a server and give its API's address. Unless it is temporary, other commands find it.
-
-    A temporary one has no UI and runs no schedules. Port 0 is any free port.
-    """
+) -> Iterator[Server]:
+    """Port 0 is any free port. Unless the server is temporary, other commands find it."""
     configure_prefect(workspace)
-    environment = {
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.prefect / "ui"),
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        **os.environ,
-        **(_TEMPORARY_SETTINGS if temporary else {}),
-        **(settings or {}),
-    }
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "shiftwatch.runtime.prefect.server_process",
-        host,
-        str(port),
-    ]
+    server = Server(workspace, host, port, temporary, settings or {})
     with ExitStack() as stack:
-        # Two servers must not create or upgrade one database at once.
-        with FileLock(workspace.prefect / "starting.lock"), _log(workspace).open("wb") as log:
-            process = subprocess.Popen(
-                [*command, "temporary" if temporary else "lasting"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=environment,
-                start_new_session=True,  # Ctrl-C must let a run record its end first
-            )
-            stack.callback(_stop, process)
-            url = _await_start(process, host, port, _log(workspace))
+        stack.callback(server.stop)
+        server.start()
         if not temporary:
-            stack.enter_context(_advertised(workspace, url))
-        yield url
+            stack.enter_context(_advertised(workspace, server.url))
+        yield server
 
 
 def served_url(workspace: Workspace) -> str | None:
@@ -169,10 +203,6 @@ def _advertised(workspace: Workspace, url: str) -> Iterator[None]:
             address.unlink(missing_ok=True)
 
 
-def _log(workspace: Workspace) -> Path:
-    return workspace.prefect / "server.log"
-
-
 def _await_start(process: subprocess.Popen[bytes], host: str, port: int, log: Path) -> str:
     assert process.stdout is not None
     bound = process.stdout.readline().strip()
@@ -210,14 +240,3 @@ def _let_states_settle(url: str, since: datetime) -> None:
                 return
             previous = latest
             time.sleep(0.1)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    try:
-        process.communicate(timeout=_STOP_SECONDS)  # closing its input asks it to stop
-        process.wait()
-    except BaseException as error:
-        process.kill()
-        process.wait()
-        if not isinstance(error, subprocess.TimeoutExpired):
-            raise

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from shiftwatch.storage.workspace.folder import HOME_VARIABLE, Workspace
+from shiftwatch.storage.workspace.folder import Workspace
 
 _DEFAULTS = {
     # Nothing leaves this machine unasked.
@@ -21,7 +21,7 @@ _DEFAULTS = {
 
 def configure_prefect(workspace: Workspace) -> None:
     """Default Prefect's settings, for this process and its children. The user's own stand."""
-    os.environ[HOME_VARIABLE] = str(workspace.root)
+    os.environ.update(workspace.variables())
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if "PREFECT_HOME" not in os.environ:

@@ -1,21 +1,27 @@
 """What a job file says about one monitor."""
 
 import re
+from contextlib import AbstractContextManager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
+from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.sequential.options import WatchOptions
+from shiftwatch.storage.deadline import time_limit
 from shiftwatch.storage.jobs import secrets
-from shiftwatch.storage.jobs.schedule import Duration, Schedule
+from shiftwatch.storage.jobs.schedule import Duration, Schedule, duration_text
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.sources.options import Source
 
 Part = TypeVar("Part", bound=Options)
 
 _NAME = re.compile(r"\w([\w .-]{0,78}\w)?")
+# A run may wait its turn for one period of its schedule, but within these bounds, in seconds.
+_LEAST_SLACK, _MOST_SLACK = 60, 3600
 
 
 class MethodSettings(WatchOptions, Columns):
@@ -81,6 +87,13 @@ class Job(Settings):
     name: str = Field(description="What commands and notifications call this monitor.")
     schedule: Schedule | None = Field(None, description="When `shiftwatch serve` runs it.")
     notify: tuple[str, ...] = Field((), repr=False, description="Webhook or Apprise URLs.")
+    timeout: Duration = Field(timedelta(hours=1), description="The longest that a run may take.")
+    heartbeat: str | None = Field(
+        None, repr=False, description="A URL that is called after each good run."
+    )
+    look_back: Duration | None = Field(
+        timedelta(weeks=1), description="Time between look backs, besides after alarms; or never."
+    )
 
     @field_validator("name")
     @classmethod
@@ -96,6 +109,31 @@ class Job(Settings):
     def _accept_one_url(cls, value: Any) -> Any:
         return () if value is None else (value,) if isinstance(value, str) else value
 
+    @field_validator("look_back", mode="before")
+    @classmethod
+    def _accept_never(cls, value: Any) -> Any:
+        return None if str(value).lower() in ("never", "false", "no", "off") else value
+
+    def require_sound(self) -> None:
+        """Raises what is wrong with its entry in the job file."""
+
+    def require_servable(self) -> None:
+        self.require_sound()
+        if self.schedule:
+            self.schedule.require_servable()
+
+    def in_its_time(self) -> AbstractContextManager[None]:
+        seconds = self.timeout.total_seconds()
+        return time_limit(seconds, f"the job's timeout of {duration_text(seconds)}")
+
+    def overdue_at(self, moment: float) -> float | None:
+        """By when the first scheduled run after `moment` must have finished."""
+        if self.schedule is None:
+            return None
+        due = self.schedule.next_after(moment)
+        slack = min(max(self.schedule.next_after(due) - due, _LEAST_SLACK), _MOST_SLACK)
+        return round(due + slack + self.timeout.total_seconds())
+
     def located_source(self, folder: Path) -> Source:
         """The source with its secrets filled in, as seen from the job file's `folder`."""
         url = secrets.expand(self.source.url)
@@ -105,12 +143,23 @@ class Job(Settings):
         return self.source.model_copy(update={"url": url, "query": query}).under(folder)
 
     def redact(self, text: str) -> str:
-        return secrets.redact(text, (self.source.url, self.source.query or "", *self.notify))
+        urls = (self.source.url, self.heartbeat or "", *self.notify)
+        return secrets.redact(text, (*urls, self.source.query or ""))
 
     def settings(self) -> Settings:
         """The part that may be stored, which holds no secret."""
         source = self.source.model_copy(update={"url": secrets.masked(self.source.url)})
         return part_of(self, Settings).model_copy(update={"source": source})
+
+
+class FaultyJob(Job):
+    """Stands for an entry that cannot be read, so that it fails alone and its people hear."""
+
+    fault: str
+    has_name: bool = True
+
+    def require_sound(self) -> None:
+        raise InputError(self.fault)
 
 
 def part_of(whole: Options, part: type[Part]) -> Part:

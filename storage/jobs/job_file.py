@@ -1,14 +1,16 @@
 """Reads and checks a job file."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.detectors.options import Options
 from shiftwatch.storage.jobs import secrets
-from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.jobs.schedule import Schedule
 from shiftwatch.storage.sources.options import Source
 from shiftwatch.storage.yaml_file import read_yaml
@@ -33,18 +35,31 @@ class JobFile:
                 )
         return tuple(job for job in self.jobs if job.name in names or not names)
 
+    def faults(self) -> dict[str, InputError]:
+        """By name, why each of those monitors cannot be put on its schedule."""
+        found = {}
+        for job in self.jobs:
+            try:
+                job.require_servable()
+            except InputError as error:
+                found[job.name] = error
+        return found
+
 
 def read_jobs(path: str | Path) -> JobFile:
-    """The file's monitors, each with the shared defaults. No source is opened."""
+    """The file's monitors, each with the shared defaults. No source is opened.
+
+    A mistake in one monitor makes that a FaultyJob. Any other raises InputError.
+    """
     path = Path(path).expanduser()
     document = read_yaml(path)
     try:
-        return JobFile(path.absolute(), _jobs(document))
+        return JobFile(path.absolute(), _jobs(document, path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _jobs(document: Any) -> tuple[Job, ...]:
+def _jobs(document: Any, path: Path) -> tuple[Job, ...]:
     if isinstance(document, dict):
         _check_keys(document, _SECTIONS, "at the top")
     entries = document.get("monitors") if isinstance(document, dict) else None
@@ -55,12 +70,25 @@ def _jobs(document: Any) -> tuple[Job, ...]:
         )
     defaults = document.get("defaults") or {}
     _check_keys(defaults, Job.model_fields, "in defaults")
-    jobs = [_job(entry, defaults, place) for place, entry in enumerate(entries, 1)]
+    jobs = [_job_or_fault(entry, defaults, place, path) for place, entry in enumerate(entries, 1)]
     names = [job.name.casefold() for job in jobs]
     for job in jobs:
         if names.count(job.name.casefold()) > 1:
             raise InputError(f"Two monitors have the name {job.name!r}. Rename one.")
     return tuple(jobs)
+
+
+def _job_or_fault(entry: Any, defaults: dict[str, Any], place: int, path: Path) -> Job:
+    try:
+        return _job(entry, defaults, place)
+    except InputError as error:
+        values = defaults | entry if isinstance(entry, dict) else defaults
+        notify = values["notify"] if _is_text(values.get("notify")) else ()
+        facts = {"fault": f"{path}: {error}", "source": "?", "target": "?", "history": 1}
+    for key in get_close_matches("name", list(map(str, values)), 1, 0.7):  # it may be the typo
+        with suppress(InputError):
+            return FaultyJob.parse(name=values[key], notify=notify, **facts)
+    return FaultyJob.parse(name=f"monitor {place}", has_name=False, **facts)
 
 
 def _job(entry: Any, defaults: dict[str, Any], place: int) -> Job:
@@ -73,6 +101,8 @@ def _job(entry: Any, defaults: dict[str, Any], place: int) -> Job:
             values[key] = _nested(key, values[key], kind, where)
     if not _is_text(values.get("notify", "")):
         raise InputError(f"In {where}, notify must be a list of URLs, each in quotes.")
+    if not isinstance(values.get("heartbeat", ""), str):
+        raise InputError(f"In {where}, heartbeat must be one URL, in quotes.")
     return _parsed(Job, values, where)
 
 

@@ -3,12 +3,14 @@
 A file counts only once the catalog lists it, so one left by a killed run does no harm.
 """
 
+import io
+import re
+import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate, takewhile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,19 +23,21 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.results import Trace
-from shiftwatch.storage.files import replacing, safe_name
+from shiftwatch.storage.deadline import OutOfTime
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.workspace.catalog import Catalog
-from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.records import (
     MonitorRecord,
     RowFile,
     SeriesRecord,
     restart_command,
 )
+from shiftwatch.storage.workspace.store import Store, StoreError
 
 _CELLS_PER_ROW_GROUP = 100_000  # the latest rows can be read without those before them
 _SMALL_FILE_BYTES = 2_000_000
 _SMALL_FILES_MERGED = 32
+_ROW_FILE = re.compile(r"rows-(\d+)(-\w+)?\.parquet")
 _BY_SENSOR = ("each_expected", "each_closeness")  # only in the files of a machine
 
 
@@ -46,10 +50,10 @@ class Stored:
 class Archive:
     """Use it while holding the monitor's lock: merging removes files."""
 
-    def __init__(self, workspace: Workspace, catalog: Catalog, monitor: MonitorRecord) -> None:
+    def __init__(self, catalog: Catalog, monitor: MonitorRecord) -> None:
         self._catalog, self._monitor = catalog, monitor
-        home = workspace.root / "monitors" / safe_name(monitor.name)
-        self._folder = home / str(monitor.generation)
+        self._store = Store(catalog.database.workspace)
+        self._folder = f"monitors/{safe_name(monitor.name)}/{monitor.generation}"
 
     def write(self, by_group: Mapping[str, Stored]) -> RowFile:
         """Write the next file. The caller lists it in the catalog."""
@@ -75,38 +79,46 @@ class Archive:
         if len(small) >= _SMALL_FILES_MERGED:
             merged = self._write(_joined([self._whole(file) for file in reversed(small)]))
             with self._catalog.transaction():
-                self._catalog.add_file(self._monitor, merged, replacing=small)
-        listed = {self._path(file.number) for file in self._catalog.files(self._monitor)}
-        for path in set(self._folder.glob("*")) - listed:
-            if path.suffix in (".parquet", ".tmp"):
-                path.unlink()
-
-    def _path(self, number: int) -> Path:
-        return self._folder / f"rows-{number:08}.parquet"
+                self._catalog.add_file(self._monitor, merged, replacing=small[::-1])
+            files = self._catalog.files(self._monitor)
+        last = max((file.number for file in files), default=0)
+        for name in set(self._store.listing(self._folder)) - {file.name for file in files}:
+            # A higher number may belong to a run that took over a lock which this one has lost.
+            found = _ROW_FILE.fullmatch(name)
+            if name.endswith(".tmp") or (found and int(found[1]) <= last):
+                self._store.remove(f"{self._folder}/{name}")
 
     def _write(self, table: pa.Table) -> RowFile:
         number = max((file.number for file in self._catalog.files(self._monitor)), default=0) + 1
-        width = 1 + len(table["features"][0])
-        with replacing(self._path(number)) as draft, draft.open("wb") as sink:
-            pq.write_table(
-                table,
-                sink,
-                row_group_size=max(1, _CELLS_PER_ROW_GROUP // width),
-                use_dictionary=["series"],
-                write_page_checksum=True,
-            )
-        return RowFile(number, len(table), self._path(number).stat().st_size)
+        sink, width = io.BytesIO(), 1 + len(table["features"][0])
+        pq.write_table(
+            table,
+            sink,
+            row_group_size=max(1, _CELLS_PER_ROW_GROUP // width),
+            use_dictionary=["series"],
+            write_page_checksum=True,
+        )
+        content = sink.getvalue()
+        file = RowFile(number, len(table), len(content), uuid.uuid4().hex[:8])
+        self._store.write(f"{self._folder}/{file.name}", content)
+        return file
 
     @contextmanager
     def _opened(self, file: RowFile) -> Iterator[pq.ParquetFile]:
-        path = self._path(file.number)
+        key = f"{self._folder}/{file.name}"
         try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+            with (
+                self._store.opened(key, file.size) as content,
+                pq.ParquetFile(content, page_checksum_verification=True) as parquet,
+            ):
                 yield parquet
+        except (StoreError, OutOfTime):
+            raise
         except (OSError, pa.ArrowInvalid) as error:
             raise InputError(
-                f"The stored rows in {path} cannot be read ({error}). Restore that file from a "
-                f"backup, or start afresh with {restart_command(self._monitor.name)}."
+                f"The stored rows in {self._store.address(key)} cannot be read ({error}). Restore "
+                f"that file from a backup, or start afresh with "
+                f"{restart_command(self._monitor.name)}."
             ) from None
 
     def _whole(self, file: RowFile) -> pa.Table:

@@ -1,14 +1,14 @@
 """Monitors in the catalog, the single commit point for state, alarms and notifications."""
 
 import json
-import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
+import sqlalchemy as sql
 
 from shiftwatch.detectors.baseline.results import BaselineSummary
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
@@ -17,25 +17,36 @@ from shiftwatch.detectors.observations import time_text
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.detectors.sequential.saved_state import rebuild
 from shiftwatch.storage.jobs.job import Settings
-from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace import schema
+from shiftwatch.storage.workspace.database import Database, connected
+from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, STORE_VARIABLE, Workspace
+from shiftwatch.storage.workspace.migration import prepare
 from shiftwatch.storage.workspace.outbox import Outbox
-from shiftwatch.storage.workspace.records import MonitorRecord, Remark, RowFile, SeriesRecord
-from shiftwatch.storage.workspace.schema import connected, transaction
+from shiftwatch.storage.workspace.records import (
+    LookBackRecord,
+    MonitorRecord,
+    Remark,
+    RowFile,
+    SeriesRecord,
+)
+from shiftwatch.storage.workspace.schema import monitors
 
 _REMARKS_KEPT = 30  # for each series
-_MINE = "monitor = ? AND generation = ?"
 
 
 @contextmanager
 def open_catalog(workspace: Workspace) -> Iterator["Catalog"]:
-    with connected(workspace) as connection:
-        yield Catalog(connection)
+    with connected(workspace) as database:
+        prepare(database)
+        catalog = Catalog(database)
+        catalog.require_in_use()
+        yield catalog
 
 
 def stored_monitor(workspace: Workspace, name: str) -> MonitorRecord:
     """The monitor of that name, or an InputError. Creates no workspace."""
     known = []
-    if workspace.catalog.exists():
+    if workspace.may_have_monitors:
         with open_catalog(workspace) as catalog:
             if monitor := catalog.monitor(name):
                 return monitor
@@ -46,142 +57,170 @@ def stored_monitor(workspace: Workspace, name: str) -> MonitorRecord:
         else "Run its job file with `shiftwatch run` first, or set SHIFTWATCH_HOME."
     )
     raise InputError(
-        f"The workspace {workspace.root} has no monitor {name!r}."
+        f"The workspace {workspace.name} has no monitor {name!r}."
         f"{did_you_mean(name, known)} {remedy}"
     )
 
 
 class Catalog:
-    """Change it only inside `transaction`, and while holding the monitor's lock."""
+    """Change a monitor only inside `transaction` and, but for its health, holding its lock."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
-        self.outbox = Outbox(connection)
+    def __init__(self, database: Database) -> None:
+        self.database, self.outbox = database, Outbox(database)
 
     def transaction(self, *, writes: bool = True) -> AbstractContextManager[None]:
-        return transaction(self._connection, writes=writes)
+        return self.database.transaction(writes=writes)
+
+    def require_in_use(self) -> None:
+        if place := self.database.execute(sql.select(schema.workspace.c.moved_to)).scalar():
+            raise InputError(
+                f"The workspace {self.database.workspace.name} has moved to {place}. Set "
+                f"{CATALOG_VARIABLE} and {STORE_VARIABLE} to its new place. If `shiftwatch move` "
+                "was cut short, run it again."
+            )
 
     def names(self) -> list[str]:
-        found = self._connection.execute("SELECT DISTINCT name FROM monitors ORDER BY name")
-        return [name for (name,) in found]
+        return sorted(self.database.execute(sql.select(monitors.c.name).distinct()).scalars())
 
     def monitor(self, name: str) -> MonitorRecord | None:
-        found = self._connection.execute(
-            "SELECT settings, started_at, generation, revision, cursor, failure, failing_since "
-            "FROM monitors WHERE name = ? ORDER BY generation DESC LIMIT 1",
-            (name,),
-        ).fetchone()
+        query = monitors.select().where(monitors.c.name == name)
+        found = self.database.execute(query.order_by(monitors.c.generation.desc()).limit(1)).first()
         if found is None:
             return None
-        settings, started_at, generation, revision, cursor, *failure = found
-        settings = Settings(**json.loads(settings))
-        return MonitorRecord(
-            name, settings, started_at, generation, revision, json.loads(cursor), *failure
-        )
+        values = found._asdict()
+        values["settings"] = Settings(**json.loads(found.settings))
+        values["cursor"], values["address"] = map(json.loads, (found.cursor, found.address or "{}"))
+        return MonitorRecord(**values)
 
-    def save_monitor(self, monitor: MonitorRecord) -> MonitorRecord:
-        """Refuses to overwrite the work of another run, should the disk not honour locks."""
-        key = (monitor.name, monitor.generation)
-        query = "SELECT revision FROM monitors WHERE name = ? AND generation = ?"
-        if (self._connection.execute(query, key).fetchone() or (0,))[0] != monitor.revision:
-            raise OSError(f"Another run changed the monitor {monitor.name!r} meanwhile")
-        saved = replace(monitor, revision=monitor.revision + 1)
-        times = (saved.started_at, saved.failure, saved.failing_since)
-        self._connection.execute(
-            "INSERT OR REPLACE INTO monitors VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                *key,
-                saved.revision,
-                *times,
-                saved.settings.model_dump_json(),
-                json.dumps(saved.cursor),
-            ),
+    def save_monitor(self, monitor: MonitorRecord) -> None:
+        """All but its health. Refuses to overwrite another run's work, should a lock fail."""
+        if not monitor.revision:
+            self.add_monitor(monitor)
+        statement = monitors.update().filter_by(
+            name=monitor.name, generation=monitor.generation, revision=monitor.revision
         )
-        return saved
+        saved = _monitor_values(replace(monitor, revision=monitor.revision + 1))
+        if not self.database.execute(statement.values(saved)).rowcount:
+            raise _overtaken(monitor)
+
+    def add_monitor(self, monitor: MonitorRecord) -> None:
+        """Unless it is there."""
+        key = {"name": monitor.name, "generation": monitor.generation}
+        self.database.add_new(monitors, key | _monitor_values(monitor))
+
+    def failing_since(self, name: str) -> float | None:
+        """The answer holds until the transaction ends."""
+        query = sql.select(monitors.c.failing_since).filter_by(name=name).with_for_update()
+        moments = self.database.execute(query.order_by(monitors.c.generation)).scalars().all()
+        return moments[-1] if moments else None
+
+    def save_health(self, name: str, **values: str | float | None) -> None:
+        """Any of `failure`, `failing_since` and `overdue_at`. A run that hangs cannot stop it."""
+        self.database.execute(monitors.update().filter_by(name=name).values(values))
 
     def series(self, monitor: MonitorRecord) -> dict[str, SeriesRecord]:
-        found = self._select(monitor, "series, summary", "series", "ORDER BY series")
+        found = sorted(self._select(monitor, schema.series, "series", "summary"))
         return {group: SeriesRecord(group, **json.loads(summary)) for group, summary in found}
 
     def save_series(self, monitor: MonitorRecord, series: SeriesRecord) -> None:
         summary = asdict(series)
-        self._put(monitor, "series", summary.pop("group"), json.dumps(summary))
+        key = _key(monitor, summary.pop("group"))
+        self.database.put(schema.series, key, summary=json.dumps(summary))
 
     def watch(self, monitor: MonitorRecord, group: str) -> bytes | None:
-        found = self._select(monitor, "watch", "states", "AND series = ?", group)
+        found = self._select(monitor, schema.states, "watch", series=group)
         return found[0][0] if found else None
 
     def features(self, monitor: MonitorRecord, group: str) -> tuple[str, ...]:
-        [(names,)] = self._select(monitor, "features", "states", "AND series = ?", group)
+        [(names,)] = self._select(monitor, schema.states, "features", series=group)
         return tuple(json.loads(names))
 
     def save_state(
         self, monitor: MonitorRecord, group: str, features: tuple[str, ...], watch: bytes | None
     ) -> None:
-        self._put(monitor, "states", group, json.dumps(features), watch)
+        key = _key(monitor, group)
+        self.database.put(schema.states, key, features=json.dumps(features), watch=watch)
 
     def alarms(self, monitor: MonitorRecord) -> dict[str, list[Alarm]]:
         alarms = defaultdict(list)
-        for group, alarm in self._select(monitor, "series, alarm", "alarms", "ORDER BY rowid"):
+        for group, alarm in self._select(monitor, schema.alarms, "series", "alarm"):
             alarms[group].append(Incident.from_dict(json.loads(alarm)))
         return alarms
 
     def save_alarm(self, monitor: MonitorRecord, group: str, alarm: Alarm) -> None:
         """One that is there already keeps its place."""
-        self._connection.execute(
-            "INSERT INTO alarms VALUES (?, ?, ?, ?, ?) ON CONFLICT "
-            "(monitor, generation, series, row) DO UPDATE SET alarm = excluded.alarm",
-            (monitor.name, monitor.generation, group, alarm.row, json.dumps(alarm.to_dict())),
-        )
+        key = _key(monitor, group) | {"row": int(alarm.row)}
+        self.database.put(schema.alarms, key, alarm=json.dumps(alarm.to_dict()))
 
     def baselines(self, monitor: MonitorRecord, group: str) -> list[BaselineSummary]:
-        found = self._select(
-            monitor, "baseline", "baselines", "AND series = ? ORDER BY rowid", group
-        )
+        found = self._select(monitor, schema.baselines, "baseline", series=group)
         return [_baseline(json.loads(text)) for (text,) in found]
 
     def add_baseline(self, monitor: MonitorRecord, group: str, baseline: BaselineSummary) -> None:
         values = {name: time_text(value) for name, value in asdict(baseline).items()}
-        self._put(monitor, "baselines", group, json.dumps(values))
+        row = _key(monitor, group) | {"baseline": json.dumps(values)}
+        self.database.execute(schema.baselines.insert(), row)
+
+    def look_backs(self, monitor: MonitorRecord) -> dict[str, LookBackRecord]:
+        found = self._select(monitor, schema.look_backs, "series", "summary")
+        return {group: LookBackRecord(**json.loads(summary)) for group, summary in found}
+
+    def save_look_back(self, monitor: MonitorRecord, group: str, look: LookBackRecord) -> None:
+        self.database.put(schema.look_backs, _key(monitor, group), summary=json.dumps(vars(look)))
 
     def remarks(self, monitor: MonitorRecord) -> list[Remark]:
-        found = self._select(
-            monitor, "series, text, is_warning, made_at", "remarks", "ORDER BY rowid"
-        )
-        return [Remark(group, text, bool(warns), at) for group, text, warns, at in found]
+        found = self._select(monitor, schema.remarks, "series", "text", "is_warning", "made_at")
+        return [Remark(*values) for values in found]
 
     def add_remark(self, monitor: MonitorRecord, remark: Remark) -> None:
-        self._put(monitor, "remarks", *astuple(remark))
-        self._connection.execute(
-            f"DELETE FROM remarks WHERE rowid IN (SELECT rowid FROM remarks WHERE {_MINE} "
-            "AND series = ? AND is_warning = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)",
-            (monitor.name, monitor.generation, remark.group, remark.is_warning, _REMARKS_KEPT),
+        table, key = schema.remarks, _key(monitor, remark.group) | {"is_warning": remark.is_warning}
+        earlier = self._select(monitor, table, "place", "text", **key)
+        kept = [place for place, text in earlier if text != remark.text][1 - _REMARKS_KEPT :]
+        if len(kept) < len(earlier):
+            self.database.execute(table.delete().filter_by(**key).where(table.c.place.not_in(kept)))
+        self.database.execute(
+            table.insert(), key | {"text": remark.text, "made_at": remark.made_at}
         )
 
     def files(self, monitor: MonitorRecord) -> list[RowFile]:
-        found = self._select(monitor, "number, rows, size", "files", "ORDER BY number")
-        return [RowFile(*values) for values in found]
+        found = self._select(monitor, schema.files, "number", "rows", "size", "token")
+        return [RowFile(*values) for values in sorted(found)]
 
     def add_file(
-        self, monitor: MonitorRecord, file: RowFile, replacing: Iterable[RowFile] = ()
+        self, monitor: MonitorRecord, file: RowFile, replacing: Sequence[RowFile] = ()
     ) -> None:
-        self._put(monitor, "files", *astuple(file))
-        self._connection.executemany(
-            f"DELETE FROM files WHERE {_MINE} AND number = ?",
-            [(monitor.name, monitor.generation, old.number) for old in replacing],
-        )
+        table, key = schema.files, {"monitor": monitor.name, "generation": monitor.generation}
+        self.database.execute(table.insert(), key | vars(file))
+        if replacing:
+            merged = table.delete().filter_by(**key).where(table.c.number >= replacing[0].number)
+            merged = merged.where(table.c.number != file.number)
+            if self.database.execute(merged).rowcount != len(replacing):
+                raise _overtaken(monitor)
 
     def _select(
-        self, monitor: MonitorRecord, columns: str, table: str, rest: str, *values: Any
-    ) -> list[Any]:
-        query = f"SELECT {columns} FROM {table} WHERE {_MINE} {rest}"
-        key = (monitor.name, monitor.generation)
-        return self._connection.execute(query, (*key, *values)).fetchall()
+        self, owner: MonitorRecord, table: sql.Table, *columns: str, **equal: Any
+    ) -> list[tuple[Any, ...]]:
+        equal |= {"monitor": owner.name, "generation": owner.generation}
+        query = sql.select(*(table.c[name] for name in columns)).filter_by(**equal)
+        return list(map(tuple, self.database.execute(query.order_by(table.c.get("place")))))
 
-    def _put(self, monitor: MonitorRecord, table: str, *values: Any) -> None:
-        row = (monitor.name, monitor.generation, *values)
-        marks = ", ".join("?" * len(row))
-        self._connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", row)
+
+def _key(monitor: MonitorRecord, group: str) -> dict[str, Any]:
+    return {"monitor": monitor.name, "generation": monitor.generation, "series": group}
+
+
+def _monitor_values(monitor: MonitorRecord) -> dict[str, Any]:
+    return {
+        "revision": monitor.revision,
+        "started_at": monitor.started_at,
+        "settings": monitor.settings.model_dump_json(),
+        "cursor": json.dumps(monitor.cursor),
+        "address": json.dumps(monitor.address),
+    }
+
+
+def _overtaken(monitor: MonitorRecord) -> OSError:
+    return OSError(f"Another run changed the monitor {monitor.name!r} meanwhile")
 
 
 def _baseline(values: dict[str, Any]) -> BaselineSummary:

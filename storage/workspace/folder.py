@@ -1,39 +1,77 @@
-"""The folder that holds everything shiftwatch writes."""
+"""Where shiftwatch writes: a folder, and perhaps a shared catalog and store beside it."""
 
 import os
+import re
 import sqlite3
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.jobs.secrets import masked
 
 FORMAT = 2
 HOME_VARIABLE = "SHIFTWATCH_HOME"
-_BUSY_SECONDS = 60
+CATALOG_VARIABLE = "SHIFTWATCH_CATALOG"
+STORE_VARIABLE = "SHIFTWATCH_STORE"
+_SQLITE = re.compile(r"sqlite(?:\+pysqlite)?:///(?!:memory:)([^?]+)")
+_POSTGRESQL = re.compile(r"postgres(ql)?(\+psycopg2?)?://")
 
 
 @dataclass(frozen=True)
 class Workspace:
     root: Path
+    catalog_url: str = field(default="", repr=False)  # empty is a file in the root
+    store_url: str = field(default="", repr=False)  # empty is the root
 
     @classmethod
     def locate(cls, root: str | Path | None = None) -> Self:
         """The workspace at `root`, $SHIFTWATCH_HOME or ./.shiftwatch. Writes nothing."""
         place = Path(root or os.environ.get(HOME_VARIABLE) or ".shiftwatch")
-        workspace = cls(place.expanduser().absolute())
-        if os.path.isfile(workspace.catalog):
-            # Immutable, because even a read-only connection leaves journal files behind.
-            address = f"{workspace.catalog.as_uri()}?immutable=1"
-            with closing(sqlite3.connect(address, uri=True)) as catalog:
-                catalog.execute("PRAGMA writable_schema = ON")  # tolerates a write in progress
-                workspace._checked_format(catalog)
+        urls = (os.environ.get(name, "") for name in (CATALOG_VARIABLE, STORE_VARIABLE))
+        return cls.at(place, *urls)
+
+    @classmethod
+    def at(cls, root: Path, catalog: str, store: str) -> Self:
+        """With every path made absolute, since runs may start in another folder."""
+        catalog, store = catalog.strip(), store.strip().removeprefix("file://")
+        if found := _SQLITE.fullmatch(catalog):
+            catalog = f"sqlite:///{_absolute(found[1])}"
+        elif catalog and not _POSTGRESQL.match(catalog):
+            raise InputError(
+                f"The catalog ({CATALOG_VARIABLE}) must be PostgreSQL's or SQLite's. Write it as "
+                "postgresql://user:password@host/name or sqlite:///folder/catalog.sqlite."
+            )
+        if store and "://" not in store:
+            store = str(_absolute(store))
+        workspace = cls(_absolute(root), catalog, store)
+        if workspace.is_sqlite and os.path.isfile(workspace.catalog):
+            workspace._check_file()
         return workspace
 
     @property
+    def is_sqlite(self) -> bool:
+        return not _POSTGRESQL.match(self.catalog_url)
+
+    @property
     def catalog(self) -> Path:
-        return self.root / "catalog.sqlite"
+        """The catalog's file, if it is SQLite's."""
+        found = _SQLITE.fullmatch(self.catalog_url)
+        return Path(found[1]) if found else self.root / "catalog.sqlite"
+
+    @property
+    def catalog_name(self) -> str:
+        return str(self.catalog) if self.is_sqlite else masked(self.catalog_url)
+
+    @property
+    def name(self) -> str:
+        return self.catalog_name if self.catalog_url else str(self.root)
+
+    @property
+    def may_have_monitors(self) -> bool:
+        """If not, there is no need to create a catalog just to find it empty."""
+        return not self.is_sqlite or self.catalog.exists()
 
     @property
     def cache(self) -> Path:
@@ -52,43 +90,48 @@ class Workspace:
     def prefect(self) -> Path:
         return self.root / "prefect"
 
-    def create(self) -> Self:
-        """Make sure that the folder and its catalog exist."""
-        self.connect().close()
-        return self
+    def variables(self) -> dict[str, str]:
+        """The environment in which another process finds this workspace."""
+        shared = {CATALOG_VARIABLE: self.catalog_url, STORE_VARIABLE: self.store_url}
+        return {HOME_VARIABLE: str(self.root)} | {name: url for name, url in shared.items() if url}
 
-    def connect(self) -> sqlite3.Connection:
-        """An autocommit connection to the catalog, which is created if need be."""
+    def create(self) -> Self:
+        """Make sure that the folder exists."""
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            catalog = sqlite3.connect(self.catalog, timeout=_BUSY_SECONDS, isolation_level=None)
-        except (OSError, sqlite3.OperationalError) as error:
+        except OSError as error:
             raise InputError(
                 f"The workspace {self.root} cannot be written ({error}). "
                 f"Set {HOME_VARIABLE} to a folder that you can write to."
             ) from None
-        try:
-            # Format 1 is read as it is. The mark keeps release 1 from what is written next.
-            if self._checked_format(catalog) < FORMAT:
-                catalog.execute(f"PRAGMA user_version = {FORMAT}")
-        except BaseException:
-            catalog.close()
-            raise
-        return catalog
+        return self
 
-    def _checked_format(self, catalog: sqlite3.Connection) -> int:
-        try:
-            (version,) = catalog.execute("PRAGMA user_version").fetchone()
-        except sqlite3.OperationalError:
-            raise
-        except sqlite3.DatabaseError:
+    def require_known(self, found_format: int) -> None:
+        if found_format > FORMAT:
             raise InputError(
-                f"{self.catalog} is damaged, or is not a shiftwatch catalog. "
-                f"Restore it from a backup, or set {HOME_VARIABLE} to another folder."
-            ) from None
-        if version > FORMAT:
-            raise InputError(
-                f"The workspace {self.root} has format {version}, and this shiftwatch reads format "
-                f"{FORMAT}. Upgrade shiftwatch, or set {HOME_VARIABLE} to another folder."
+                f"The workspace {self.name} has format {found_format}, and this shiftwatch reads "
+                f"format {FORMAT}. Upgrade shiftwatch, or set {HOME_VARIABLE} to another folder."
             )
-        return version
+
+    def damaged(self) -> InputError:
+        return InputError(
+            f"{self.catalog_name} is damaged, or is not a shiftwatch catalog. "
+            f"Restore it from a backup, or set {HOME_VARIABLE} to another folder."
+        )
+
+    def _check_file(self) -> None:
+        """Without SQLAlchemy, which an analysis need not load."""
+        # Immutable, because even a read-only connection leaves journal files behind.
+        address = f"{self.catalog.as_uri()}?immutable=1"
+        with closing(sqlite3.connect(address, uri=True)) as catalog:
+            try:
+                catalog.execute("PRAGMA writable_schema = ON")  # tolerates a write in progress
+                self.require_known(catalog.execute("PRAGMA user_version").fetchone()[0])
+            except sqlite3.OperationalError:
+                raise
+            except sqlite3.DatabaseError:
+                raise self.damaged() from None
+
+
+def _absolute(path: str | Path) -> Path:
+    return Path(path).expanduser().absolute()

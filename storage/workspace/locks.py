@@ -1,21 +1,29 @@
-"""One process at a time works on a monitor. The system frees a killed process's lock."""
+"""One process at a time, on whichever machine, works on a monitor."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 
-from filelock import FileLock, Timeout
+from shiftwatch.storage.deadline import out_of_time, seconds_left
+from shiftwatch.storage.workspace.database import Database
 
-from shiftwatch.storage.files import safe_name
-from shiftwatch.storage.workspace.folder import Workspace
+_POLL_SECONDS = 0.1
 
 
 @contextmanager
-def monitor_lock(workspace: Workspace, name: str, say: Callable[[str], None]) -> Iterator[None]:
-    lock = FileLock(workspace.create().root / "locks" / f"{safe_name(name)}.lock")
-    try:
-        held = lock.acquire(timeout=0)
-    except Timeout:
-        say(f"Waiting for another run of {name} to finish.")
-        held = lock.acquire()
-    with held:
-        yield
+def locked(
+    database: Database, lock: str, holder: str, say: Callable[[str], None] | None = None
+) -> Iterator[None]:
+    """Waits no longer than there is time. `holder` is such as "another run of plant"."""
+    ends_at = time.monotonic() + seconds_left()
+    for attempt in count():
+        with database.try_lock(lock) as is_held:
+            if is_held:
+                yield
+                return
+        if time.monotonic() >= ends_at:
+            raise out_of_time(f"The wait for {holder} did not end")
+        if say and not attempt:
+            say(f"Waiting for {holder} to finish.")
+        time.sleep(_POLL_SECONDS)

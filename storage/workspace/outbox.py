@@ -1,57 +1,81 @@
 """Notifications, from the commit that queues them until everyone has them."""
 
 import json
-import sqlite3
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import astuple
+from dataclasses import fields
+from typing import Any
 
+import sqlalchemy as sql
+
+from shiftwatch.storage.workspace.database import Database
 from shiftwatch.storage.workspace.records import Notice
+from shiftwatch.storage.workspace.schema import notices, receipts, refusals
 
-_COLUMNS = "id, monitor, kind, title, body, made_at, details"
+_NOTICES = sql.select(*(notices.c[field.name] for field in fields(Notice)))
+_IDS_AT_ONCE = 500
 
 
 class Outbox:
     """A notice is "delivered" to the job's destinations and "announced" as a Prefect event."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, database: Database) -> None:
+        self._database = database
 
-    def queue(self, notices: Iterable[Notice]) -> None:
+    def queue(self, new: Iterable[Notice]) -> None:
         """A notice that was ever queued is left as it is."""
-        self._connection.executemany(
-            f"INSERT OR IGNORE INTO notices ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)",
-            [(*astuple(notice)[:-1], json.dumps(notice.details)) for notice in notices],
-        )
+        for notice in new:
+            self._database.add_new(notices, vars(notice) | {"details": json.dumps(notice.details)})
 
     def undelivered(self, monitor: str) -> list[Notice]:
-        return self._where("monitor = ? AND NOT delivered", monitor)
+        return self._of(monitor, ~notices.c.delivered)
 
     def unannounced(self, monitor: str) -> list[Notice]:
-        return self._where("monitor = ? AND NOT announced", monitor)
+        return self._of(monitor, ~notices.c.announced)
+
+    def owing(self) -> set[str]:
+        """The monitors that have notices to deliver or to announce."""
+        query = sql.select(notices.c.monitor).where(~(notices.c.delivered & notices.c.announced))
+        return set(self._database.execute(query.distinct()).scalars())
 
     def latest(self, most: int = 20) -> list[Notice]:
-        return self._where("rowid > (SELECT max(rowid) FROM notices) - ?", most)
+        return self._read(_NOTICES.order_by(notices.c.place.desc()).limit(most))[::-1]
 
-    def has_reached(self, notice: Notice, destination: str) -> bool:
-        query = "SELECT 1 FROM receipts WHERE notice = ? AND destination = ?"
-        return self._connection.execute(query, (notice.id, destination)).fetchone() is not None
+    def reached(self, monitor: str, destination: str) -> set[str]:
+        """The ids of the undelivered notices that this destination has."""
+        return {row.notice for row in self._pending(receipts, monitor, destination)}
+
+    def refusals(self, monitor: str, destination: str) -> Counter[str]:
+        """How often it has failed to take each of the others."""
+        return Counter({row[0]: row[2] for row in self._pending(refusals, monitor, destination)})
 
     def mark_reached(self, notice: Notice, destination: str) -> None:
-        query = "INSERT OR IGNORE INTO receipts VALUES (?, ?)"
-        self._connection.execute(query, (notice.id, destination))
+        self._database.add_new(receipts, {"notice": notice.id, "destination": destination})
 
-    def mark_delivered(self, notices: Iterable[Notice]) -> None:
-        self._mark("delivered", notices)
+    def mark_refused(self, notice: Notice, destination: str, count: int) -> None:
+        self._database.put(refusals, {"notice": notice.id, "destination": destination}, count=count)
 
-    def mark_announced(self, notices: Iterable[Notice]) -> None:
-        self._mark("announced", notices)
+    def mark_delivered(self, done: Iterable[Notice]) -> None:
+        self._mark("delivered", done)
 
-    def _where(self, condition: str, *values: object) -> list[Notice]:
-        query = f"SELECT {_COLUMNS} FROM notices WHERE {condition} ORDER BY rowid"
-        found = self._connection.execute(query, values).fetchall()
-        return [Notice(*[*facts, json.loads(details)]) for *facts, details in found]
+    def mark_announced(self, done: Iterable[Notice]) -> None:
+        self._mark("announced", done)
 
-    def _mark(self, flag: str, notices: Iterable[Notice]) -> None:
-        query = f"UPDATE notices SET {flag} = 1 WHERE id IN (SELECT value FROM json_each(?))"
-        if ids := [notice.id for notice in notices]:
-            self._connection.execute(query, (json.dumps(ids),))
+    def _of(self, monitor: str, condition: Any) -> list[Notice]:
+        query = _NOTICES.where(notices.c.monitor == monitor, condition)
+        return self._read(query.order_by(notices.c.place))
+
+    def _read(self, query: Any) -> list[Notice]:
+        found = self._database.execute(query).mappings()
+        return [Notice(**{**row, "details": json.loads(row["details"])}) for row in found]
+
+    def _pending(self, table: sql.Table, monitor: str, destination: str) -> list[Any]:
+        query = table.select().join(notices, notices.c.id == table.c.notice)
+        mine = (notices.c.monitor == monitor, table.c.destination == destination)
+        return list(self._database.execute(query.where(*mine, ~notices.c.delivered)))
+
+    def _mark(self, flag: str, done: Iterable[Notice]) -> None:
+        ids = [notice.id for notice in done]
+        for start in range(0, len(ids), _IDS_AT_ONCE):
+            some = notices.c.id.in_(ids[start : start + _IDS_AT_ONCE])
+            self._database.execute(notices.update().where(some).values({flag: True}))

@@ -25,6 +25,8 @@ class MonitorRecord:
     cursor: dict[str, Any] | None = None  # the source's own account of what was taken in
     failure: str | None = None
     failing_since: float | None = None
+    address: dict[str, str] = field(default_factory=dict)  # digests of what `settings` mask
+    overdue_at: float | None = None  # if no other run has finished by then
 
     @property
     def has_rows(self) -> bool:
@@ -49,6 +51,8 @@ class SeriesRecord:
     taken_at: float = 0.0  # when rows last came
     unreadable: str | None = None  # why its rows are held back
     stopped: str | None = None  # why its history is no baseline; its rows are only stored
+    losing: str | None = None  # why its rows are dropped run after run
+    silent: list[str] = field(default_factory=list)  # a machine's sensors that give no readings
     history: int = 0
     alpha: float = 0.0
     target: str = ""
@@ -59,7 +63,7 @@ class SeriesRecord:
 
     @property
     def problem(self) -> str | None:
-        return self.unreadable or self.stopped
+        return self.unreadable or self.stopped or self.losing
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,25 @@ class RowFile:
     number: int
     rows: int
     size: int
+    token: str | None = None  # so that no writer can replace another's file; format 1 has none
+
+    @property
+    def name(self) -> str:
+        return f"rows-{self.number:08}{f'-{self.token}' if self.token else ''}.parquet"
+
+
+@dataclass(frozen=True)
+class LookBackRecord:
+    """A series' latest look back."""
+
+    made_at: float
+    rows_stored: int  # at that moment
+    alarms: int  # likewise
+    is_early: bool  # too few rows had followed the last alarm for it to show much
+    verdict: str
+    target: str = ""
+    changes: list[dict[str, Any]] = field(default_factory=list)
+    has_page: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,7 +100,7 @@ class Remark:
     made_at: float
 
     def __str__(self) -> str:
-        return self.text if self.group == WHOLE else f"{self.group}: {self.text}"
+        return about(self.group, self.text)
 
 
 @dataclass(frozen=True)
@@ -91,6 +114,10 @@ class Notice:
     body: str
     made_at: float
     details: dict[str, Any] = field(default_factory=dict)
+
+
+def about(group: str, text: object) -> str:
+    return f"{text}" if group == WHOLE else f"{group}: {text}"
 
 
 def restart_command(name: str) -> str:

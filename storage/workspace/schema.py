@@ -1,57 +1,107 @@
-"""The catalog's tables, and transactions on them. docs/workspace.md describes the format."""
+"""The catalog's tables. docs/workspace.md describes the format."""
 
-import errno
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from typing import Any
 
-from shiftwatch.storage.workspace.folder import Workspace
+import sqlalchemy as sql
+from sqlalchemy import BigInteger, Boolean, Double, Integer, LargeBinary
 
-_OF_SERIES = "monitor TEXT NOT NULL, generation INTEGER NOT NULL, series TEXT NOT NULL"
-_SERIES_KEY = "monitor, generation, series"
-_TABLES = {
-    "monitors": """name TEXT NOT NULL, generation INTEGER NOT NULL, revision INTEGER NOT NULL,
-        started_at REAL NOT NULL, failure TEXT, failing_since REAL, settings TEXT NOT NULL,
-        cursor TEXT NOT NULL, PRIMARY KEY (name, generation)""",
-    "series": f"{_OF_SERIES}, summary TEXT NOT NULL, PRIMARY KEY ({_SERIES_KEY})",
-    "states": f"""{_OF_SERIES}, features TEXT NOT NULL, watch BLOB,
-        PRIMARY KEY ({_SERIES_KEY})""",
-    "alarms": f"""{_OF_SERIES}, row INTEGER NOT NULL, alarm TEXT NOT NULL,
-        PRIMARY KEY ({_SERIES_KEY}, row)""",
-    "baselines": f"{_OF_SERIES}, baseline TEXT NOT NULL",
-    "remarks": f"""{_OF_SERIES}, text TEXT NOT NULL, is_warning INTEGER NOT NULL,
-        made_at REAL NOT NULL, PRIMARY KEY ({_SERIES_KEY}, text)""",
-    "files": """monitor TEXT NOT NULL, generation INTEGER NOT NULL, number INTEGER NOT NULL,
-        rows INTEGER NOT NULL, size INTEGER NOT NULL, PRIMARY KEY (monitor, generation, number)""",
-    "notices": """id TEXT PRIMARY KEY, monitor TEXT NOT NULL, kind TEXT NOT NULL,
-        title TEXT NOT NULL, body TEXT NOT NULL, made_at REAL NOT NULL, details TEXT NOT NULL,
-        delivered INTEGER NOT NULL DEFAULT 0, announced INTEGER NOT NULL DEFAULT 0""",
-    "receipts": """notice TEXT NOT NULL, destination TEXT NOT NULL,
-        PRIMARY KEY (notice, destination)""",
-}
+TABLES = sql.MetaData()
 
 
-@contextmanager
-def connected(workspace: Workspace) -> Iterator[sqlite3.Connection]:
-    """The catalog with all its tables. Its I/O errors are raised as OSError."""
-    try:
-        with closing(workspace.connect()) as connection:
-            present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
-            if not present.issuperset(_TABLES):
-                with transaction(connection):
-                    for name, columns in _TABLES.items():
-                        connection.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
-            yield connection
-    except sqlite3.OperationalError as error:
-        number = errno.ENOSPC if error.sqlite_errorcode == sqlite3.SQLITE_FULL else errno.EIO
-        raise OSError(
-            number, f"The catalog cannot be used ({error})", str(workspace.catalog)
-        ) from None
+class _WithoutNul(sql.TypeDecorator[str]):
+    """PostgreSQL refuses the NUL character, which a label from a logger may hold."""
+
+    impl, cache_ok = sql.Text, True
+
+    def process_bind_param(self, value: str | None, dialect: sql.Dialect) -> str | None:
+        return value and value.replace("\0", "\uffff")
+
+    def process_result_value(self, value: str | None, dialect: sql.Dialect) -> str | None:
+        return value and value.replace("\uffff", "\0")
 
 
-@contextmanager
-def transaction(connection: sqlite3.Connection, *, writes: bool = True) -> Iterator[None]:
-    """All of the block's changes or none; and one unchanging view for its queries."""
-    connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
-    with connection:
-        yield
+Text = sql.Text().with_variant(_WithoutNul(), "postgresql")
+
+
+def _key(name: str, kind: Any = Text) -> sql.Column[Any]:
+    return sql.Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _column(name: str, kind: Any = Text) -> sql.Column[Any]:
+    return sql.Column(name, kind, nullable=False)
+
+
+def _place() -> sql.Column[Any]:
+    """Rises with each new row, and so keeps their order."""
+    return sql.Column("place", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _one_for_each_series(name: str, *columns: Any) -> sql.Table:
+    keys = (_key("monitor"), _key("generation", Integer), _key("series"))
+    return sql.Table(name, TABLES, *keys, *columns)
+
+
+def _list_for_each_series(name: str, *columns: Any, unique: tuple[str, ...] = ()) -> sql.Table:
+    owner = (_column("monitor"), _column("generation", Integer), _column("series"))
+    index = sql.Index(f"{name}_by_series", *(c.name for c in owner), *unique, unique=bool(unique))
+    return sql.Table(name, TABLES, _place(), *owner, *columns, index)
+
+
+workspace = sql.Table(  # one row
+    "workspace",
+    TABLES,
+    _key("identity"),
+    _column("format", Integer),
+    sql.Column("store", Text),  # the mark of the store that holds its rows
+    sql.Column("moved_to", Text),
+)
+monitors = sql.Table(
+    "monitors",
+    TABLES,
+    _key("name"),
+    _key("generation", Integer),
+    _column("revision", BigInteger),
+    _column("started_at", Double),
+    sql.Column("failure", Text),
+    sql.Column("failing_since", Double),
+    _column("settings"),
+    _column("cursor"),
+    sql.Column("address", Text),
+    sql.Column("overdue_at", Double),
+)
+series = _one_for_each_series("series", _column("summary"))
+states = _one_for_each_series("states", _column("features"), sql.Column("watch", LargeBinary))
+look_backs = _one_for_each_series("look_backs", _column("summary"))
+alarms = _list_for_each_series(
+    "alarms", _column("row", BigInteger), _column("alarm"), unique=("row",)
+)
+baselines = _list_for_each_series("baselines", _column("baseline"))
+remarks = _list_for_each_series(
+    "remarks", _column("text"), _column("is_warning", Boolean), _column("made_at", Double)
+)
+files = sql.Table(
+    "files",
+    TABLES,
+    _key("monitor"),
+    _key("generation", Integer),
+    _key("number", Integer),
+    _column("rows", BigInteger),
+    _column("size", BigInteger),
+    sql.Column("token", Text),
+)
+notices = sql.Table(
+    "notices",
+    TABLES,
+    _place(),
+    sql.Column("id", Text, nullable=False, unique=True),
+    *map(_column, ("monitor", "kind", "title", "body")),
+    _column("made_at", Double),
+    _column("details"),
+    sql.Column("delivered", Boolean, nullable=False, default=False),
+    sql.Column("announced", Boolean, nullable=False, default=False),
+    sql.Index("notices_by_monitor", "monitor", "delivered"),
+)
+receipts = sql.Table("receipts", TABLES, _key("notice"), _key("destination"))
+refusals = sql.Table(
+    "refusals", TABLES, _key("notice"), _key("destination"), _column("count", Integer)
+)

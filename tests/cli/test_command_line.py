@@ -24,6 +24,11 @@ def test_every_help_has_an_example_that_parses(command):
     assert function.__name__ == command
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_no_help_shows_a_raw_docstring(command):
+    assert "-----" not in cli(command, "--help").out
+
+
 @pytest.mark.parametrize(
     ("command", "options"), [("analyze", MonitorOptions), ("segment", SegmentOptions)]
 )

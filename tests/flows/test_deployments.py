@@ -8,10 +8,10 @@ from prefect.states import Crashed
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.flows import deployments
+from shiftwatch.monitors.access import exclusive
 from shiftwatch.monitors.delivery import flush_outbox
 from shiftwatch.monitors.stored_rows import Window, stored_dataset
-from shiftwatch.runtime.options import ClusterOptions
-from shiftwatch.service import serving
+from shiftwatch.service.chores import Chores
 from shiftwatch.storage.jobs.job_file import read_jobs
 from support.prefect_api import eventually, latest_run, of_run
 from support.site import contents, plant
@@ -117,12 +117,10 @@ def test_a_crashed_run_notifies(site, webhook, in_prefect):
     assert "status code: -9" in webhook.of_kind("failing")[0]["message"]
 
 
-def test_serve_sends_again_without_waiting_for_the_next_run(
-    site, webhook, workspace, monkeypatch, in_prefect
-):
+def test_serve_sends_again_without_waiting_for_the_next_run(site, webhook, workspace, in_prefect):
     webhook.answer = 500
     site.take(TABLE)
     webhook.answer = 200
-    monkeypatch.setattr(serving, "_RESEND_SECONDS", 0)
-    serving._Service(workspace, read_jobs(site.jobs), ClusterOptions())._resend()
+    with exclusive(workspace, "plant"):  # as a run that hangs would
+        Chores(workspace, read_jobs(site.jobs)).resend()
     assert webhook.kinds() == ["alarm"]

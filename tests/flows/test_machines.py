@@ -52,6 +52,16 @@ def test_runs_find_what_one_analysis_finds_and_notify_once_for_each_incident(wat
     np.testing.assert_allclose(watched.stored().X, table.drop(columns="time"))
 
 
+def test_a_sensor_that_stops_reporting_notifies_once_for_each_silence(watched, webhook):
+    table = pump(fault=0)
+    table.loc[250:329, "s1"] = table.loc[380:, "s1"] = np.nan
+    told = []
+    for first, end in ((0, 260), (260, 290), (290, 320), (320, 370), (370, 420)):
+        warnings = watched.take(table[first:end])["warnings"]
+        told.append((len(webhook.of_kind("quiet")), "No readings come from s1" in str(warnings)))
+    assert told == [(0, False), (1, True), (1, True), (1, False), (2, True)]
+
+
 def test_a_machine_waits_is_given_a_new_baseline_and_reports(watched):
     watched.configure(after_alarm="wait")
     table = pump()

@@ -10,7 +10,6 @@ import yaml
 
 from shiftwatch.storage.workspace import archive
 from support.cli import cli
-from support.postgres import postgres_url  # noqa: F401
 from support.site import CHANGES, HISTORY, assert_holds, assert_same_alarms, contents, plant
 
 TABLE = plant()

@@ -1,38 +1,31 @@
 """After a kill, a full disk or a race, no row or alarm is lost or stored twice."""
 
 import os
-import shutil
 import sqlite3
-from contextlib import closing
 from unittest import mock
 
 import pytest
 
+from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
+from shiftwatch.storage.workspace.store import Store
+from support.back_ends import Local
+from support.forks import KILLED
 from support.site import assert_holds, plant
 
-if not hasattr(os, "fork"):
-    pytest.skip("needs a system that can fork", allow_module_level=True)
-
-from support.faults import KILLED, forking
-
 TABLE = plant(140)
-
-
-@pytest.fixture(scope="module")
-def forks():
-    with forking() as started:
-        yield started
+SHARED_IS_SLOW = pytest.mark.parametrize(
+    "back_end", ["local", pytest.param("shared", marks=pytest.mark.slow)], indirect=True
+)
 
 
 class Trial:
     """One command from one starting point, as often as it has writes."""
 
-    def __init__(self, forks, site, webhook, *command):
+    def __init__(self, forks, back_end, site, webhook, *command):
         self.forks, self.site, self.webhook, self.command = forks, site, webhook, command
-        self.root, self.start = Workspace.locate().root, site.folder / "start"
-        if self.root.exists():
-            shutil.copytree(self.root, self.start)
+        self.back_end = back_end
+        back_end.save()
         with mock.patch.dict(os.environ, PLANT_WEBHOOK="unknown://"):  # a send would start threads
             self.run(copies=0)
         [undisturbed] = self.run()
@@ -40,9 +33,7 @@ class Trial:
         self.writes, self.expected = undisturbed["writes"], site.status()
 
     def run(self, **how):
-        shutil.rmtree(self.root, ignore_errors=True)
-        if self.start.exists():
-            shutil.copytree(self.start, self.root)
+        self.back_end.restore()
         self.webhook.received.clear()
         return self.forks.run(*self.command, **how)
 
@@ -51,18 +42,21 @@ class Trial:
         for key in ("state", "rows_seen", "alarms", "closeness", "error", "unsent"):
             assert status[key] == self.expected[key]
         assert_holds(self.site.stored(), table)
-        with closing(sqlite3.connect(self.root / "catalog.sqlite")) as catalog:
-            assert catalog.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            assert catalog.execute("SELECT sum(rows) FROM files").fetchone() == (len(table),)
+        with open_catalog(Workspace.locate()) as catalog:
+            assert sum(file.rows for file in catalog.files(catalog.monitor("plant"))) == len(table)
+            if catalog.database.workspace.is_sqlite:
+                assert catalog.database.execute("PRAGMA integrity_check").all() == [("ok",)]
 
 
 @pytest.fixture
-def second_run(forks, site, webhook):
+def second_run(forks, back_end, site, webhook):
     site.take(TABLE[:100])
     site.append(TABLE[100:])
-    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    trial = Trial(forks, back_end, site, webhook, "run", site.jobs, "--direct")
     assert len(trial.expected["alarms"]) == 1
-    assert {"open", "os.rename", "os.remove", "COMMIT", "notify"} <= set(trial.writes)
+    is_local = isinstance(back_end, Local)
+    of_files = {"open", "os.rename", "os.remove"} if is_local else {"_pipe_file", "_rm_file"}
+    assert {*of_files, "COMMIT", "notify"} <= set(trial.writes)
     return trial
 
 
@@ -72,7 +66,8 @@ def assert_recovers(trial):
     trial.assert_whole()
     [alarm] = trial.expected["alarms"]
     assert trial.webhook.alarm_ids() in ([alarm["id"]], [alarm["id"]] * 2)
-    assert (trial.root / "reports/monitors/plant/report.html").read_text() == f"{len(TABLE)} rows"
+    page = Store(Workspace.locate()).read("reports/monitors/plant/report.html")
+    assert page == b"%d rows" % len(TABLE)
     return len(trial.webhook.alarm_ids()) - 1
 
 
@@ -86,19 +81,21 @@ def test_a_kill_before_each_write_of_a_run(second_run):
     assert repeats == 1  # between the send and its receipt
 
 
-def test_a_kill_before_each_write_of_the_very_first_run(forks, site, webhook):
+@SHARED_IS_SLOW
+def test_a_kill_before_each_write_of_the_very_first_run(forks, back_end, site, webhook):
     site.write(TABLE)
-    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    trial = Trial(forks, back_end, site, webhook, "run", site.jobs, "--direct")
     for at in range(trial.writes.index("notify")):
         assert trial.run(fault="kill", at=at) == [{"code": KILLED}]
         assert assert_recovers(trial) == 0
 
 
-def test_a_kill_before_each_write_of_a_rebaseline(forks, site, webhook):
+@SHARED_IS_SLOW
+def test_a_kill_before_each_write_of_a_rebaseline(forks, back_end, site, webhook):
     table = plant(200)
     site.configure(after_alarm="wait")
     site.take(table)
-    trial = Trial(forks, site, webhook, "rebaseline", "plant", "--direct")
+    trial = Trial(forks, back_end, site, webhook, "rebaseline", "plant", "--direct")
     assert trial.expected["state"] == "monitoring"
     for at in range(len(trial.writes)):
         assert trial.run(fault="kill", at=at) == [{"code": KILLED}]
@@ -107,6 +104,7 @@ def test_a_kill_before_each_write_of_a_rebaseline(forks, site, webhook):
         trial.assert_whole(table)
 
 
+@pytest.mark.parametrize("back_end", ["local"], indirect=True)
 def test_a_disk_that_fills_before_each_write(second_run, webhook):
     commit = second_run.writes.index("COMMIT")
     for at in range(len(second_run.writes)):
@@ -123,13 +121,13 @@ def test_a_catalog_with_no_room_to_grow(site, webhook, monkeypatch):
     site.take(TABLE[:10])
     site.append(TABLE[10:])
 
-    def connect(workspace, real=Workspace.connect):
-        catalog = real(workspace)
+    def connect(*arguments, real=sqlite3.connect, **options):
+        catalog = real(*arguments, **options)
         catalog.execute("PRAGMA max_page_count = 1")  # which means its present size
         return catalog
 
     with monkeypatch.context() as patch:
-        patch.setattr(Workspace, "connect", connect)
+        patch.setattr(sqlite3.dbapi2, "connect", connect)
         outcome = site.attempt()
     assert (outcome.code, site.status()["rows_seen"]) == (1, 10)
     assert "disk is full" in outcome.err
@@ -139,11 +137,11 @@ def test_a_catalog_with_no_room_to_grow(site, webhook, monkeypatch):
 
 
 @pytest.mark.parametrize("rows_before", [0, 100])
-def test_runs_of_one_monitor_at_once(forks, site, webhook, rows_before):
+def test_runs_of_one_monitor_at_once(forks, back_end, site, webhook, rows_before):
     if rows_before:
         site.take(TABLE[:rows_before])
     site.write(TABLE)
-    trial = Trial(forks, site, webhook, "run", site.jobs, "--direct")
+    trial = Trial(forks, back_end, site, webhook, "run", site.jobs, "--direct")
     for _ in range(2):
         outcomes = trial.run(copies=3)
         assert [outcome["code"] for outcome in outcomes] == [0, 0, 0], outcomes

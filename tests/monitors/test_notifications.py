@@ -47,6 +47,75 @@ def test_one_destination_that_is_down_neither_delays_nor_repeats_another(site, w
         assert (webhook.kinds(), other.kinds()) == (["alarm"], ["alarm"])
 
 
+@pytest.mark.parametrize("status", [301, 307, 308])
+def test_a_webhook_that_has_moved_gets_the_whole_message(site, webhook, status):
+    webhook.answer = lambda path, message: 200 if path == "/new" else status
+    assert site.take(TABLE[:150])["unsent"] == 0
+    assert (webhook.kinds(), webhook.paths, webhook.gets) == (["alarm"], ["/new"], [])
+
+
+@pytest.mark.parametrize(
+    ("scheme", "status", "host"),
+    [
+        ("http", 302, "127.0.0.1"),
+        ("http", 303, "127.0.0.1"),
+        ("http", 301, "localhost"),
+        ("json", 301, "127.0.0.1"),
+    ],
+)
+def test_any_other_redirect_is_no_delivery(site, webhook, scheme, status, host):
+    site.configure(notify=[webhook.url.replace("http", scheme, 1)])
+    webhook.location = f"http://{host}:{webhook.server_port}/new"
+    webhook.answer = lambda path, message: 200 if path == "/new" else status
+    assert site.take(TABLE[:150])["unsent"] == 1
+    assert cli("validate", site.jobs, "--send-test").code == 2
+    assert (webhook.received, webhook.gets) == ([], [])
+
+
+@pytest.mark.parametrize("scheme", ["http", "json"])
+def test_a_message_that_is_too_long_is_sent_in_brief(site, webhook, scheme):
+    site.configure(notify=[webhook.url.replace("http", scheme, 1)])
+    webhook.answer = lambda path, sent: 200 if len(sent["title"] + sent["message"]) < 160 else 413
+    monitor = site.take(TABLE)
+    assert monitor["unsent"] == 0
+    assert webhook.alarm_ids() == [alarm["id"] for alarm in monitor["alarms"]]
+
+
+def test_messages_that_are_always_refused_block_no_other(site, webhook):
+    site.take(TABLE[:100])
+    webhook.answer = lambda path, message: 200 if message["kind"] == "alarm" else 500
+    for _ in range(3):
+        site.data.unlink()
+        site.attempt()
+        site.take(TABLE[:100])
+    monitor = site.take(TABLE[100:])
+    assert webhook.alarm_ids() == [alarm["id"] for alarm in monitor["alarms"]] != []
+    assert monitor["unsent"] == 6
+    webhook.answer = 200
+    site.run()
+    assert webhook.kinds()[2:] == ["failing", "recovered"] * 3
+
+
+def test_the_heartbeat_follows_each_good_run_and_no_other(site, webhook):
+    site.configure(heartbeat=f"http://127.0.0.1:{webhook.server_port}/beat")
+    site.take(TABLE[:100])
+    site.run()
+    assert webhook.gets == ["/beat"] * 2
+    webhook.answer = 500
+    assert any("heartbeat is not called" in text for text in site.take(TABLE[100:150])["warnings"])
+    webhook.answer = 200
+    site.data.unlink()
+    site.attempt()
+    assert webhook.gets == ["/beat"] * 2
+
+
+def test_a_heartbeat_that_is_down_fails_no_run_and_stays_secret(site, webhook, workspace):
+    site.configure(heartbeat=webhook.url)
+    assert any("heartbeat was not reached" in text for text in site.take(TABLE[:100])["warnings"])
+    assert "heartbeat cannot be used" in cli("validate", site.jobs, "--send-test").err
+    assert TOKEN not in everything_said(site, webhook, workspace)
+
+
 def test_a_failing_monitor_still_delivers_its_old_alarms(site, webhook):
     webhook.answer = 500
     site.take(TABLE[:150])

@@ -1,9 +1,14 @@
 """What a run does with a source or a job that misbehaves: it says so, and stays sound."""
 
+import json
+import threading
 import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
+import yaml
 
 from support.cli import cli
 from support.site import assert_holds, plant
@@ -126,6 +131,67 @@ def test_settings_that_the_state_rests_on_are_refused(running, key, value, words
     running.configure(**{key: before})
     running.run()
     assert_holds(running.stored(), TABLE)
+
+
+@pytest.fixture
+def portal(site):
+    """A web server that gives the same table whatever is asked of it."""
+    site.write(TABLE)
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=site.folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/plant.csv"
+        server.shutdown()
+
+
+def test_another_parameter_is_another_source_but_another_token_is_not(site, portal, workspace):
+    site.configure(source=f"{portal}?site=north&token=first")
+    site.run()
+    site.configure(source=f"{portal}?site=north&token=second")
+    assert site.run()["warnings"] == []
+    site.configure(source=f"{portal}?site=south&token=second")
+    for outcome in (site.attempt(), cli("validate", site.jobs)):
+        assert (outcome.code, "url, in 'site'" in outcome.err) == (2, True)
+    assert site.run("--restart", "plant")["new_rows"] == len(TABLE)
+    assert b"south" not in workspace.catalog.read_bytes()
+
+
+def test_a_variable_that_leads_to_other_data_is_warned_of(site, portal, monkeypatch):
+    site.configure(source=f"{portal}?site=north")
+    site.run()
+    site.configure(source=f"{portal}?site=${{SITE}}")
+    monkeypatch.setenv("SITE", "north")
+    assert site.run()["warnings"] == []
+    monkeypatch.setenv("SITE", "south")
+    warned(site, "A variable in the source has changed")
+
+
+def test_a_run_that_is_overdue_shows_in_the_status(running, monkeypatch):
+    running.configure(schedule="15m", timeout="5m")
+    running.run()
+    later(monkeypatch, 19 * 60)
+    assert "overdue" not in cli("status").out
+    later(monkeypatch, 17 * 60)
+    assert "overdue (monitoring)" in cli("status").out
+    assert "should have finished by" in running.status()["warnings"][0]
+    assert running.run()["warnings"] == []
+
+
+@pytest.mark.parametrize("key", ["alpah", "nmae"])
+def test_a_misspelt_key_fails_its_own_monitor_alone(running, webhook, key):
+    other, keys = running.keys | {"name": "other"}, dict(running.keys)
+    keys[key] = keys.pop("name" if key == "nmae" else "alpha")
+    running.jobs.write_text(yaml.safe_dump({"monitors": [keys, other]}))
+    for outcome in (running.attempt("--json"), cli("validate", running.jobs, "--json")):
+        broken, sound = json.loads(outcome.out)["monitors"]
+        assert (outcome.code, key in broken["error"], sound["error"]) == (2, True, None)
+    assert [(one["monitor"], one["kind"]) for one in webhook.received] == [("plant", "failing")]
+    running.configure()
+    assert running.take(TABLE[100:])["rows_seen"] == len(TABLE)
 
 
 def test_a_restart_reads_all_rows_again_and_repeats_no_notification(site, webhook):

@@ -11,17 +11,13 @@ from shiftwatch.runtime.prefect.server import answers
 from shiftwatch.runtime.prefect.server_process import patient
 from shiftwatch.service import hosting
 from support.cli import cli
-from support.prefect_api import ask, of_run
+from support.prefect_api import ask, of_run, post
 from support.serving import serving
 from support.site import assert_holds, contents, plant
 from support.webhook import TOKEN
 
 TABLE = plant(150)
 NEW_YEAR = {"cron": "0 6 1 1 *", "timezone": "Europe/Berlin"}
-
-
-def post(url, **body):
-    return httpx.post(url, json=body, trust_env=False, timeout=60).raise_for_status().json()
 
 
 def alarm_events(api):

@@ -1,56 +1,27 @@
 """Runs commands in forked processes, and makes a chosen one of their writes go wrong.
 
-A write is a file opened for writing, renamed or removed, a statement that changes the catalog, or
-a notification. The forking is done by a process of its own, which has loaded the product and,
-unlike pytest, runs no other threads.
+A write is a file opened for writing, renamed, uploaded or removed, a statement that changes the
+catalog, or a notification. The forking is done by a process of its own, which has loaded the
+product and, unlike pytest, has no other thread at work.
 """
 
 import json
 import os
 import resource
 import signal
-import sqlite3
-import subprocess
 import sys
 import traceback
-from contextlib import contextmanager
-from pathlib import Path
+from urllib.parse import urlsplit
+
+import s3fs
+import sqlalchemy as sql
 
 from shiftwatch.monitors import pages
 from shiftwatch.storage.workspace import archive
 from support.cli import cli
 from support.site import plain_page
 
-KILLED = -signal.SIGKILL
-_CHANGES = ("INSERT", "UPDATE", "DELETE", "CREATE", "COMMIT", "PRAGMA user_version =")
-
-
-class Forks:
-    def __init__(self, process):
-        self._process = process
-
-    def run(self, *arguments, fault=None, at=0, copies=1):
-        """For each copy, its exit `code`, and if it lived, its `out`, `err` and `writes`.
-
-        `fault` is "kill" or "fill". It strikes just before write number `at`, counted from 0.
-        With no copies, the forking process runs the command itself, which warms it up.
-        """
-        order = {"fault": fault, "at": at, "copies": copies, "environment": dict(os.environ)}
-        order["arguments"] = [str(argument) for argument in arguments]
-        print(json.dumps(order), file=self._process.stdin, flush=True)
-        return json.loads(self._process.stdout.readline())
-
-
-@contextmanager
-def forking():
-    with subprocess.Popen(
-        [sys.executable, "-B", "-m", "support.faults"],
-        cwd=Path(__file__).parents[1],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-        yield Forks(process)
+_CHANGES = ("INSERT", "UPDATE", "DELETE", "CREATE", "ALTER", "DROP", "COMMIT", "PRAGMA user")
 
 
 def _kill():
@@ -66,19 +37,28 @@ def _watch_writes(before):
     def on_event(event, facts):
         is_written = event == "open" and facts[2] & (os.O_WRONLY | os.O_RDWR)
         if event == "socket.connect":
-            before("notify")
+            if facts[1][1] == urlsplit(os.environ["PLANT_WEBHOOK"]).port:
+                before("notify")
         elif is_written or event in ("os.rename", "os.remove"):
             is_ours = str(facts[0]).startswith(os.environ["SHIFTWATCH_HOME"])
             if is_ours and not str(facts[0]).endswith(".lock"):
                 before(event)
 
-    def connect(*arguments, real=sqlite3.connect, **options):
-        connection = real(*arguments, **options)
-        connection.set_trace_callback(lambda text: text.startswith(_CHANGES) and before(text[:40]))
-        return connection
+    def on_statement(connection, cursor, text, *_):
+        if text.strip().startswith(_CHANGES):
+            before(text.strip()[:40])
+
+    def watched(name, real):
+        async def write(*arguments, **options):
+            before(name)
+            return await real(*arguments, **options)
+
+        return write
 
     sys.addaudithook(on_event)
-    sqlite3.connect = connect
+    sql.event.listen(sql.Engine, "before_cursor_execute", on_statement)
+    for name in ("_pipe_file", "_rm_file"):
+        setattr(s3fs.S3FileSystem, name, watched(name, getattr(s3fs.S3FileSystem, name)))
 
 
 def _live(order):
@@ -118,6 +98,7 @@ if __name__ == "__main__":
     pages._series_page = plain_page
     archive._SMALL_FILES_MERGED = 2  # so that a second run merges files too
     for order in map(json.loads, sys.stdin):
+        os.environ.clear()
         os.environ.update(order["environment"])
         if not order["copies"]:
             cli(*order["arguments"])

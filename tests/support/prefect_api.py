@@ -7,8 +7,13 @@ import httpx
 
 def ask(url, kind, **filters):
     """The records of one kind ("flow_runs", "task_runs", "artifacts") that pass `filters`."""
-    answer = httpx.post(f"{url}/{kind}/filter", json=filters, trust_env=False, timeout=60)
-    return answer.raise_for_status().json()
+    return post(f"{url}/{kind}/filter", **filters)
+
+
+def post(url, *items, **keys):
+    return (
+        httpx.post(url, json=items or keys, trust_env=False, timeout=60).raise_for_status().json()
+    )
 
 
 def of_run(url, kind, flow_run):

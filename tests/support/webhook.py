@@ -9,12 +9,13 @@ TOKEN = "k7Qz-marigold-4410"
 
 
 class Webhook(ThreadingHTTPServer):
-    """`answer` is a status code, or None to hang up on the caller."""
+    """`answer` is a status code, None to hang up, or a function of the path and the message."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/hooks/{TOKEN}"
         self.answer, self.received, self.paths = 200, [], []
+        self.location, self.gets = "/new", []
 
     def of_kind(self, kind):
         return [message for message in self.received if message["kind"] == kind]
@@ -33,13 +34,23 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
-        if self.server.answer is None or not body:  # a killed sender may leave only headers
+        answer = self.server.answer
+        if answer is None or not body:  # a killed sender may leave only headers
             return
-        if self.server.answer == 200:
+        answer = answer(self.path, json.loads(body)) if callable(answer) else answer
+        if answer == 200:
             self.server.received.append(json.loads(body))
             self.server.paths.append(self.path)
-        self.send_response(self.server.answer)
+        self._reply(answer)
+
+    def do_GET(self):
+        self.server.gets.append(self.path)
+        self._reply(200 if self.path in ("/new", "/beat") else 501)
+
+    def _reply(self, status):
+        self.send_response(status)
         self.send_header("Content-Length", "0")
+        self.send_header("Location", self.server.location)
         self.end_headers()
 
     def log_message(self, *arguments):

@@ -25,7 +25,10 @@ def read(tmp_path):
     def jobs_in(content):
         path = tmp_path / "jobs.yaml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_jobs(path).jobs
+        jobs = read_jobs(path).jobs
+        for job in jobs:
+            job.require_sound()
+        return jobs
 
     return jobs_in
 

@@ -15,6 +15,7 @@ import pytest
 from shiftwatch.monitors.stored_rows import Window, stored_dataset
 from shiftwatch.storage.workspace.folder import FORMAT
 from support.cli import cli
+from support.forks import KILLED
 from support.kept_workspace import DAYS_TAKEN, KEPT, NEXT_CHANGE, lay_out
 from support.site import assert_holds, contents, plant
 
@@ -86,3 +87,30 @@ def test_a_workspace_of_a_newer_format_is_refused_untouched(site, workspace):
         assert outcome.code == 2
         assert "Upgrade shiftwatch" in outcome.err
     assert contents(workspace.root) == before
+
+
+def dump(workspace):
+    with closing(sqlite3.connect(workspace.catalog)) as catalog:
+        return [*catalog.execute("PRAGMA user_version"), *catalog.iterdump()]
+
+
+def test_release_1_migrates_in_one_transaction_and_survives_a_kill(forks, workspace, webhook):
+    shutil.copytree(KEPT / "0.1.0" / "workspace", workspace.root)
+    before = dump(workspace)
+    [undisturbed] = forks.run("status", "--json")
+    writes = undisturbed["writes"]
+    assert set(writes[writes.index("COMMIT") :]) == {"COMMIT"}  # the other ends the reading
+    assert dump(workspace)[0] == (FORMAT,)
+    for at in range(writes.index("COMMIT") + 1):
+        shutil.copy(KEPT / "0.1.0" / "workspace" / "catalog.sqlite", workspace.catalog)
+        assert forks.run("status", fault="kill", at=at) == [{"code": KILLED}]
+        if at % 2:  # whether the product or SQLite alone is first to meet what the kill left
+            assert dump(workspace) == before
+        else:
+            assert cli("status", "--json").json == json.loads(undisturbed["out"])
+
+
+def test_several_commands_may_meet_release_1_at_once(forks, workspace, webhook):
+    shutil.copytree(KEPT / "0.1.0" / "workspace", workspace.root)
+    outcomes = forks.run("status", "--json", copies=3)
+    assert [one["out"] for one in outcomes] == [cli("status", "--json").out] * 3

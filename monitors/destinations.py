@@ -1,0 +1,170 @@
+"""Sends one notice to one entry of `notify`, and calls the `heartbeat`."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import apprise
+import requests
+
+from shiftwatch.detectors.errors import InputError
+from shiftwatch.reports.json_values import json_values
+from shiftwatch.storage.deadline import OutOfTime, in_time, time_limit
+from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.workspace.records import Notice
+
+_SEVERITY = {
+    "alarm": "warning",
+    "ended": "success",
+    "failing": "failure",
+    "recovered": "success",
+    "quiet": "warning",
+}
+_SILENT_SECONDS, _SEND_SECONDS = 10, 40
+_MOST_REDIRECTS = 5
+_ABOUT_THE_MESSAGE = (400, 413, 422)
+_BRIEF_TITLE, _BRIEF_BODY = 50, 55  # with the id, they fit the 160 characters of a text message
+
+
+class Refused(ConnectionError):
+    """The destination may be up, and take other messages."""
+
+
+def send(template: str, notice: Notice) -> None:
+    """Raises InputError for an unusable URL, and ConnectionError if delivery fails."""
+    try:
+        _send(template, notice)
+    except Refused:
+        title, body = _cut(notice.title, _BRIEF_TITLE), _cut(notice.body, _BRIEF_BODY)
+        if (brief := replace(notice, title=title, body=body, details={})) == notice:
+            raise
+        _send(template, brief)
+
+
+def beat(job: Job) -> None:
+    """Raises as `send` does."""
+    url = _heartbeat_url(job)
+    _limited(lambda: _require_success(requests.get(url, timeout=_SILENT_SECONDS, stream=True)))
+
+
+def check_destinations(job: Job, trial: Notice | None = None) -> None:
+    """Raises InputError for an entry that is no usable URL, or that `trial` does not reach."""
+    for place, template in enumerate(job.notify, 1):
+        try:
+            _service(secrets.expand(template).strip())
+            if trial is not None:
+                send(template, trial)
+        except (InputError, ConnectionError) as error:
+            raise InputError(f"Entry {place} of notify cannot be used. {error}") from None
+    try:
+        if job.heartbeat is not None:
+            (_heartbeat_url if trial is None else beat)(job)
+    except (InputError, ConnectionError) as error:
+        raise InputError(f"The heartbeat cannot be used. {error}") from None
+
+
+def _send(template: str, notice: Notice) -> None:
+    url = secrets.expand(template).strip()
+    service, severity = _service(url), _SEVERITY.get(notice.kind, "info")
+    body = f"{notice.body}\nshiftwatch id: {notice.id}"
+    facts = {"id": notice.id, "monitor": notice.monitor, "kind": notice.kind}
+    extras = facts | {"details": notice.details}
+    if service is None:  # with the keys of Apprise's json://
+        message = {"title": notice.title, "message": body, "attachments": [], "type": severity}
+        _limited(lambda: _post(url, {"version": "1.0"} | message | extras))
+        return
+    if service.protocol == "json":
+        service.payload_extras.update(extras)
+
+    def notify() -> None:
+        text = apprise.NotifyFormat.TEXT
+        if not apprise.Apprise(service).notify(body, notice.title, severity, text):
+            raise Refused(f"The {service.service_name} service is down, or refuses. Check its URL.")
+
+    _limited(notify)
+
+
+def _post(url: str, message: dict[str, Any]) -> None:
+    """Left to itself, requests would follow a 301 or a 302 with an empty GET."""
+    for _ in range(_MOST_REDIRECTS):
+        answer = requests.post(
+            url,
+            json=json_values(message),
+            timeout=_SILENT_SECONDS,
+            allow_redirects=False,
+            stream=True,
+        )
+        if (target := _moved_to(url, answer)) is None:
+            break
+        answer.close()
+        url = target
+    _require_success(answer)
+
+
+def _moved_to(url: str, answer: requests.Response) -> str | None:
+    """A 302 may lead to a login page, and a 301 to a parked domain. Both would answer 200."""
+    if not answer.is_redirect:
+        return None
+    target = urljoin(url, answer.headers["location"])
+    old, new = urlsplit(url), urlsplit(target)
+    is_near = new.hostname == old.hostname and new.scheme in (old.scheme, "https")
+    if answer.status_code not in ((301, 307, 308) if is_near else (307, 308)):
+        return None
+    user = old.netloc.rpartition("@")[0] if is_near and "@" not in new.netloc else ""
+    return new._replace(netloc=f"{user}@{new.netloc}").geturl() if user else target
+
+
+def _require_success(answer: requests.Response) -> None:
+    answer.close()
+    if 300 <= (status := answer.status_code) < 400:
+        raise ConnectionError(f"It answers {status}: it has moved. Give the URL that it leads to.")
+    if status >= 400:
+        kind = Refused if status in _ABOUT_THE_MESSAGE else ConnectionError
+        raise kind(f"It answers {status}, so it is down or refuses. Check its URL.")
+
+
+def _limited(request: Callable[[], None]) -> None:
+    """It has its own time, since the news may be that the run's is up."""
+    try:
+        with time_limit(_SEND_SECONDS, f"{_SEND_SECONDS} seconds"):
+            in_time(request, "It did not answer")
+    except (OutOfTime, requests.RequestException, ValueError) as error:
+        # Their messages quote the URL.
+        reason = type(error).__name__
+        raise ConnectionError(f"It does not answer ({reason}). Check its URL.") from None
+
+
+def _service(url: str) -> apprise.NotifyBase | None:
+    """None is a plain webhook."""
+    logging.getLogger("apprise").disabled = True  # its messages quote URLs and servers' answers
+    try:
+        service = apprise.Apprise.instantiate(url, apprise.AppriseAsset(http_redirects=False))
+    except ValueError:
+        service = None
+    if service is None and not _is_web(url):
+        raise InputError(
+            "It is neither an http(s) webhook nor a URL that Apprise knows, such as "
+            "slack://... or mailtos://... Correct it."
+        )
+    return service
+
+
+def _heartbeat_url(job: Job) -> str:
+    if not _is_web(url := secrets.expand(job.heartbeat or "").strip()):
+        raise InputError("It is no http(s) URL. Correct it.")
+    return url
+
+
+def _is_web(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+    return parts.scheme in ("http", "https") and bool(parts.hostname)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
