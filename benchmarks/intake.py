@@ -27,6 +27,7 @@ NEW_ROWS, ROWS_PER_FILE, FEATURES, HISTORY = 100, 5_000, 5, 1_000
 REPEATS = 5
 TARGET_RATIO = 1.5
 SOURCES = {
+    "file": "rows.csv",
     "folder": "drops",
     "SQLite": {"url": "sqlite:///rows.db", "query": "SELECT * FROM readings"},
 }
@@ -55,6 +56,10 @@ class Site:
     def grow(self, count: int) -> None:
         table = generated(self.rows, count)
         self.rows += count
+        if self.kind == "file":
+            is_first = self.rows == count
+            table.to_csv(self.folder / "rows.csv", index=False, header=is_first, mode="a")
+            return
         if self.kind == "folder":
             table.to_csv(self.folder / "drops" / f"{self.rows}.csv", index=False)
             return

@@ -112,7 +112,12 @@ def _open(source: Data, options: ReadOptions, expected: Sequence[str], name: str
 
 def _each_group(cells: Cells, preparer: Preparer) -> tuple[tuple[Series, ...], dict[str, str]]:
     series, failed = [], {}
-    for group, part in cells.by_group():
+    parts = dict(cells.by_group())
+    if cells.groups is not None:
+        preparer = preparer.among(
+            preparer.history.rows_by_its_date(p.times) for p in parts.values()
+        )
+    for group, part in parts.items():
         try:
             series.append(_series(group, part, preparer.of(group)))
         except InputError as error:

@@ -8,11 +8,15 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote
 
 from shiftwatch.detectors.errors import InputError, did_you_mean
+from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.reading import limits
+
+if TYPE_CHECKING:
+    from shiftwatch.storage.reading.web import WebFile
 
 _TABLE_FILE = re.compile(
     r".+\.(csv|tsv|tab|txt|dat|parquet|pq|jsonl|ndjson|json|xls[xmb]?|ods|zip)(\.(gz|bz2|xz))?",
@@ -22,6 +26,7 @@ _IGNORED = re.compile(
     r"[._~].*|readme.*|.*\.(tmp|temp|part|partial|filepart|crdownload|bak)", re.IGNORECASE
 )
 _CHANGE_TIMES = ("mtime", "LastModified", "last_modified", "updated", "modify", "created")
+_PASSING_STATUSES = (408, 425, 429)
 
 
 class NotFound(InputError):
@@ -42,6 +47,7 @@ class Location:
     def __init__(self, where: str | Path) -> None:
         self._url = str(where)
         self._remote: Any = None
+        self._web: WebFile | None = None
         if "://" in self._url:
             address = re.sub(r"://[^/]*@", "://", self._url).partition("?")[0]
             self.name = address.rstrip("/").rpartition("/")[2]
@@ -49,6 +55,10 @@ class Location:
                 from fsspec.core import url_to_fs  # slow to import, and rarely needed
 
                 self._remote, self._path = url_to_fs(self._url, skip_instance_cache=True)
+                if self._url.lower().startswith(("http://", "https://")):
+                    from shiftwatch.storage.reading import web  # so is aiohttp
+
+                    self._web = web.WebFile(self._remote, self._path, self.name)
         else:
             self._path = os.path.expanduser(self._url)
             self.name = os.path.basename(os.path.abspath(self._path))
@@ -69,23 +79,50 @@ class Location:
 
     def read(self, file: File) -> bytes:
         with self._errors():
-            if self._remote is None:
-                limits.check_size(file.name, os.path.getsize(file.path))
-                with open(file.path, "rb") as stream:
-                    # A pipe or a device has no size to check beforehand.
-                    return stream.read(-1 if os.path.isfile(file.path) else limits.MAX_BYTES + 1)
-            if not self._is_web():
+            if self._web is not None:
+                return self._web.read()
+            if self._remote is not None:
                 limits.check_size(file.name, self._remote.size(file.path) or 0)
                 return self._remote.cat_file(file.path)
-            with self._remote.open(file.path, block_size=0) as stream:
-                data = bytearray()
-                while piece := stream.read(1 << 24):
-                    data += piece
-                    limits.check_size(file.name, len(data))
-                return bytes(data)
+            limits.check_size(file.name, os.path.getsize(file.path))
+            with open(file.path, "rb") as stream:
+                # A pipe or a device has no size to check beforehand.
+                return stream.read(-1 if os.path.isfile(file.path) else limits.MAX_BYTES + 1)
 
-    def _is_web(self) -> bool:
-        return self._url.lower().startswith(("http://", "https://"))
+    def read_part(self, file: File, start: int, end: int | None) -> bytes:
+        """Fewer bytes, or none, if the file is shorter."""
+        with self._errors():
+            if self._web is not None:
+                return self._web.read_part(start, end)
+            size = (self._remote.size if self._remote else os.path.getsize)(file.path) or 0
+            if (length := min(size, end or size) - start) <= 0:
+                return b""
+            limits.check_size(file.name, length)
+            if self._remote is not None:
+                return self._remote.cat_file(file.path, start, start + length)
+            with open(file.path, "rb") as stream:
+                stream.seek(start)
+                return stream.read(length)
+
+    def stamp(self) -> str:
+        """Of a single file. It changes when the file does, and is empty if nothing would tell."""
+        with self._errors():
+            if self._web is not None:
+                return self._web.stamp()
+            if self._remote is not None:
+                about = self._remote.info(self._path)
+                return _remote_file(about, "").stamp if _version(about) else ""
+            found = os.stat(self._path)
+            # A copy may keep the modification time, but not the time of the last change.
+            times = f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}"
+            return times if stat.S_ISREG(found.st_mode) else ""
+
+    def read_with_stamp(self) -> tuple[bytes, str]:
+        """The stamp is never newer than the bytes. On the web it comes with them."""
+        if self._web is not None:
+            return self.read(self.itself()), self.stamp()
+        stamp = self.stamp()
+        return self.read(self.itself()), stamp
 
     def _local_drops(self) -> list[File] | None:
         if os.path.isdir(self._path):
@@ -111,7 +148,7 @@ class Location:
         return files
 
     def _remote_drops(self) -> list[File] | None:
-        if self._is_web():
+        if self._web is not None:
             return None
         if glob.has_magic(self._path):
             base = re.sub(r"[^/]*[*?\[].*", "", self._path)
@@ -133,11 +170,11 @@ class Location:
         """Sorts failures into bad input and what a retry may cure, and keeps secrets out."""
         try:
             yield
-        except InputError:
+        except (InputError, OutOfTime):
             raise
         except (FileNotFoundError, NotADirectoryError) as error:
-            if error.__cause__ is not None and getattr(error.__cause__, "status", 0) != 404:
-                raise OSError(self._failure(error.__cause__)) from None
+            if error.__cause__ is not None:
+                raise self._by_status(error.__cause__) from None
             raise NotFound(self._not_found()) from None
         except PermissionError:
             raise InputError(f"{self.name} may not be read. Check its permissions.") from None
@@ -145,7 +182,19 @@ class Location:
             advice = "Correct the address, or install the package that it needs."
             raise InputError(f"{self._failure(error)} {advice}") from None
         except Exception as error:  # every file system has errors of its own
-            raise OSError(self._failure(error)) from None
+            raise self._by_status(error) from None
+
+    def _by_status(self, error: BaseException) -> Exception:
+        """An HTTP status that blames the request would only come again."""
+        status = getattr(error, "status", None)
+        if not isinstance(status, int) or status // 100 != 4 or status in _PASSING_STATUSES:
+            return OSError(self._failure(error))
+        if status in (404, 410):
+            return NotFound(self._not_found())
+        advice = "Check the URL."
+        if status in (401, 403):
+            advice = "Correct or renew the URL's password or token, or ask for access to the file."
+        return InputError(f"{self._failure(error)} {advice}")
 
     def _failure(self, error: BaseException) -> str:
         reason = without_secrets(str(error), self._url) or type(error).__name__
@@ -169,9 +218,12 @@ def _split_pattern(path: str) -> tuple[str, str]:
 
 
 def _remote_file(about: dict[str, Any], base: str) -> File:
-    changed = next((about[key] for key in _CHANGE_TIMES if about.get(key)), None)
-    stamp = f"{about['size']}:{about.get('ETag') or changed}"
+    stamp = f"{about['size']}:{_version(about)}"
     return File(about["name"].removeprefix(base), about["name"], stamp)
+
+
+def _version(about: dict[str, Any]) -> Any:
+    return next((about[key] for key in ("ETag", *_CHANGE_TIMES) if about.get(key)), None)
 
 
 def without_secrets(text: str, url: str) -> str:

@@ -1,7 +1,7 @@
 """What the reader returns."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.observations import Observations
@@ -44,23 +44,37 @@ class Detected:
         return ", ".join(part for part in parts if part)
 
 
+Cause = Literal[
+    "late", "duplicate", "ahead", "gap", "unplaced", "too old", "unfilled", "unreadable"
+]
+
+
+class Dropped(NamedTuple):
+    cause: Cause
+    fault: str  # such as "a duplicate time"
+    rows: int
+
+
 @dataclass
 class Remarks:
     """Collects what the user should hear. Notes say what was done; warnings cast doubt."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    dropped: list[Dropped] = field(default_factory=list)
 
     def add(self, other: "Remarks") -> None:
         self.notes += other.notes
         self.warnings += other.warnings
+        self.dropped += other.dropped
 
-    def keep(self, rows: Ints, kept: Bools, fault: str, advice: str = "") -> Bools:
+    def keep(self, rows: Ints, kept: Bools, cause: Cause, fault: str, advice: str = "") -> Bools:
         """Warn of the rows that are not `kept`, because they have `fault`. Returns `kept`."""
         if not kept.all():
             dropped = rows[~kept]
             what = f"Dropped {counted(len(dropped))} with {fault} ({row_list(dropped)})."
             self.warnings.append(f"{what} {advice}".strip())
+            self.dropped.append(Dropped(cause, fault, len(dropped)))
         return kept
 
 

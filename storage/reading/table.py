@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.results import Detected, Remarks
 
+EXACT_BELOW = 2.0**53  # from here on, a float no longer tells whole numbers apart
 UNNAMED = re.compile(r"column \d+")
 _NO_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?|__index_level_\d+__)?")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
@@ -165,6 +167,11 @@ def column_of(cells: Sequence[Any]) -> pa.Array:
         except (OverflowError, pa.ArrowInvalid):
             pass
     return pa.array([cell_text(cell) for cell in cells], pa.string())
+
+
+def may_be_rounded(column: pa.ChunkedArray) -> bool:
+    """Whether it holds floats so large that they may once have been long identifiers."""
+    return pa.types.is_float64(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= EXACT_BELOW
 
 
 def cell_text(cell: Any) -> str:

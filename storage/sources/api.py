@@ -1,24 +1,29 @@
 """Reads what a source has gained since a cursor. It writes nothing: the caller saves that."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
+
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.columns.parsing import parse, placed
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Series
 from shiftwatch.storage.reading.series.history_length import parse_history
+from shiftwatch.storage.reading.series.observing import RowPlace
 from shiftwatch.storage.reading.series.preparer import Preparer
-from shiftwatch.storage.reading.times.row_order import backward_dates, localise, oldest_first
+from shiftwatch.storage.reading.times.row_order import ticks
 from shiftwatch.storage.sources.cursor import Cursor, Group
 from shiftwatch.storage.sources.drops import Folder
-from shiftwatch.storage.sources.groups import advance, waiting
+from shiftwatch.storage.sources.groups import Groups, waiting
 from shiftwatch.storage.sources.growing import file_news
-from shiftwatch.storage.sources.guards import require_numbers, require_same_times
+from shiftwatch.storage.sources.leaps import held_message
+from shiftwatch.storage.sources.new_cells import read_cells
 from shiftwatch.storage.sources.options import Source
+from shiftwatch.storage.sources.pace import Pace
+from shiftwatch.storage.sources.track import Track
 from shiftwatch.storage.sources.visit import News, Visit
 
 _KEYS = ("history", *Columns.model_fields, *ReadOptions.model_fields)
@@ -50,34 +55,56 @@ def fetch(
     history: int | str,
 ) -> NewRows:
     """The rows after `cursor`, which is None at first and then that of the last rows saved."""
-    visit = Visit(columns, options, Cursor() if cursor is None else Cursor.from_json(cursor))
+    before = Cursor() if cursor is None else Cursor.from_json(cursor)
+    visit = Visit(columns, options, before)
     try:
-        series, after = _take_in(_news(source, visit), visit, history)
+        news = _news(source, visit)
+        series, after = _take_in(news, visit, history)
     except InputError as error:
         raise InputError(_for_job_file(str(error))) from None
-    for one in series:
-        if not len(one.rows):  # it is not passed on, but why it is empty must be heard
-            lead = "" if one.group is None else f"{one.group}: "
-            visit.remarks.warnings += [lead + text for text in one.warnings]
+    after = replace(
+        after,
+        losses=visit.toll.losses(before.losses, before.unfilled),
+        unfilled=visit.toll.still_unfilled(before.unfilled),
+    )
+    new_rows = 0 if news.table is None else len(news.table)
     return NewRows(
         tuple(
             replace(one, notes=_reworded(one.notes), warnings=_reworded(one.warnings))
             for one in series
-            if len(one.rows)
         ),
         waiting(after),
         {group: _for_job_file(reason) for group, reason in after.failed.items()},
-        after.rows - visit.cursor.rows,
-        after.to_json(),
+        new_rows,
+        cursor if cursor and not new_rows and _is_as_before(after, before) else after.to_json(),
         after.detected,
         _reworded(visit.remarks.notes),
         _reworded(visit.remarks.warnings),
+        _losing(after, visit),
     )
 
 
 def pinned(cursor: dict[str, Any]) -> Detected:
     """How the source has been read so far."""
     return Detected.from_dict(cursor["detected"])
+
+
+def is_of_version_0_1(cursor: dict[str, Any]) -> bool:
+    return "tracks" not in cursor
+
+
+def with_stored_times(cursor: dict[str, Any], stored: Mapping[Group, pd.Index]) -> dict[str, Any]:
+    """A cursor of version 0.1 that knows the times of each series' latest stored rows.
+
+    That version dropped all rows after a wrong time, and only the stored ones tell which. With
+    this cursor, `fetch` takes in those that the source still holds.
+    """
+    before, tracks = Cursor.from_json(cursor), {}
+    for group, index in stored.items():
+        times = ticks(index).astype(float)
+        if (track := Track().extended(times, Pace.of(times, before.has_dates))).gaps:
+            tracks[group] = track
+    return replace(before, tracks=tracks, rereads=True).to_json() if tracks else cursor
 
 
 def _news(source: Source, visit: Visit) -> News:
@@ -93,50 +120,37 @@ def _news(source: Source, visit: Visit) -> News:
 
 
 def _take_in(news: News, visit: Visit, history: int | str) -> tuple[list[Series], Cursor]:
-    table, before, remarks = news.table, visit.cursor, visit.remarks
-    columns, options = visit.columns, visit.options
-    if table is None or not len(table):
-        return [], replace(before, position=news.position)
-    remarks.add(table.remarks)
-    names = visit.names(table)
-    if not before.started and (dated := backward_dates(table, columns, options)):
-        raise InputError(f"By {dated!r} the newest rows of {table.name} come first. Pass --time.")
-    parsed = parse(table, names, columns, options, before.detected, remarks)
-    remarks.warnings += _changes(before.detected, parsed.detected, table.name)
-    cursor = replace(
-        before,
-        position=news.position,
-        rows=before.rows + len(table),
-        names=names,
-        detected=parsed.detected,
-    )
-    cells = placed(replace(parsed.cells, rows=parsed.cells.rows + before.rows), columns, remarks)
-    if not len(cells):
+    table, columns = news.table, visit.columns
+    cursor, cells = replace(visit.cursor, position=news.position, rereads=False), None
+    name = "the source"
+    place: RowPlace = "Row {}".format
+    if table is not None and len(table):
+        cursor, cells, place = read_cells(table, news.are_drops, cursor, visit)
+        name = table.name
+    if not cursor.rows:
         return [], cursor
-    cells = oldest_first(cells, remarks) if news.may_run_backward else cells
-    latest = {group: tick for group, (tick, _) in before.latest.items()}
-    cells = localise(cells.without(options.missing), options.timezone, latest)
-
-    def place(row: int) -> str:
-        return table.place(row - before.rows - 1) if row > before.rows else f"Row {row}"
-
-    require_same_times(cells, before, table.name)
-    require_numbers(cells, before, place)
-    wanted = parse_history(history, columns.time is not None, parsed.detected.date_format)
-    preparer = Preparer(table.name, columns, wanted, options.duplicates, place, lenient=True)
-    time_type = None if cells.times is None else str(cells.times.dtype)
-    return advance(replace(cursor, time_type=time_type), cells, preparer)
+    wanted = parse_history(history, columns.time is not None, cursor.detected.date_format)
+    preparer = Preparer(name, columns, wanted, visit.options.duplicates, place, lenient=True)
+    groups = Groups(visit, wanted)
+    return groups.advance(cells, preparer, news.are_drops), groups.saved_in(cursor)
 
 
-def _changes(before: Detected, now: Detected, name: str) -> list[str]:
-    """The header shows its separator, so a new one can be followed. It deserves a look, though."""
-    pairs = ((before.separator, now.separator), (before.sheet, now.sheet))
-    if all(None in pair or pair[0] == pair[1] for pair in pairs):
-        return []
-    return [
-        f"{name} was read as ({before.describe()}), and is now read as ({now.describe()}). "
-        "Check that its numbers and dates are still written the same way."
-    ]
+def _is_as_before(after: Cursor, before: Cursor) -> bool:
+    """Of a run without new rows. What it has learnt about an old cursor can be learnt again."""
+    parts = ("position", "failed", "losses", "unfilled", "rereads")
+    is_same = all(getattr(after, part) == getattr(before, part) for part in parts)
+    return is_same and after.ahead.keys() == before.ahead.keys()
+
+
+def _losing(after: Cursor, visit: Visit) -> dict[Group, str]:
+    before = visit.cursor
+    held = {
+        group: held_message(rows)
+        for group, rows in after.ahead.items()
+        if group in before.ahead and before.ahead[group].rows[0] == rows.rows[0]
+    }
+    lost = {g: visit.toll.message(loss) for g, loss in after.losses.items() if loss.is_lasting}
+    return {group: _for_job_file(text) for group, text in (held | lost).items()}
 
 
 def _reworded(texts: Iterable[str]) -> tuple[str, ...]:

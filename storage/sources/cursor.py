@@ -1,7 +1,8 @@
 """All that a source must remember between runs, and its form in JSON."""
 
 import base64
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from shiftwatch.storage.reading.series.feature_design import FeatureDesign
 from shiftwatch.storage.reading.series.preparer import Progress
 from shiftwatch.storage.reading.series.redundancy import Redundancy
 from shiftwatch.storage.reading.times.row_order import Tick, ticks
+from shiftwatch.storage.sources.losses import Loss
+from shiftwatch.storage.sources.track import Track
 
 Group = str | None
 Position = dict[str, Any]  # JSON, whose keys each kind of source chooses
@@ -30,6 +33,22 @@ class Cursor:
     started: dict[Group, Progress] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     held: Cells | None = None  # the rows of groups whose history is incomplete
+    prints_digits: bool = True  # of long identifiers; a cursor begun by version 0.1 goes on without
+    ahead: dict[Group, Cells] = field(default_factory=dict)  # rows whose time awaits confirming
+    tracks: dict[Group, Track] = field(default_factory=dict)
+    by_the_date: dict[str, int] = field(default_factory=dict)  # rows up to a history's last date
+    unfilled: dict[Group, int] = field(default_factory=dict)  # rows that wait for their target
+    losses: dict[Group, Loss] = field(default_factory=dict)
+    rereads: bool = False  # the next run looks among the old rows for those in a track's gap
+
+    @property
+    def has_dates(self) -> bool:
+        return (self.time_type or "").startswith("datetime")
+
+    @cached_property
+    def untracked(self) -> set[Group]:
+        """The groups that have had no rows since version 0.1."""
+        return (self.started.keys() & self.latest.keys()) - self.tracks.keys()
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -42,6 +61,13 @@ class Cursor:
             "started": [[group, _progress_json(one)] for group, one in self.started.items()],
             "failed": self.failed,
             "held": None if self.held is None else _cells_json(self.held),
+            "prints_digits": self.prints_digits,
+            "ahead": [[group, _cells_json(cells)] for group, cells in self.ahead.items()],
+            "tracks": [[group, _track_json(track)] for group, track in self.tracks.items()],
+            "by_the_date": self.by_the_date,
+            "unfilled": [list(pair) for pair in self.unfilled.items()],
+            "losses": [[group, asdict(loss)] for group, loss in self.losses.items()],
+            "rereads": self.rereads,
         }
 
     @classmethod
@@ -57,6 +83,13 @@ class Cursor:
             {group: _progress(one) for group, one in saved["started"]},
             saved["failed"],
             None if saved["held"] is None else _cells(saved["held"], names, saved["time_type"]),
+            saved.get("prints_digits", False),
+            {g: _cells(one, names, saved["time_type"]) for g, one in saved.get("ahead", ())},
+            {group: _track(one) for group, one in saved.get("tracks", ())},
+            saved.get("by_the_date", {}),
+            dict(saved.get("unfilled", ())),
+            {group: Loss(**one) for group, one in saved.get("losses", ())},
+            saved.get("rereads", False),
         )
 
 
@@ -96,6 +129,28 @@ def _progress(saved: dict[str, Any]) -> Progress:
         ),
     }
     return Progress(**saved | parts)
+
+
+def _track_json(track: Track) -> dict[str, Any]:
+    return {
+        "times": packed(track.times.astype("<f8")),
+        "gaps": list(map(list, track.gaps)),
+        "aside": list(map(list, track.aside)),
+        "slipped": list(track.slipped),
+        "held": track.held and list(track.held),
+        "removed_until": track.removed_until,
+    }
+
+
+def _track(saved: dict[str, Any]) -> Track:
+    return Track(
+        unpacked(saved["times"], "<f8"),
+        tuple(map(tuple, saved["gaps"])),
+        tuple(map(tuple, saved["aside"])),
+        tuple(saved["slipped"]),
+        saved["held"] and tuple(saved["held"]),
+        saved["removed_until"],
+    )
 
 
 def _cells_json(cells: Cells) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from shiftwatch.storage.reading.formats.stacking import FEWEST_COPIED_ROWS, stac
 from shiftwatch.storage.reading.locations import File, Location
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.reading.table import Empty, Incomplete, Table
+from shiftwatch.storage.sources.bookmark import Bookmark, first_bookmark
 from shiftwatch.storage.sources.cursor import packed, unpacked
 from shiftwatch.storage.sources.fingerprints import text_print
 from shiftwatch.storage.sources.growth import Mark, new_rows
-from shiftwatch.storage.sources.open_end import ready_rows
+from shiftwatch.storage.sources.open_end import leading_count, ready_rows
+from shiftwatch.storage.sources.tail import read_tail
 from shiftwatch.storage.sources.visit import News, Visit
 
 # One short record for each file ever seen, as a year of hourly drops makes thousands.
@@ -28,7 +31,8 @@ class Ledger:
     """What was taken in from each file."""
 
     def __init__(self, saved: str, files: Sequence[File]) -> None:
-        self._records = unpacked(saved, _RECORD).copy()
+        self._saved = unpacked(saved, _RECORD)
+        self._records = self._saved.copy()
         self._added: list[tuple[int, ...]] = []
         self._places = dict(
             zip(self._records["name"].tolist(), range(len(self._records)), strict=True)
@@ -71,6 +75,12 @@ class Ledger:
         self._records["stamp"][removed] = _GONE
         return int(np.count_nonzero(removed))
 
+    def has_news(self) -> bool:
+        """Whether more has happened than that files were touched."""
+        now, before = self._records, self._saved
+        has_moved = (now["stamp"] == _GONE) != (before["stamp"] == _GONE)
+        return bool(self._added or (has_moved | (now["digest"] != before["digest"])).any())
+
     def saved(self) -> str:
         return packed(np.concatenate([self._records, np.array(self._added, _RECORD)]))
 
@@ -85,11 +95,13 @@ class Folder:
     files: Sequence[File]
     whole_files: bool
     visit: Visit
+    _bookmarks: dict[str, Bookmark | None] = field(default_factory=dict)  # of the files now read
 
     def news(self) -> News:
-        ledger = Ledger(self.visit.cursor.position.get("files", ""), self.files)
+        position = self.visit.cursor.position
+        ledger = Ledger(position.get("files", ""), self.files)
         tables = []
-        changed = sorted(ledger.changed, key=File.rank)
+        changed = sorted(self.files if self.visit.cursor.rereads else ledger.changed, key=File.rank)
         for file in changed:
             try:
                 tables.append(self._new_part(file, ledger))
@@ -108,15 +120,44 @@ class Folder:
         elif not self.files and not self.visit.cursor.rows:
             self.visit.remarks.warnings.append(f"There is no table in {name} yet. Check the path.")
         table = stack(name, tables) if tables else None
-        return News({"files": ledger.saved()}, table, may_run_backward=True)
+        if ledger.has_news() or any(map(len, tables)):
+            position = {"files": ledger.saved(), "bookmarks": self._saved_bookmarks()}
+        return News(position, table, are_drops=True)
+
+    def _saved_bookmarks(self) -> dict[str, Any]:
+        """The latest ones. Each group may have a file that grows, but no more."""
+        before = self.visit.cursor.position.get("bookmarks", {})
+        kept = [(key, one) for key, one in before.items() if key not in self._bookmarks]
+        new = [(key, one.to_json()) for key, one in self._bookmarks.items() if one]
+        return dict([*kept, *new][-max(len(new), 1 + len(self.visit.cursor.latest)) :])
 
     def _new_part(self, file: File, ledger: Ledger) -> Table:
-        table, before = self._read(file), ledger.mark(file)
+        key, before = str(text_print(file.name)), ledger.mark(file)
+        saved = self.visit.cursor.position.get("bookmarks", {}).get(key)
+        is_finished = partial(self._is_superseded, file)
+        tail = before and read_tail(
+            self.location, file, saved, before, not self.whole_files, self.visit, is_finished
+        )
+        if not tail:
+            return self._new_part_of_whole(file, key, ledger)
+        self._bookmarks[key] = tail.bookmark
+        is_open = tail.table.unfinished or (tail.has_waiting_rows and file is self._last)
+        ledger.enter(file, tail.mark, is_open)
+        return tail.table
+
+    def _new_part_of_whole(self, file: File, key: str, ledger: Ledger) -> Table:
+        data, before = self.location.read(file), ledger.mark(file)
+        table = whole = self._read(file, data)
         self.visit.names(table)
-        ready = None if self._is_superseded(file, table) else ready_rows(table, self.visit)
+        is_current = not self._is_superseded(file, table)
+        ready = ready_rows(table, self.visit) if is_current else None
         if ready is not None:
             table = replace(table.take(ready), unfinished=table.unfinished or file is self._last)
-        positions, mark = new_rows(table, before or Mark(), self.visit)
+        positions, mark = new_rows(table, before or Mark(), self.visit, is_current)
+        self._bookmarks[key] = None
+        if is_current and leading_count(ready, whole) == mark.rows:
+            whole_lines = not self.whole_files
+            self._bookmarks[key] = first_bookmark(data, whole, mark.rows, whole_lines, self.visit)
         if before is None and self._is_known(file, mark, ledger):
             positions = positions[:0]
         ledger.enter(file, mark, table.unfinished)
@@ -135,8 +176,7 @@ class Folder:
             self.visit.remarks.warnings.append(f"Skipped {file.name!r}: a copy of another file.")
         return is_copy
 
-    def _read(self, file: File) -> Table:
-        data = self.location.read(file)
+    def _read(self, file: File, data: bytes) -> Table:
         table = self.visit.read(data, file.name, not self.whole_files)
         if table.unfinished and self._is_superseded(file, table):
             return self.visit.read(data, file.name, whole_lines=False)

@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from shiftwatch.storage.reading.columns.number_spelling import without_missing
+from shiftwatch.storage.reading.columns.number_spelling import trimmed, without_missing
 from shiftwatch.storage.reading.table import Table, as_text, name_key
 
 Prints = NDArray[np.uint64]
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+_LONG_NUMBER = r"^-?[0-9]{16,}$"
 
 
 def text_print(text: str) -> int:
@@ -24,9 +25,14 @@ def text_print(text: str) -> int:
     return int.from_bytes(digest, "little")
 
 
-def row_prints(table: Table, names: Iterable[str]) -> Prints:
-    """A missing cell counts for nothing, and so does a column that the table lacks."""
+def row_prints(table: Table, names: Iterable[str], labels: Iterable[str] = ()) -> Prints:
+    """A missing cell counts for nothing, and so does a column that the table lacks.
+
+    Numbers count as floats. In the columns `labels`, every digit of a long one counts too.
+    """
     sums = np.zeros(len(table), np.uint64)
+    for label in labels:
+        sums += _digit_prints(table.columns[table.require(label, "--by")])
     for j in {table.find(name) for name in names} - {None}:
         assert j is not None
         cells, present = _cell_prints(table.columns[j])
@@ -44,6 +50,18 @@ def scrambled(values: Prints) -> Prints:
     for factor in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
         values = (values ^ (values >> np.uint64(32))) * np.uint64(factor)
     return values ^ (values >> np.uint64(32))
+
+
+def _digit_prints(column: pa.ChunkedArray) -> Prints:
+    if pa.types.is_floating(column.type) or pa.types.is_temporal(column.type):
+        return np.zeros(len(column), np.uint64)
+    distinct = trimmed(as_text(column).combine_chunks()).fill_null("").dictionary_encode()
+    is_long = pc.match_substring_regex(distinct.dictionary, _LONG_NUMBER)
+    known = np.zeros(len(is_long), np.uint64)
+    known[is_long.to_numpy(zero_copy_only=False)] = np.array(
+        [text_print(text) for text in distinct.dictionary.filter(is_long).to_pylist()], np.uint64
+    )
+    return known[distinct.indices.to_numpy()]
 
 
 def _cell_prints(column: pa.ChunkedArray) -> tuple[Prints, NDArray[np.bool_]]:

@@ -9,8 +9,8 @@ from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.series.observing import RowPlace
 from shiftwatch.storage.reading.table import Table
 from shiftwatch.storage.sources.cursor import Cursor
+from shiftwatch.storage.sources.losses import RESTART
 
-RESTART = "start afresh with `shiftwatch run JOBS --restart NAME`"
 _FEW_WORDS = 5
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from shiftwatch.storage.reading.results import counted
+from shiftwatch.storage.reading.results import Dropped, counted
 from shiftwatch.storage.sources.database import NAME, Query, Sums
 from shiftwatch.storage.sources.visit import Visit
 
@@ -29,6 +29,9 @@ class OlderRows:
         if count != self.count:
             change = "removed" if count < self.count else "added too late to be taken in"
             visit.warn_of_edits(NAME, f"{change} ({counted(abs(count - self.count))})")
+            if count > self.count:
+                fault = "a key before those that each run fetches"
+                visit.toll.dropped[None].append(Dropped("too old", fault, count - self.count))
         elif any(_differ(sums[name], self.sums[name]) for name in sums.keys() & self.sums.keys()):
             visit.warn_of_edits(NAME, "edited")
         elif count <= ALWAYS_CHECKED and _finite(sums).keys() == self.sums.keys():

@@ -33,7 +33,16 @@ def ready_rows(table: Table, visit: Visit) -> Ints | None:
         f"{table.name} has {counted(int((~ready).sum()))} with no {lack} yet. "
         "Such rows wait until they are filled in, or a later row is."
     )
+    visit.toll.lack = f"no {lack}"
+    visit.toll.unfilled.update(visit.groups(table.take(np.flatnonzero(~ready))))
     return np.flatnonzero(ready)
+
+
+def leading_count(ready: Ints | None, table: Table) -> int | None:
+    """How many rows are `ready`, if those are the table's first."""
+    if ready is None:
+        return len(table)
+    return len(ready) if not len(ready) or ready[-1] == len(ready) - 1 else None
 
 
 def _targets(table: Table, visit: Visit) -> list[pa.ChunkedArray]:

@@ -1,11 +1,14 @@
 """Follows a source from run to run, as a monitor does."""
 
 import json
+import sqlite3
+from contextlib import closing
+from itertools import pairwise
 
 from shiftwatch.detectors.observations import concatenate
 from shiftwatch.storage.sources.api import fetch
 from shiftwatch.storage.sources.options import Source
-from support.tables import split_settings
+from support.tables import csv, split_settings
 
 
 class Follower:
@@ -34,3 +37,43 @@ class Follower:
         before, batch = self.cursor, self.run()
         assert (batch.series, batch.new_rows, batch.warnings) == ((), 0, ())
         assert self.cursor == before
+
+
+KINDS = ("file", "newest first", "drops", "sql by time", "sql by id")
+
+
+class Feed(Follower):
+    """A source of one of the KINDS, with the table that it shows."""
+
+    def __init__(self, kind, folder, **settings):
+        self.kind, self.folder, self.ends = kind, folder, [0]
+        source = folder if kind == "drops" else folder / "plant.csv"
+        if kind.startswith("sql"):
+            source = {"url": f"sqlite:///{folder}/plant.db", "query": "SELECT * FROM plant"}
+            source["key"] = "id" if kind == "sql by id" else None
+        super().__init__(source, **{"features": "temp"} | settings)
+
+    def show(self, table):
+        """Lets the source hold `table`. Rows beyond those of the last one make a new drop."""
+        if self.kind.startswith("sql"):
+            with closing(sqlite3.connect(self.folder / "plant.db")) as database:
+                table.to_sql("plant", database, if_exists="replace", index_label="id")
+        elif self.kind == "drops":
+            self.ends = sorted({*self.ends, len(table)})
+            for start, end in pairwise(self.ends):
+                path, text = self.folder / f"{start}.csv", csv(table[start:end])
+                if not path.exists() or path.read_text() != text:
+                    path.write_text(text)
+        else:
+            step = -1 if self.kind == "newest first" else 1
+            (self.folder / "plant.csv").write_text(csv(table[::step]))
+
+    def see(self, table):
+        self.show(table)
+        return self.run()
+
+    def forget_what_version_0_1_did_not_keep(self):
+        keys = list(self.cursor)
+        self.cursor = {key: self.cursor[key] for key in keys[: keys.index("held") + 1]}
+        for key in ("stamp", "standing", "bookmark", "bookmarks"):
+            self.cursor["position"].pop(key, None)

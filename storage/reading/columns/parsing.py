@@ -14,7 +14,7 @@ from shiftwatch.storage.reading.columns.numbers import read_numbers
 from shiftwatch.storage.reading.columns.suspicions import refuse_swapped_dates
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
-from shiftwatch.storage.reading.table import Table, as_text, name_key
+from shiftwatch.storage.reading.table import Table, as_text, may_be_rounded, name_key
 from shiftwatch.storage.reading.times.column import read_times
 
 READINGS = "any sensor's reading"  # stands in for a machine's target, and counts each row's
@@ -94,13 +94,19 @@ def parse(
     if columns.time is not None:
         column = _time_column(table, columns.time)
         times = read_times(column, columns.time, table.place, options, pinned, remarks)
-        refuse_swapped_dates(times.values, columns.time, table.place)
+        if table.detected.format != "SQL":  # there, a step back is a row that committed late
+            refuse_swapped_dates(times.values, columns.time, table.place)
         cells = replace(cells, times=times.values)
         zone = times.zone or options.timezone or pinned.timezone
         detected = replace(detected, date_format=times.format, timezone=zone)
     if columns.by is not None:
-        groups = group_labels(table.columns[table.require(columns.by, "--by")])
-        cells = replace(cells, groups=groups)
+        labels = table.columns[table.require(columns.by, "--by")]
+        if may_be_rounded(labels):
+            remarks.warnings.append(
+                f"{columns.by!r} is stored as floating-point numbers, which lose the last digits "
+                "of long identifiers, so groups may have merged. Store it as text."
+            )
+        cells = replace(cells, groups=group_labels(labels))
     return Parsed(cells, detected)
 
 
@@ -159,8 +165,10 @@ def sensor_positions(names: Sequence[str], columns: Columns) -> set[int]:
 def placed(cells: Cells, columns: Columns, remarks: Remarks) -> Cells:
     """The rows that have a time and a group."""
     if cells.times is not None:
-        cells = cells[remarks.keep(cells.rows, ~cells.times.isna(), f"no {columns.time!r}")]
+        cells = cells[
+            remarks.keep(cells.rows, ~cells.times.isna(), "unplaced", f"no {columns.time!r}")
+        ]
     if cells.groups is not None:
         has_group = cells.groups.is_valid().to_numpy(zero_copy_only=False)
-        cells = cells[remarks.keep(cells.rows, has_group, f"no {columns.by!r}")]
+        cells = cells[remarks.keep(cells.rows, has_group, "unplaced", f"no {columns.by!r}")]
     return cells

@@ -30,7 +30,7 @@ def read_delimited(
     data: bytes, name: str, options: ReadOptions, target: str | None, pinned: str | None
 ) -> Table:
     csv.field_size_limit(MAX_BYTES)
-    lines = _head(data, options.header_row or 0)
+    lines = [line.decode() for line in _head(data, options.header_row or 0)]
     check_shape(name, 0, 1 + max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
     declared = _DECLARED.match(data)
     if declared:
@@ -64,10 +64,15 @@ def read_delimited(
     return tidy(table, header, rows[:at])
 
 
-def _head(data: bytes, at_least: int) -> list[str]:
-    lines: list[str] = []
+def head_size(data: bytes, header_row: int) -> int:
+    """How many of a file's first bytes settle its layout."""
+    return sum(map(len, _head(data, header_row)))
+
+
+def _head(data: bytes, at_least: int) -> list[bytes]:
+    lines: list[bytes] = []
     for line in islice(_LINE.finditer(data), HEAD_ROWS + at_least):
-        lines.append(line[0].decode())
+        lines.append(line[0])
         if line.end() == len(data) or (line.end() > _HEAD_BYTES and len(lines) > at_least + 4):
             break
     return lines

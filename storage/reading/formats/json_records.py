@@ -13,7 +13,13 @@ import pyarrow.json
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.table import Incomplete, Table, column_of, make_table
+from shiftwatch.storage.reading.table import (
+    Incomplete,
+    Table,
+    column_of,
+    make_table,
+    may_be_rounded,
+)
 
 _SAMPLE_LINES = 100
 _DEEPEST = 5
@@ -32,6 +38,8 @@ def read_json(data: bytes, name: str) -> Table:
     try:
         table = pyarrow.json.read_json(pa.BufferReader(data), parse_options=options)
     except pa.ArrowInvalid:
+        table = None
+    if table is None or any(map(may_be_rounded, table.columns)):
         return _tabulate(_lines(io.BytesIO(data), name), name)
     return make_table(name, sample.names, table.columns, sample.detected)
 

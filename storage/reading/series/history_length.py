@@ -1,11 +1,14 @@
 """Turns `--history N` or `--history DATE` into a count of rows."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import median_low
 
 import numpy as np
 import pandas as pd
 
+from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.times.date_spelling import (
     PARTS,
@@ -25,6 +28,7 @@ class History:
     count: int | None = None
     until: pd.Timestamp | None = None
     text: str = ""
+    is_year: bool = False  # another group has shown `count` to be one
 
     def is_open(self) -> bool:
         return self.count is None and self.until is None
@@ -35,17 +39,23 @@ class History:
             return size
         if self.count is not None and not self._is_year(times):
             return self.count if size >= self.count else None
-        if not size:
-            return None
-        assert times is not None  # `parse_history` refuses a date without a time column
-        count = int(np.count_nonzero(times <= self._end(times)))
+        count = self.rows_by_its_date(times)
         return count if count < size else None
+
+    def is_dated(self, times: pd.Index | None) -> bool:
+        return self.until is not None or self._is_year(times)
+
+    def rows_by_its_date(self, times: pd.Index | None) -> int:
+        """0 if it is no date."""
+        if times is None or not len(times) or not self.is_dated(times):
+            return 0
+        return int(np.count_nonzero(times <= self._end(times)))
 
     def _is_year(self, times: pd.Index | None) -> bool:
         """With years for times, 1898 is a year: no such series has that many rows."""
         if times is None or isinstance(times, pd.DatetimeIndex) or not len(times):
             return False
-        return bool(_YEARS[0] <= times[0] <= (self.count or 0) <= _YEARS[1])
+        return self.is_year or bool(_YEARS[0] <= times[0] <= (self.count or 0) <= _YEARS[1])
 
     def _end(self, times: pd.Index) -> pd.Timestamp | int | None:
         if self.until is None:
@@ -62,6 +72,12 @@ class History:
                 "Give a number of rows, or pass --date-format."
             )
         return self.until.year
+
+
+def usual_length(rows_by_the_date: Iterable[int]) -> int | None:
+    """The history of a typical group, among those that were there in time to have one."""
+    lengths = [count for count in rows_by_the_date if count >= MIN_HISTORY]
+    return median_low(lengths) if lengths else None
 
 
 def parse_history(history: object, has_time: bool, order: str | None) -> History:

@@ -68,8 +68,11 @@ def complete(
     worst = [cells.names[used[k]] for k in np.argsort(-counts, kind="stable") if counts[k]]
     is_costly = 5 * counts[1:].max(initial=0) > len(cells)
     advice = "To keep them, leave the feature out with --exclude." if is_costly else ""
-    fault = "no sensor's reading" if worst == [READINGS] else f"a missing value in {listed(worst)}"
-    return cells[remarks.keep(cells.rows, whole, fault, advice)]
+    return cells[remarks.keep(cells.rows, whole, "gap", missing_in(worst), advice)]
+
+
+def missing_in(names: list[str]) -> str:
+    return "no sensor's reading" if names == [READINGS] else f"a missing value in {listed(names)}"
 
 
 def _is_text(cells: Cells, j: int) -> Bools:

@@ -1,9 +1,11 @@
 """Turns one group's rows into a Series. A whole file and a growing one take the same steps."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import Observations, time_text
@@ -13,7 +15,7 @@ from shiftwatch.storage.reading.columns.suspicions import warn_of_restated_targe
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.results import Remarks, counted, row_list
 from shiftwatch.storage.reading.series.feature_design import FeatureDesign, decide
-from shiftwatch.storage.reading.series.history_length import History
+from shiftwatch.storage.reading.series.history_length import History, usual_length
 from shiftwatch.storage.reading.series.observing import (
     RowPlace,
     complete,
@@ -38,6 +40,14 @@ from shiftwatch.storage.reading.times.row_order import (
 
 class ShortOfHistory(InputError):
     """The rows do not complete the history. A source that grows may yet do so."""
+
+
+class LateGroup(ShortOfHistory):
+    """It has too few rows by the history's date, and not yet enough after it."""
+
+
+class _TooShort(InputError):
+    """The history is complete, but cannot carry a baseline."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +76,14 @@ class Preparer:
     history: History
     duplicates: str
     place: RowPlace
-    lenient: bool = False  # stray text drops its row, where it would otherwise be refused
+    lenient: bool = False  # for a source that grows: stray text drops its row, and is not refused
+    usual_history: int | None = None  # rows, for a group that begins too late for a date
+
+    def among(self, rows_by_the_date: Iterable[int]) -> "Preparer":
+        """This preparer for groups that have so many rows by the history's date."""
+        usual = usual_length(rows_by_the_date)
+        history = replace(self.history, is_year=usual is not None)
+        return replace(self, history=history, usual_history=usual)
 
     def of(self, group: str | None) -> "Preparer":
         """This preparer with messages that name `group`."""
@@ -74,6 +91,43 @@ class Preparer:
 
     def begin(self, cells: Cells, remarks: Remarks) -> tuple[Observations, Progress]:
         """The usable rows among a series' first ones, which must hold its history."""
+        own = Remarks()
+        try:
+            begun = self._begin(cells, own)
+        except _TooShort as error:
+            if self.usual_history is not None:
+                return self._begin_late(cells, self.usual_history, remarks)
+            if self.lenient and self.history.until is not None and len(cells) < MIN_HISTORY:
+                # The time of so few rows may be wrong, or the other groups may be yet to come.
+                raise ShortOfHistory(str(error)) from None
+            raise
+        remarks.add(own)
+        return begun
+
+    def late_start(self) -> str:
+        return (
+            f"begins too late for --history {self.history.text}, so its history is its first "
+            f"{counted(self.usual_history or 0)}, as many as the other groups have."
+        )
+
+    def _begin_late(
+        self, cells: Cells, length: int, remarks: Remarks
+    ) -> tuple[Observations, Progress]:
+        counting = replace(self, history=History(length, text=str(length)))
+        try:
+            begun = counting._begin(cells, remarks)
+        except ShortOfHistory:
+            raise self._short_and_late() from None
+        remarks.notes.append(f"This group {self.late_start()}")
+        return begun
+
+    def _short_and_late(self) -> ShortOfHistory:
+        return LateGroup(
+            f"{self.source} {self.late_start()} That leaves it no rows to monitor yet. Wait for "
+            "more, or give --history as a smaller number of rows."
+        )
+
+    def _begin(self, cells: Cells, remarks: Remarks) -> tuple[Observations, Progress]:
         self._require_long_history(self.history.count)
         yes_no = has_yes_no_target(cells)
         cells = self._ordered(cells, yes_no, remarks)
@@ -104,11 +158,13 @@ class Preparer:
         return rows, replace(progress, redundancy=redundancy)
 
     def follow(
-        self, cells: Cells, progress: Progress, remarks: Remarks
+        self, cells: Cells, progress: Progress, remarks: Remarks, excused: Ints
     ) -> tuple[Observations, Progress]:
-        """The usable rows among later ones."""
+        """The usable rows among later ones. The rows `excused` may have come late."""
+        if self.duplicates != "auto":
+            progress = replace(progress, keeps_ties=self.duplicates == "keep")
         cells = self._ordered(cells, progress.yes_no_target, remarks)
-        rows, progress = self._advance(cells, progress, remarks)
+        rows, progress = self._advance(cells, progress, remarks, excused)
         rows, redundancy = without_redundant(rows, progress.redundancy, remarks)
         return rows, replace(progress, redundancy=redundancy)
 
@@ -140,15 +196,17 @@ class Preparer:
         return cells[:length], keeps_ties
 
     def _advance(
-        self, cells: Cells, progress: Progress, remarks: Remarks
+        self, cells: Cells, progress: Progress, remarks: Remarks, excused: Ints | None = None
     ) -> tuple[Observations, Progress]:
         cells = complete(cells, progress.design, self.place, remarks, self.lenient)
-        cells = on_time(cells, progress.last, progress.keeps_ties, remarks)
+        cells = on_time(cells, progress.last, progress.keeps_ties, remarks, excused)
         rows = observations(cells, progress.design, remarks)
         if len(rows):
             warn_of_sentinels(rows, remarks)
             if cells.times is not None:
-                progress = replace(progress, last=ticks(cells.times)[-1].item())
+                last = ticks(cells.times)[-1].item()
+                if progress.last is None or last > progress.last:
+                    progress = replace(progress, last=last)
         return rows, progress
 
     def too_few(self, usable: Cells | Observations, size: int, remarks: Remarks) -> ShortOfHistory:
@@ -161,6 +219,8 @@ class Preparer:
         if not count:
             return ShortOfHistory(f"{has} Check the columns that you named.")
         if self.history.until is not None and usable.times is not None:
+            if self.history.length(count, usable.times) is not None and self.usual_history:
+                return self._short_and_late()
             last = time_text(usable.times[-1:].tolist()[0])
             return ShortOfHistory(
                 f"--history {self.history.text} leaves no rows to monitor: the last time in "
@@ -173,7 +233,7 @@ class Preparer:
 
     def _require_long_history(self, length: int | None) -> None:
         if length is not None and length < MIN_HISTORY:
-            raise InputError(
+            raise _TooShort(
                 f"--history {self.history.text} is too short: it takes {counted(max(length, 0))} "
                 f"of {self.source}, and a baseline needs at least {MIN_HISTORY}. "
                 "Give a longer history: 100 rows or more work well."

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shiftwatch.detectors.arrays import Bools
+from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.storage.reading.columns.cells import Cells
@@ -92,17 +92,19 @@ def shares_times(sample: Cells) -> bool:
     return bool(3 * others >= np.count_nonzero(first))
 
 
-def on_time(cells: Cells, last: Tick | None, keeps_ties: bool, remarks: Remarks) -> Cells:
-    """The ordered `cells` that may follow a row at the time `last`."""
+def on_time(
+    cells: Cells, last: Tick | None, keeps_ties: bool, remarks: Remarks, excused: Ints | None
+) -> Cells:
+    """The ordered `cells` that may follow a row at the time `last`. The rows `excused` all may."""
     if cells.times is None:
         return cells
     if last is not None:
-        advice = (
-            "Rows that come late cannot change what was already monitored. If an earlier row had "
-            "a wrong time, correct it and restart the monitor."
-        )
+        is_fine = ticks(cells.times) >= last
+        if excused is not None and len(excused):
+            is_fine |= np.isin(cells.rows, excused)
+        advice = "Rows that come late cannot change what was already monitored."
         fault = "a time before the last one taken in"
-        cells = cells[remarks.keep(cells.rows, ticks(cells.times) >= last, fault, advice)]
+        cells = cells[remarks.keep(cells.rows, is_fine, "late", fault, advice)]
     if keeps_ties:
         return cells
     assert cells.times is not None
@@ -110,7 +112,7 @@ def on_time(cells: Cells, last: Tick | None, keeps_ties: bool, remarks: Remarks)
     advice = "The first row of each time counts. To use all, pass --duplicates keep"
     if isinstance(cells.times, pd.DatetimeIndex) and cells.times.tz is None:
         advice += ", or --timezone if the clocks went back"
-    return cells[remarks.keep(cells.rows, fresh, "a duplicate time", f"{advice}.")]
+    return cells[remarks.keep(cells.rows, fresh, "duplicate", "a duplicate time", f"{advice}.")]
 
 
 def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str | None:

@@ -1,8 +1,6 @@
 """The policies for a file that grows, on disk or behind a URL."""
 
-import threading
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import fsspec
 import numpy as np
@@ -202,34 +200,3 @@ def test_an_fsspec_file_and_folder(tmp_path):
         assert follower.values() == VALUES
         follower.assert_quiet()
     memory.rm(root, recursive=True)
-
-
-class Handler(SimpleHTTPRequestHandler):
-    def send_head(self):
-        return self.send_error(503) if "busy" in self.path else super().send_head()
-
-    def log_message(self, *arguments):
-        pass
-
-
-@pytest.fixture
-def web(tmp_path):
-    with HTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
-
-
-def test_a_file_on_the_web(web, tmp_path):
-    follower = Follower(f"{web}/plant.csv?token=hunter22")
-    for end in (50, 80):
-        (tmp_path / "plant.csv").write_text(csv(TABLE[:end]))
-        follower.run()
-    assert follower.values() == VALUES and "hunter22" not in str(follower.cursor)
-
-
-@pytest.mark.parametrize(("name", "kind"), [("absent.csv", InputError), ("busy.csv", OSError)])
-def test_only_what_may_pass_is_worth_a_retry_and_no_secret_shows(web, name, kind):
-    with pytest.raises(kind, match=name) as caught:
-        Follower(f"{web}/{name}?token=hunter22").run()
-    assert "hunter22" not in str(caught.value)

@@ -1,18 +1,15 @@
 """A query as a source, against SQLite and a real PostgreSQL."""
 
 import sqlite3
-import uuid
 from contextlib import closing
 
 import pandas as pd
 import pytest
-import sqlalchemy as sql
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.sources import database, older_rows, queries
 from shiftwatch.storage.sources.options import Source
-from support.following import Follower
-from support.postgres import PASSWORD, postgres_url  # noqa: F401
+from support.postgres import PASSWORD
 from support.tables import notes_of, plant, warnings_of
 
 TABLE = plant(120)
@@ -20,43 +17,9 @@ VALUES = TABLE.kwh.tolist()
 WINDOW = 20
 
 
-class Database:
-    """One table of a test's own. In statements, {} stands for its name."""
-
-    def __init__(self, url):
-        self.url, self.table = url, f"plant_{uuid.uuid4().hex}"
-        self.engine = sql.create_engine(url, poolclass=sql.NullPool)
-
-    def add(self, rows, **settings):
-        rows.to_sql(self.table, self.engine, if_exists="append", index_label="id", **settings)
-
-    def execute(self, statement):
-        with self.engine.begin() as connection:
-            connection.exec_driver_sql(statement.format(self.table))
-
-    def follower(self, query="SELECT * FROM {}", key=None, url=None, **settings):
-        source = {"url": url or self.url, "query": query.format(self.table), "key": key}
-        return Follower(source, **settings)
-
-
 @pytest.fixture(autouse=True)
 def short_window(monkeypatch):
     monkeypatch.setattr(queries, "WINDOW_ROWS", WINDOW)
-
-
-@pytest.fixture
-def postgres(request):
-    return Database(request.getfixturevalue("postgres_url"))
-
-
-@pytest.fixture
-def sqlite(tmp_path):
-    return Database(f"sqlite:///{tmp_path}/plant.db")
-
-
-@pytest.fixture(params=["sqlite", "postgres"])
-def db(request):
-    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture
@@ -199,14 +162,49 @@ def test_postgres_types(postgres):
     follower.assert_quiet()
 
 
-def test_a_transaction_that_commits_after_a_later_one_loses_nothing(postgres):
+@pytest.mark.parametrize("settings", [{}, {"key": "id"}, {"key": "id", "time": None}])
+def test_a_transaction_that_commits_after_a_later_one_loses_nothing(postgres, settings):
     postgres.add(TABLE[:80])
-    follower = postgres.follower(key="id", time=None)
+    follower = postgres.follower(**settings)
     with postgres.engine.begin() as slow:
         TABLE[80:82].to_sql(postgres.table, slow, if_exists="append", index_label="id")
         postgres.add(TABLE[82:90])
         follower.run()
-    assert follower.run().new_rows == 2 and sorted(follower.values()) == sorted(VALUES[:90])
+    assert not warnings_of(follower.run())
+    follower.assert_quiet()
+    postgres.add(TABLE[90:])
+    follower.run()
+    assert follower.values() == VALUES[:80] + VALUES[82:90] + VALUES[80:82] + VALUES[90:]
+
+
+@pytest.mark.parametrize("duplicates", ["first", "keep"])
+def test_a_row_that_is_deleted_and_put_back_is_not_stored_twice(sqlite, duplicates):
+    sqlite.add(TABLE[:80])
+    follower = sqlite.follower(duplicates=duplicates)
+    follower.run()
+    sqlite.execute("DELETE FROM {} WHERE id = 75")
+    follower.run()
+    sqlite.add(TABLE[75:76])
+    assert "Dropped 1 row" in warnings_of(follower.run()) and follower.values() == VALUES[:80]
+
+
+def test_a_late_row_too_old_to_be_told_from_a_stored_one_is_dropped_with_a_warning(sqlite):
+    sqlite.add(TABLE[:80])
+    follower = sqlite.follower(key="id")
+    follower.run()
+    sqlite.add(TABLE[3:4].set_axis([80]))
+    assert "Dropped 1 row" in warnings_of(follower.run()) and follower.values() == VALUES[:80]
+
+
+def test_the_window_is_found_again_when_all_its_keys_are_corrected(sqlite):
+    sqlite.add(TABLE[:40])
+    follower = sqlite.follower()
+    follower.run()
+    follower.cursor["position"]["window"]["start"] = ["str", "2042-01-01"]
+    sqlite.add(TABLE[40:])
+    follower.run()
+    follower.assert_quiet()
+    assert follower.values() == VALUES
 
 
 def test_a_wrong_password_is_bad_input_and_is_not_shown(postgres):
