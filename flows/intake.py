@@ -1,6 +1,7 @@
 """Takes a monitor's new rows from its source to one commit."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from shiftwatch.runtime.progress import progress
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.jobs.address import address_of
 from shiftwatch.storage.jobs.job import Job
-from shiftwatch.storage.sources.api import NewRows
+from shiftwatch.storage.sources.api import NewRows, is_of_version_0_1, with_stored_times
 from shiftwatch.storage.workspace.archive import Archive, Stored
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
@@ -32,6 +33,7 @@ from shiftwatch.tasks.intake import (
 )
 
 _TARGETS_PER_TASK = 25
+_ROWS_RECALLED = 200
 # Starting Dask takes seconds: it repays only this many first fits, or this many values.
 _HEAVY_FITS = 100
 _HEAVY_VALUES = 20_000_000
@@ -67,14 +69,14 @@ def take_in(
     """Either all of the new rows, with their state, alarms and notices, are committed, or none."""
     warnings = settings_warnings(monitor, job)
     check_watch_options(job.series_options(1), is_machine=bool(job.targets))
-    batch = runner.run(fetch_rows, job, folder, monitor.cursor if monitor.has_rows else None)
+    batch = runner.run(fetch_rows, job, folder, _cursor(catalog, monitor))
     address = address_of(job.source, job.name)
     after = replace(monitor, settings=job.settings(), cursor=batch.cursor, address=address)
-    if after == monitor and monitor.failure is None:
-        return Intake(remarks=tuple(_remarks(job, batch, [], {}, warnings, now)))
-
     known = catalog.series(monitor)
     series = after_reading(job, known, batch, now)
+    if (after, series) == (monitor, known) and monitor.failure is None:
+        return Intake(remarks=tuple(_remarks(job, batch, [], {}, warnings, now)))
+
     works = _works(catalog, after, series, batch)
     advanced, selections = _watch(runner, works, cluster)
     series |= {one.series.group: one.series for one in advanced}
@@ -103,6 +105,19 @@ def take_in(
     alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
     revised = tuple(one.series.group for one in advanced if one.findings.revised)
     return Intake(batch.new_rows, alarms, remarks, revised)
+
+
+def _cursor(catalog: Catalog, monitor: MonitorRecord) -> dict[str, Any] | None:
+    if monitor.cursor is None or not monitor.has_rows:
+        return None
+    if is_of_version_0_1(monitor.cursor):
+        filled = [one for one in catalog.series(monitor).values() if one.rows_stored]
+        with suppress(InputError):  # a damaged file of rows must not stop the monitor
+            stored = Archive(catalog, monitor).read(filled, _ROWS_RECALLED)
+            times = {group or None: one.rows.times for group, one in stored.items()}
+            dated = {group: index for group, index in times.items() if index is not None}
+            return with_stored_times(monitor.cursor, dated)
+    return monitor.cursor
 
 
 def _works(

@@ -51,7 +51,7 @@ def test_a_query_behind_a_table_lock(site, webhook, postgres_url, monkeypatch):
     TABLE.to_sql("locked_plant", engine, index=False)
     with engine.begin() as holder:
         holder.exec_driver_sql("LOCK TABLE locked_plant")
-        assert_times_out(site, webhook, "")
+        assert_times_out(site, webhook, "lock")
         waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted"
         eventually(lambda: not holder.exec_driver_sql(waiting).scalar(), 20)
     assert_catches_up(site, webhook)

@@ -55,6 +55,29 @@ def test_old_rows_stay_as_first_read(running, edited):
     assert_holds(running.stored(), TABLE)
 
 
+def test_a_mistyped_year_notifies_and_its_correction_heals(running, webhook):
+    typo = TABLE.assign(date=TABLE["date"].mask(TABLE.index == 100, "2042-04-11"))
+    running.write(typo[:101])
+    for _ in range(3):
+        running.run()
+    assert [message["title"] for message in webhook.received] == ["plant is losing rows"]
+    assert "2042" in webhook.received[0]["message"]
+    assert "losing rows (monitoring)" in cli("status").out
+    running.write(TABLE)
+    running.run()
+    assert_holds(running.stored(), TABLE)
+    assert (webhook.kinds(), "losing" in cli("status").out) == (["failing", "recovered"], False)
+
+
+def test_rows_that_are_dropped_run_after_run_notify_once(running, webhook):
+    for start in (100, 102, 104):
+        running.take(TABLE[start : start + 2].assign(temp=None))
+    assert webhook.kinds() == ["failing"]
+    assert "temp" in webhook.received[0]["message"]
+    assert running.take(TABLE[106:])["warnings"] == []
+    assert webhook.kinds() == ["failing", "recovered"]
+
+
 def test_a_half_written_line_waits_for_its_end(running):
     text = TABLE.to_csv(index=False)
     running.data.write_text(text[:-3])
