@@ -30,7 +30,7 @@ class ServerWatch:
     def check(self) -> None:
         """Raises ServerLost, after notifying."""
         is_dead = self._server is not None and not self._server.is_alive
-        self.is_up = not is_dead and self._answers()
+        self.is_up = not is_dead and self.answers()
         if self.is_up:
             self._heard_at, self._has_told = time.monotonic(), False
         elif is_dead or time.monotonic() - self._heard_at > SILENT_SECONDS:
@@ -61,7 +61,7 @@ class ServerWatch:
         note(str(error))
         self._chores.fail([job for job in self._chores.job_file.jobs if job.schedule], error)
 
-    def _answers(self) -> bool:
+    def answers(self) -> bool:
         try:
             with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):  # they would take minutes
                 self._client.hello()

@@ -25,7 +25,7 @@ _POLL_SECONDS = 2
 _CHORE_SECONDS = 5
 _ROUND_SECONDS = 15
 _RESEND_SECONDS = 60
-_STOP_SECONDS = 20  # for each of: cancelling the runs, and pausing the schedules
+_STOP_SECONDS = 40  # to pause the schedules and cancel the runs
 
 
 def serve_jobs(
@@ -73,7 +73,8 @@ class _Service:
         self._stop.set()
         for task in tasks:
             task.cancel()
-        await asyncio.wait([serving], timeout=2 * _STOP_SECONDS if self._watch.is_up else 0)
+        if await _threaded(self._watch.answers)():  # or each request would be retried for a minute
+            await asyncio.wait([serving], timeout=_STOP_SECONDS)
         self._processes.look()
         for run in self._processes.by_run:
             self._processes.kill(run)
