@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import WHOLE, Remark
 from shiftwatch.tasks.upkeep import notify, update_pages
 
-_SECONDS_TO_SHOW_FAILURE = 10
+_SECONDS_TO_SHOW = 10
 
 
 def run_monitor(
@@ -57,7 +57,7 @@ def run_monitor(
         warnings = runner.run(notify, workspace, job, announce) + unusable_destinations(job)
         with _or_warning(warnings, job, "the look back was not made"):
             intake = replace(intake, looked_back=tuple(look_back_where_due(runner, job)))
-        with _or_warning(warnings, job, "the report is not up to date"):
+        with _last_moments(), _or_warning(warnings, job, "the report is not up to date"):
             _tidy_and_show(runner, job, intake)
     if job.heartbeat is not None:
         with _or_warning(warnings, job, "the heartbeat was not called"):
@@ -86,9 +86,14 @@ def _tidy_and_show(runner: Runner, job: Job, intake: Intake) -> None:
     runner.run(update_pages, runner, job.name, changed, bool(intake.alarms))
 
 
+def _last_moments() -> AbstractContextManager[None]:
+    """A run that has only just made it should still leave its report."""
+    return time_limit(max(seconds_left(), _SECONDS_TO_SHOW), "the job's timeout")
+
+
 def _show_failure(runner: Runner, job: Job) -> None:
     """Briefly, and with no retry: what failed may be the lock or the store."""
-    seconds = min(max(seconds_left(), 1), _SECONDS_TO_SHOW_FAILURE)
+    seconds = min(max(seconds_left(), 1), _SECONDS_TO_SHOW)
     with time_limit(seconds, "a moment"), _or_warning([], job, ""):
         update_pages(runner, job.name, ())
 

@@ -8,7 +8,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.destinations import beat, check_destinations, send
 from shiftwatch.storage.deadline import in_time, time_limit
 from shiftwatch.storage.files import safe_name
-from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.locks import locked
@@ -73,7 +73,8 @@ def _deliver(job: Job, outbox: Outbox) -> list[str]:
                 f"Entry {place} of notify was not reached. {error} "
                 f"Its notifications ({len(owed)}) are kept, and will be sent again."
             )
-    outbox.mark_delivered(notice for notice in due if notice.id not in unfinished)
+    if not isinstance(job, FaultyJob):  # the fault may hide a destination
+        outbox.mark_delivered(notice for notice in due if notice.id not in unfinished)
     return warnings
 
 

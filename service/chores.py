@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.delivery import flush_outbox
@@ -15,12 +16,18 @@ from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 
 
+@dataclass
+class _Due:
+    job: Job
+    by: float  # when its next run must have finished
+
+
 class Chores:
     def __init__(self, workspace: Workspace, job_file: JobFile) -> None:
         self._workspace, self.job_file = workspace, job_file
         self._faults: dict[str, str] = {}  # by monitor, at the last reading
         self._told: dict[str, str] = {}
-        self._expected: dict[str, tuple[Job, float]] = {}  # since when each has been due to run
+        self._expected: dict[str, _Due] = {}
         self._shown: set[str] | None = None
 
     def reread(self) -> None:
@@ -43,26 +50,25 @@ class Chores:
 
     def expect(self, names: Collection[str]) -> None:
         """These monitors, and no others, have a schedule in force."""
-        jobs = [job for job in self.job_file.jobs if job.name in names]
-        kept = {job.name: self._expected.get(job.name) for job in jobs}
-        self._expected = {
-            job.name: entry if (entry := kept[job.name]) and entry[0] == job else (job, time.time())
-            for job in jobs
-        }
+        expected = {}
+        for job in self.job_file.jobs:
+            if job.name in names and (limit := job.overdue_at(time.time())):
+                before = self._expected.get(job.name)
+                expected[job.name] = before if before and before.job == job else _Due(job, limit)
+        self._expected = expected
 
     def fail_overdue(self) -> None:
         with open_catalog(self._workspace) as catalog:
-            expected = [(*entry, catalog.monitor(name)) for name, entry in self._expected.items()]
-        for job, since, monitor in expected:
-            limit, now = job.overdue_at(since), time.time()
-            if limit is None or (monitor and monitor.failure):
-                continue
-            # What its last run promised, unless that was under a slower schedule.
-            if monitor and limit < (monitor.overdue_at or 0) <= (job.overdue_at(now) or 0):
-                limit = monitor.overdue_at or limit
-            if now > limit:
-                advice = "Look at its runs in the Prefect UI, and at the load on the machine."
-                self.fail([job], InputError(f"{overdue_text(limit)} {advice}"))
+            for due in (expected := list(self._expected.values())):
+                if monitor := catalog.monitor(due.job.name):
+                    latest, promised = due.job.overdue_at(time.time()) or 0, monitor.overdue_at or 0
+                    if promised > latest:  # under a slower schedule
+                        catalog.save_health(due.job.name, overdue_at=latest)
+                    due.by = latest if monitor.failure else max(due.by, min(promised, latest))
+        advice = "Look at its runs in the Prefect UI, and at the load on the machine."
+        for due in expected:
+            if time.time() > due.by:
+                self.fail([due.job], InputError(f"{overdue_text(due.by)} {advice}"))
 
     def release(self, names: Iterable[str]) -> None:
         """These have left the job file, so no run of theirs is due."""
@@ -79,7 +85,7 @@ class Chores:
         with open_catalog(self._workspace) as catalog:
             owing = catalog.outbox.owing()
         for job in self.job_file.jobs:
-            if job.name in owing and job.name not in self._faults:
+            if job.name in owing:
                 flush_outbox(self._workspace, job, announce, patience=0)
 
     def show_notices(self) -> None:

@@ -83,12 +83,16 @@ def _job_or_fault(entry: Any, defaults: dict[str, Any], place: int, path: Path) 
         return _job(entry, defaults, place)
     except InputError as error:
         values = defaults | entry if isinstance(entry, dict) else defaults
-        notify = values["notify"] if _is_text(values.get("notify")) else ()
         facts = {"fault": f"{path}: {error}", "source": "?", "target": "?", "history": 1}
-    for key in get_close_matches("name", list(map(str, values)), 1, 0.7):  # it may be the typo
-        with suppress(InputError):
-            return FaultyJob.parse(name=values[key], notify=notify, **facts)
+    name, notify = (_meant(key, values) for key in ("name", "notify"))
+    with suppress(InputError):
+        return FaultyJob.parse(name=name, notify=notify if _is_text(notify) else (), **facts)
     return FaultyJob.parse(name=f"monitor {place}", has_name=False, **facts)
+
+
+def _meant(key: str, values: dict[str, Any]) -> Any:
+    """Its value, even if that key is the one that is misspelt."""
+    return next((values[near] for near in get_close_matches(key, map(str, values), 1, 0.7)), None)
 
 
 def _job(entry: Any, defaults: dict[str, Any], place: int) -> Job:

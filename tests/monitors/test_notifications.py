@@ -125,6 +125,17 @@ def test_a_failing_monitor_still_delivers_its_old_alarms(site, webhook):
     assert webhook.kinds() == ["alarm", "failing"]
 
 
+def test_an_alarm_outlasts_a_mistake_that_hides_its_destination(site, webhook):
+    webhook.answer = 500
+    site.take(TABLE[:150])
+    webhook.answer = 200
+    site.configure(notify=None, webhook="${PLANT_WEBHOOK}")
+    assert site.attempt().code == 2
+    site.configure(notify=site.keys.pop("webhook"))
+    site.run()
+    assert webhook.kinds() == ["alarm", "failing", "recovered"]
+
+
 def test_a_missing_variable_is_heard_of_early_and_loses_no_alarm(site, webhook, monkeypatch):
     monkeypatch.delenv("PLANT_WEBHOOK")
     assert "PLANT_WEBHOOK is not set" in site.take(TABLE[:100])["warnings"][0]

@@ -204,10 +204,10 @@ def test_a_run_that_is_overdue_shows_in_the_status(running, monkeypatch):
     assert running.run()["warnings"] == []
 
 
-@pytest.mark.parametrize("key", ["alpah", "nmae"])
+@pytest.mark.parametrize("key", ["alpah", "nmae", "notfy"])
 def test_a_misspelt_key_fails_its_own_monitor_alone(running, webhook, key):
     other, keys = running.keys | {"name": "other"}, dict(running.keys)
-    keys[key] = keys.pop("name" if key == "nmae" else "alpha")
+    keys[key] = keys.pop({"alpah": "alpha", "nmae": "name", "notfy": "notify"}[key])
     running.jobs.write_text(yaml.safe_dump({"monitors": [keys, other]}))
     for outcome in (running.attempt("--json"), cli("validate", running.jobs, "--json")):
         broken, sound = json.loads(outcome.out)["monitors"]

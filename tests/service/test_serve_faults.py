@@ -214,6 +214,7 @@ def test_a_faster_schedule_is_expected_from_its_edit_on(site, webhook, workspace
     site.configure(schedule="15m")
     chores, later = Chores(workspace, read_jobs(site.jobs)), time.time() + 36 * 60
     chores.expect({"plant"})
+    chores.fail_overdue()
     monkeypatch.setattr(time, "time", lambda: later)
     chores.fail_overdue()
     assert webhook.kinds() == ["failing"]
