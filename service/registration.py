@@ -12,6 +12,7 @@ from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.sorting import DeploymentSort
+from prefect.context import AsyncClientContext
 from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner as DeploymentRunner
 from prefect.schedules import Cron, Interval
@@ -32,6 +33,7 @@ _ONE_AT_A_TIME = ConcurrencyLimitConfig(
 _TAG = "shiftwatch"
 _OUR_PAUSE = "paused-by-shiftwatch"  # a pause without this tag is a person's, and stands
 _VERSION = "2"  # release 1's deployments have another, and it paused them without that tag
+_PLAIN_VERSION: Any = "prefect:simple"  # or Prefect would ask git, for each deployment
 
 
 class Registry:
@@ -86,7 +88,8 @@ class Registry:
                 await self._client.update_deployment(one.id, change)
 
     async def _add(self, wanted: list[RunnerDeployment]) -> list[UUID]:
-        return [await self._runner.aadd_deployment(deployment) for deployment in wanted]
+        async with AsyncClientContext.get_or_create():  # or each would make two clients
+            return [await self._runner.aadd_deployment(deployment) for deployment in wanted]
 
     async def _run_deployments(self) -> AsyncIterator[DeploymentResponse]:
         offset = 0
@@ -158,6 +161,7 @@ def _deployment(
         description=(flow.description or "").split("\n\n")[0],
         tags=[_TAG],
         version=_VERSION,
+        version_type=_PLAIN_VERSION,
         entrypoint_type=EntrypointType.MODULE_PATH,
         **settings,
     )
