@@ -4,11 +4,12 @@ python benchmarks/long_run.py [--prefect] [--runs N]
 """
 
 import argparse
+import os
 import shutil
 import statistics
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from intake import generated
@@ -16,7 +17,7 @@ from intake import generated
 from shiftwatch.cli.monitors import run_once
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.prefect.history import prune_runs
-from shiftwatch.runtime.prefect.server import prefect_api
+from shiftwatch.runtime.prefect.server import running_server, using_api
 from shiftwatch.storage.jobs.job_file import read_jobs
 from shiftwatch.storage.workspace.folder import Workspace
 
@@ -26,19 +27,20 @@ JOB = "monitors: [{name: %s, source: rows.csv, target: y, time: at, history: 100
 
 
 class Site:
-    def __init__(self, folder: Path, is_direct: bool) -> None:
+    def __init__(self, folder: Path, api: str | None) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
         (folder / "jobs.yaml").write_text(JOB % folder.name)
         self.file, self.jobs = folder / "rows.csv", read_jobs(folder / "jobs.yaml")
-        self.workspace, self.is_direct, self.rows = Workspace(folder / "workspace"), is_direct, 0
+        self.workspace, self.api, self.rows = Workspace(folder / "workspace"), api, 0
         self.seconds(FIRST_ROWS)
 
     def seconds(self, rows: int = NEW_ROWS) -> float:
         generated(self.rows, rows).to_csv(self.file, index=False, header=not self.rows, mode="a")
         self.rows += rows
-        started, how = time.perf_counter(), {"restart": False, "direct": self.is_direct}
-        run = run_once(self.workspace, self.jobs, self.jobs.jobs[0], ClusterOptions(), **how)
+        started, how = time.perf_counter(), {"restart": False, "direct": self.api is None}
+        with using_api(self.api) if self.api else nullcontext():
+            run = run_once(self.workspace, self.jobs, self.jobs.jobs[0], ClusterOptions(), **how)
         assert run.intake.rows == rows, run
         return time.perf_counter() - started
 
@@ -53,14 +55,19 @@ def main(runs: int, is_direct: bool) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         server = Workspace(folder / "server")
-        if not is_direct:
-            stack.enter_context(prefect_api(server))
-        old = Site(folder / "old", is_direct)
+
+        def api(home: Workspace) -> str | None:
+            os.environ["PREFECT_HOME"] = str(home.prefect)
+            return (
+                None if is_direct else stack.enter_context(running_server(home, temporary=True)).url
+            )
+
+        old, other_api = Site(folder / "old", api(server)), api(Workspace(folder / "other"))
         for stop in range(1, STOPS + 1):
             for _ in range(runs // STOPS - TIMED):
                 old.seconds()
                 prune_runs(server)  # as each command does when it ends
-            new = Site(folder / "new", is_direct)
+            new = Site(folder / "new", other_api)
             turns = [(old.seconds(), new.seconds()) for _ in range(TIMED)]
             aged, young = map(statistics.mean, zip(*turns, strict=True))
             root = old.workspace.root

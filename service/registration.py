@@ -84,8 +84,12 @@ class Registry:
     async def pause(self, deployments: Collection[DeploymentResponse]) -> None:
         for one in deployments:
             if not one.paused:
-                change = DeploymentUpdate(paused=True, tags=[*one.tags, _OUR_PAUSE])
-                await self._client.update_deployment(one.id, change)
+                tagged = DeploymentUpdate(tags=sorted({*one.tags, _OUR_PAUSE}))
+                await self._client.update_deployment(one.id, tagged)
+                # Unlike the client's own method, this also drops the runs that are late.
+                await self._client.request(
+                    "POST", "/deployments/{id}/pause_deployment", path_params={"id": one.id}
+                )
 
     async def _add(self, wanted: list[RunnerDeployment]) -> list[UUID]:
         async with AsyncClientContext.get_or_create():  # or each would make two clients

@@ -127,6 +127,29 @@ def test_a_persons_pause_outlasts_edits_and_restarts_and_ours_does_not(site, in_
     assert {name for name, one in register(site).items() if is_active(one)} == {*names[2:]}
 
 
+def pile_up(api, deployment):
+    """Three scheduled runs that are an hour late."""
+    then = datetime.now(UTC) - timedelta(hours=1)
+    post(f"{api}/deployments/{deployment.id}/schedules", {"schedule": {"interval": 60}})
+    period = {"start_time": then.isoformat(), "end_time": (then + timedelta(minutes=3)).isoformat()}
+    post(f"{api}/deployments/{deployment.id}/schedule", **period)
+
+
+def states_of(api, deployment):
+    own = {"id": {"any_": [str(deployment.id)]}}
+    runs = ask(api, "flow_runs", deployments=own, sort="EXPECTED_START_TIME_ASC")
+    return [run["state_type"] for run in runs]
+
+
+def test_a_monitor_that_leaves_takes_its_waiting_runs_along(site, in_prefect):
+    site.configure(name="gone")
+    pile_up(in_prefect, gone := register(site)["gone"])
+    assert states_of(in_prefect, gone) == ["SCHEDULED"] * 3
+    site.configure(name="instead")
+    register(site)
+    assert states_of(in_prefect, gone) == []
+
+
 def test_the_pause_of_release_1s_stop_is_lifted(site, in_prefect):
     async def stop_as_release_1(client, registry, present):
         await client.update_deployment(
@@ -149,11 +172,7 @@ def test_runs_that_are_frozen_lost_or_piled_up_are_cleared(site, in_prefect, mon
         )
 
     runs = [new_run("frozen", "RUNNING"), new_run("lost", "RUNNING")]
-    then = datetime.now(UTC) - timedelta(hours=1)
-    schedule = {"schedule": {"interval": 60}}
-    post(f"{in_prefect}/deployments/{present['late'].id}/schedules", schedule)
-    period = {"start_time": then.isoformat(), "end_time": (then + timedelta(minutes=3)).isoformat()}
-    post(f"{in_prefect}/deployments/{present['late'].id}/schedule", **period)
+    pile_up(in_prefect, present["late"])
     environment = os.environ | {"PREFECT__FLOW_RUN_ID": runs[0]["id"]}
     frozen = subprocess.Popen(
         [sys.executable, "-c", "input()"], env=environment, stdin=subprocess.PIPE
@@ -178,13 +197,7 @@ def test_runs_that_are_frozen_lost_or_piled_up_are_cleared(site, in_prefect, mon
         "CRASHED"
     ] * 2
     assert after["late"].global_concurrency_limit.active_slots == 0
-    late = ask(
-        in_prefect,
-        "flow_runs",
-        deployments={"id": {"any_": [str(present["late"].id)]}},
-        sort="EXPECTED_START_TIME_ASC",
-    )
-    assert [run["state_type"] for run in late] == ["SCHEDULED", "CANCELLED", "CANCELLED"]
+    assert states_of(in_prefect, present["late"]) == ["SCHEDULED", "CANCELLED", "CANCELLED"]
 
 
 def test_a_monitor_that_is_overdue_notifies_unless_it_is_paused(
