@@ -61,10 +61,8 @@ def subject_of(
         saved = catalog.watch(monitor, group)
         baseline = SeriesWatch.from_bytes(saved).baseline if saved else None
         return None if baseline is None else with_terms(baseline, rows)
-    culprit, fitted = (
-        catalog.alarms(monitor)[group][-1].target,
-        catalog.baselines(monitor, group)[-1],
-    )
+    culprit = catalog.alarms(monitor)[group][-1].target
+    fitted = catalog.baselines(monitor, group)[-1]
     assert isinstance(fitted, MachineSummary)
     drivers = [name for one in fitted.sensors if one.name == culprit for name in one.drivers]
     names = (culprit, *(name for name in rows.names if name in drivers and name != culprit))
@@ -93,10 +91,8 @@ def _look_back(runner: Runner, name: str, group: str) -> LookBackRecord:
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
         series = catalog.series(monitor)[group]
         rows = Archive(catalog, monitor).read([series], ROWS_DRAWN)[group].rows
-        record, subject = (
-            _begun(catalog, monitor, series, rows),
-            subject_of(catalog, monitor, group, rows),
-        )
+        record = _begun(catalog, monitor, series, rows)
+        subject = subject_of(catalog, monitor, group, rows)
     try:  # without the lock, since it can take a while
         if subject is None:
             raise InputError("There is no baseline yet")

@@ -51,10 +51,8 @@ class Processes:
                 seconds = sum(sum(one.cpu_times()[:2]) for one in _family(child))
                 before = self._uses.get(run, _Use(0, now))
                 is_busy = abs(seconds - before.seconds) > _IDLE_SHARE * (now - self._looked_at)
-                self.by_run[run], uses[run] = (
-                    child,
-                    _Use(seconds, now if is_busy else before.busy_at),
-                )
+                self.by_run[run] = child
+                uses[run] = _Use(seconds, now if is_busy else before.busy_at)
         self._uses, self._looked_at = uses, now
 
     def slots(self) -> int:
