@@ -9,7 +9,7 @@ import shutil
 import statistics
 import tempfile
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 
 from intake import generated
@@ -35,13 +35,24 @@ class Site:
         self.workspace, self.api, self.rows = Workspace(folder / "workspace"), api, 0
         self.seconds(FIRST_ROWS)
 
-    def seconds(self, rows: int = NEW_ROWS) -> float:
+    def connected(self) -> AbstractContextManager[None]:
+        """Prefect keeps some 3 MB of each connection, so the untimed runs share one."""
+        return using_api(self.api) if self.api else nullcontext()
+
+    def grow(self, rows: int = NEW_ROWS) -> None:
         generated(self.rows, rows).to_csv(self.file, index=False, header=not self.rows, mode="a")
         self.rows += rows
-        started, how = time.perf_counter(), {"restart": False, "direct": self.api is None}
-        with using_api(self.api) if self.api else nullcontext():
-            run = run_once(self.workspace, self.jobs, self.jobs.jobs[0], ClusterOptions(), **how)
+
+    def run(self, rows: int = NEW_ROWS) -> None:
+        how = {"restart": False, "direct": self.api is None}
+        run = run_once(self.workspace, self.jobs, self.jobs.jobs[0], ClusterOptions(), **how)
         assert run.intake.rows == rows, run
+
+    def seconds(self, rows: int = NEW_ROWS) -> float:
+        self.grow(rows)
+        started = time.perf_counter()
+        with self.connected():
+            self.run(rows)
         return time.perf_counter() - started
 
 
@@ -64,9 +75,11 @@ def main(runs: int, is_direct: bool) -> None:
 
         old, other_api = Site(folder / "old", api(server)), api(Workspace(folder / "other"))
         for stop in range(1, STOPS + 1):
-            for _ in range(runs // STOPS - TIMED):
-                old.seconds()
-                prune_runs(server)  # as each command does when it ends
+            with old.connected():
+                for _ in range(runs // STOPS - TIMED):
+                    old.grow()
+                    old.run()
+                    prune_runs(server)  # as each command does when it ends
             new = Site(folder / "new", other_api)
             turns = [(old.seconds(), new.seconds()) for _ in range(TIMED)]
             aged, young = map(statistics.mean, zip(*turns, strict=True))
