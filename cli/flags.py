@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from cyclopts import Group, Parameter, Token
+from cyclopts import Group, Parameter, Token, validators
 from pydantic.fields import FieldInfo
 
 from shiftwatch.detectors.options import Options
@@ -29,6 +29,8 @@ File = Annotated[
     ),
 ]
 Json = Annotated[bool, Parameter(help="Print one JSON document.", show_default=False)]
+Note = Annotated[str, Parameter(help="Your words, for the monitor's log.", show_default=False)]
+Port = Parameter(validator=validators.Number(gte=0, lte=65_535))
 Direct = Annotated[
     bool, Parameter(help="Run in this process, with no Prefect server.", show_default=False)
 ]

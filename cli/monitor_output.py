@@ -1,15 +1,16 @@
 """Monitors and their alarms in the terminal."""
 
+import time
 from collections.abc import Sequence
 from shlex import quote
 
 from shiftwatch.cli.output import print_table, say, warn
-from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.monitors.status import Status
 from shiftwatch.reports.alarms import excess_text
-from shiftwatch.storage.workspace.records import ALARMED, WHOLE
+from shiftwatch.storage.workspace.records import ALARMED, WHOLE, AlarmRecord
 
 _HEADINGS = ("Monitor", "State", "Rows", "Alarms", "Near alarm", "Last intake (UTC)")
+_COLOURS = {"open": "red", "acknowledged": "yellow", "dismissed": "dim", "ended": "green"}
 _LATEST = 3
 _MOST_WARNINGS = 10
 
@@ -26,8 +27,11 @@ def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
         say(f"\n{name}", "bold")
         if status.monitor.failure:
             say(f"  Failing: {status.monitor.failure}", "red")
-        print_alarms(alarms, len(alarms) if in_full else _LATEST, name)
+        print_alarms(status, alarms, len(alarms) if in_full else _LATEST)
         print_look_backs(status, changed)
+        for action in status.log.actions if in_full else ():
+            moment = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(action.made_at))
+            say(f"  {moment}: {action.text}{action.note and f' Note: {action.note}'}")
         if status.state == ALARMED:
             say(f"  It waits until you accept the new normal: shiftwatch rebaseline {quote(name)}")
         for warning in warnings if in_full else warnings[:_MOST_WARNINGS]:
@@ -38,14 +42,19 @@ def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
             say(f"  Report: {status.report}")
 
 
-def print_alarms(alarms: Sequence[tuple[str, Alarm]], most: int, name: str) -> None:
-    if len(alarms) > most:
-        say(f"  Earlier alarms ({len(alarms) - most:,}): shiftwatch status {quote(name)}")
-    for group, alarm in alarms[-most:]:
-        label, colour = ("Alarm", "red") if alarm.undoes is None else ("All clear", "green")
-        say(f"  {label}{group and f' for {group}'}: {alarm}", colour)
-        if excess := excess_text(alarm):
+def print_alarms(status: Status, records: Sequence[AlarmRecord], most: int) -> None:
+    if len(records) > most:
+        name = quote(status.monitor.name)
+        say(f"  Earlier alarms ({len(records) - most:,}): shiftwatch status {name}")
+    for record in records[-most:]:
+        group, alarm, own = record.group, record.alarm, status.of_alarm.get(record.id, "open")
+        label = "Alarm" if alarm.undoes is None else "All clear"
+        remark = "" if own == ("open" if alarm.undoes is None else "ended") else f" ({own})"
+        say(f"  {label}{group and f' for {group}'}{remark}: {alarm}", _COLOURS[own])
+        if (excess := excess_text(alarm)) and not record.withdrawn:
             say(f"    {excess}")
+        for note in status.log.notes(record.id):
+            say(f"    Note: {note}")
 
 
 def print_look_backs(status: Status, groups: Sequence[str]) -> None:

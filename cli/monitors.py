@@ -24,7 +24,7 @@ from shiftwatch.runtime.step import Result
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.jobs.job_file import JobFile
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.records import ALARMED, COLLECTING, MonitorRecord, SeriesRecord
+from shiftwatch.storage.workspace.records import ALARMED, COLLECTING
 
 _MOST_ALARMS_SHOWN = 10
 
@@ -103,7 +103,7 @@ def print_runs(runs: Sequence[Run], *, as_json: bool) -> None:
         elif run.status is not None and not as_json:
             news = counted(run.intake.rows, "new row") if run.intake.rows else "no new rows"
             say(f"{run.status.summary()} This run took in {news}.")
-            print_alarms(run.intake.alarms, _MOST_ALARMS_SHOWN, name)
+            print_alarms(run.status, run.intake.alarms, _MOST_ALARMS_SHOWN)
             print_look_backs(run.status, run.intake.looked_back)
             if run.intake.rows and run.status.report:
                 say(f"  Report: {run.status.report}")
@@ -126,18 +126,26 @@ def exit_code(runs: Sequence[Run], *, fail_on_alarm: bool) -> ExitCode:
 
 def perform_on(
     flow: str,
-    work: Callable[[Runner, str, str], Result],
-    choose: Callable[[MonitorRecord, dict[str, SeriesRecord], str], object],
+    work: Callable[..., Result],
+    check: Callable[[Status], object],
     name: str,
-    group: str,
     *,
     direct: bool,
+    **given: Any,
 ) -> Result:
-    """`choose` raises what `work` would, so that a refusal need not wait for a server."""
-    [status] = statuses(Workspace.locate(), [name])
-    choose(status.monitor, status.series, group)
-    shown = {"monitor": name, "group": group}
-    return perform(flow, lambda runner: work(runner, name, group), direct=direct, parameters=shown)
+    """`check` raises what `work` would, so that a refusal need not wait for a server."""
+    check(*statuses(Workspace.locate(), [name]))
+    shown = {"monitor": name, **given}
+    return perform(
+        flow, lambda runner: work(runner, name, **given), direct=direct, parameters=shown
+    )
+
+
+def print_outcome(name: str, outcome: str, *, as_json: bool) -> None:
+    if as_json:
+        print_json({"monitors": [one.to_dict() for one in statuses(Workspace.locate(), [name])]})
+    else:
+        say(outcome)
 
 
 def _status(workspace: Workspace, job: Job) -> Status | None:

@@ -13,20 +13,24 @@ from pydantic import Field
 
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import WatchOptions
+from shiftwatch.flows import actions
 from shiftwatch.flows.analysis import analyze
+from shiftwatch.flows.forms import ColumnsForm, MonitoringForm, ReadingForm, SegmentingForm
 from shiftwatch.flows.monitor_run import run_monitor
 from shiftwatch.flows.options import FleetOptions
 from shiftwatch.flows.outcome import Outcome
 from shiftwatch.flows.rebaseline import rebaseline_monitor
 from shiftwatch.flows.segmentation import segment
 from shiftwatch.monitors.failures import record_failure
-from shiftwatch.monitors.stored_rows import Window, stored_dataset
+from shiftwatch.monitors.links import linked
+from shiftwatch.monitors.pages import ARTIFACTS_KEPT
+from shiftwatch.monitors.stored_rows import Window, stored_dataset, with_left_out
+from shiftwatch.reports.markdown import Artifact, escape
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.prefect.beginnings import Beginning
 from shiftwatch.runtime.prefect.events import announce
-from shiftwatch.runtime.prefect.forms import form_of
 from shiftwatch.runtime.prefect.history import prune_runs
-from shiftwatch.runtime.prefect.runner import PrefectRunner
+from shiftwatch.runtime.prefect.runner import PrefectRunner, Sealed
 from shiftwatch.storage.jobs.job_file import read_jobs
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.workspace.catalog import stored_monitor
@@ -36,14 +40,6 @@ from shiftwatch.storage.workspace.store import shared_copy
 from shiftwatch.studies.options import Overrides
 from shiftwatch.tasks.ingestion import ingest
 
-MonitoringForm: Any = form_of(
-    "Monitoring",
-    {**WatchOptions.model_fields, "fleet_alpha": FleetOptions.model_fields["fleet_alpha"]},
-    first=("model", "alpha", "horizon", "detector"),
-)
-SegmentingForm: Any = form_of("Segmenting", SegmentOptions.model_fields)
-ColumnsForm: Any = form_of("Columns", Columns.model_fields)
-ReadingForm: Any = form_of("Reading", ReadOptions.model_fields)
 _MONITORING, _SEGMENTING, _READING = MonitoringForm(), SegmentingForm(), ReadingForm()
 
 Name = Annotated[str, Field(description="The monitor's name in its job file.")]
@@ -52,6 +48,12 @@ Start = Annotated[
     str, Field(description="First date (2024-03-31) or row number. Empty is the earliest.")
 ]
 End = Annotated[str, Field(description="Last date or row number. Empty is the latest.")]
+AlarmName = Annotated[str, Field(description="The alarm's id or its row. Empty is the latest.")]
+Note = Annotated[str, Field(description="Your words, for the monitor's log.")]
+Undo = Annotated[bool, Field(description="Take that back.")]
+LeftOut = Annotated[
+    bool, Field(description="Leave out the periods that were ignored or dismissed, as it does.")
+]
 Workers = Annotated[int, Field(description=ClusterOptions.model_fields["workers"].description)]
 Scheduler = Annotated[str, Field(description=ClusterOptions.model_fields["scheduler"].description)]
 
@@ -66,7 +68,9 @@ def _report_crash(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
         record_failure(Workspace.locate(), job, error, announce)
 
 
-@flow(name="run-monitor", persist_result=False, on_crashed=[_report_crash])
+@flow(
+    name="run-monitor", flow_run_name="{monitor}", persist_result=False, on_crashed=[_report_crash]
+)
 def run_job(jobs: str, monitor: Name, workers: Workers = 0, scheduler: Scheduler = "") -> None:
     """Take in a monitor's new rows, and notify of any alarm.
 
@@ -87,13 +91,13 @@ def run_job(jobs: str, monitor: Name, workers: Workers = 0, scheduler: Scheduler
     log.info("New rows: %d.", intake.rows)
     for warning in intake.warnings():
         log.warning("%s", warning)
-    for group, alarm in intake.alarms:
+    for group, alarm in ((one.group, one.alarm) for one in intake.alarms):
         say, label = (log.warning, "Alarm") if alarm.undoes is None else (log.info, "All clear")
         say("%s%s: %s", label, group and f" for {group}", alarm)
     prune(runner.workspace)
 
 
-@flow(name="reanalyze-monitor", persist_result=False)
+@flow(name="reanalyze-monitor", flow_run_name="{monitor}", persist_result=False)
 def reanalyze_monitor(
     monitor: Name,
     start: Start = "",
@@ -103,41 +107,81 @@ def reanalyze_monitor(
     monitoring: MonitoringForm = _MONITORING,
     workers: Workers = 0,
     scheduler: Scheduler = "",
-) -> None:
+    left_out: LeftOut = True,
+) -> Any:
     """Analyse a monitor's stored rows with another window, model or alpha. It stays as it is.
 
     Args:
         history: The window's first rows that form the baseline: a count, their last date, or
-            auto. Empty is as many as the monitor uses.
+            auto. Empty is as many as the monitor uses, and before takes that many from before it.
     """
     runner = _runner()
     own = stored_monitor(runner.workspace, monitor).settings.for_reanalysis()
     options, fleet = monitoring.options(WatchOptions, own), monitoring.options(FleetOptions, own)
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
     dataset = stored_dataset(runner.workspace, monitor, group or None, Window(start, end), history)
-    _log(analyze(runner, dataset, options, None, FleetOptions() if group else fleet, cluster))
+    if left_out:
+        options = with_left_out(runner.workspace, monitor, group, options)
+    outcome = analyze(runner, dataset, options, None, FleetOptions() if group else fleet, cluster)
+    _link(runner, monitor, group, "It stays as it is.")
+    return _concluded(outcome)
 
 
-@flow(name="segment-monitor", persist_result=False)
+@flow(name="segment-monitor", flow_run_name="{monitor}", persist_result=False)
 def segment_monitor(
     monitor: Name,
     start: Start = "",
     end: End = "",
     group: Group = "",
     segmenting: SegmentingForm = _SEGMENTING,
+    left_out: LeftOut = True,
 ) -> None:
     """Look back over a monitor's stored rows for the points where they changed."""
     runner = _runner()
     own = SegmentOptions.beside(stored_monitor(runner.workspace, monitor).settings.for_reanalysis())
     dataset = stored_dataset(runner.workspace, monitor, group or None, Window(start, end), None)
-    _log(segment(runner, dataset, segmenting.options(SegmentOptions, own)))
+    options = segmenting.options(SegmentOptions, own)
+    if left_out:
+        options = with_left_out(runner.workspace, monitor, group, options)
+    _concluded(segment(runner, dataset, options))
+    _link(runner, monitor, group, "It stays as it is.")
 
 
-@flow(name="rebaseline-monitor", persist_result=False)
-def accept_new_normal(monitor: Name, group: Group = "") -> None:
+@flow(name="rebaseline-monitor", flow_run_name="{monitor}", persist_result=False)
+def accept_new_normal(monitor: Name, group: Group = "", note: Note = "") -> None:
     """Accept a monitor's new normal. This changes the live monitor."""
-    for outcome in rebaseline_monitor(_runner(), monitor, group):
+    for outcome in rebaseline_monitor(_runner(), monitor, group, note):
         get_run_logger().info("%s", outcome)
+
+
+@flow(name="acknowledge-alarm", flow_run_name="{monitor}", persist_result=False)
+def acknowledge_alarm(
+    monitor: Name, alarm: AlarmName = "", note: Note = "", group: Group = ""
+) -> None:
+    """Mark an alarm as seen."""
+    outcome = actions.acknowledge(runner := _runner(), monitor, group, alarm, note)
+    get_run_logger().info("%s", outcome)
+    _link(runner, monitor, group, outcome)
+
+
+@flow(name="dismiss-alarm", flow_run_name="{monitor}", persist_result=False)
+def dismiss_alarm(
+    monitor: Name, alarm: AlarmName = "", note: Note = "", group: Group = "", undo: Undo = False
+) -> None:
+    """Say that an alarm was false or passing. The later rows are judged again without it."""
+    get_run_logger().info("%s", actions.dismiss(_runner(), monitor, group, alarm, note, undo))
+
+
+@flow(name="ignore-period", flow_run_name="{monitor}", persist_result=False)
+def ignore_period(
+    monitor: Name, period: str, note: Note = "", group: Group = "", undo: Undo = False
+) -> None:
+    """Leave out a period, past or future. The later rows are judged again without it.
+
+    Args:
+        period: 2024-08-05..2024-08-18, one date, rows as 100..120, or every year as 12-24..01-02.
+    """
+    get_run_logger().info("%s", actions.ignore(_runner(), monitor, group, period, note, undo))
 
 
 @flow(name="analyze-file", persist_result=False)
@@ -149,7 +193,7 @@ def analyze_file(
     reading: ReadingForm = _READING,
     workers: Workers = 0,
     scheduler: Scheduler = "",
-) -> None:
+) -> Any:
     """Learn a baseline from a file's first rows, and watch the rest for changes.
 
     Args:
@@ -161,7 +205,7 @@ def analyze_file(
     cluster = ClusterOptions.parse(workers=workers, scheduler=scheduler)
     how = dict(columns.options(Columns)) | dict(reading.options(ReadOptions))
     dataset = runner.run(ingest, file, history=history or "auto", **how)
-    _log(analyze(runner, dataset, options, None, fleet, cluster))
+    return _concluded(analyze(runner, dataset, options, None, fleet, cluster))
 
 
 @flow(name="sweep", persist_result=False)
@@ -188,7 +232,15 @@ def _runner() -> PrefectRunner:
     return PrefectRunner(Workspace.locate())
 
 
-def _log(outcome: Outcome) -> None:
+def _link(runner: PrefectRunner, name: str, group: str, remark: str) -> None:
+    about = Artifact(f"{name}-monitor", escape(f"This run is about the monitor {name}. {remark}"))
+    monitor = stored_monitor(runner.workspace, name)
+    runner.publish(lambda: linked([about], runner.workspace, monitor, group), ARTIFACTS_KEPT)
+
+
+def _concluded(outcome: Outcome) -> Sealed:
+    """Only the board reads the result, which is no part of the public surface."""
     headline = outcome.summary.verdict.headline
     report = shared_copy(Workspace.locate(), outcome.report)
     get_run_logger().info("%s. The full report is %s", headline, report)
+    return Sealed(outcome)

@@ -8,8 +8,9 @@ from typing import Any
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.either import check_watch_options
-from shiftwatch.detectors.sequential.results import Alarm
+from shiftwatch.detectors.observations import time_text
 from shiftwatch.monitors.bookkeeping import after_reading, save_changed_series, save_findings
+from shiftwatch.monitors.log import Log
 from shiftwatch.monitors.notices import recovery_notice
 from shiftwatch.monitors.policies import settings_warnings, shared_alpha_warnings
 from shiftwatch.reports.analysis import Selection
@@ -22,7 +23,13 @@ from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows, is_of_version_0_1, with_stored_times
 from shiftwatch.storage.workspace.archive import Archive, Stored
 from shiftwatch.storage.workspace.catalog import Catalog
-from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Remark, SeriesRecord
+from shiftwatch.storage.workspace.records import (
+    WHOLE,
+    AlarmRecord,
+    MonitorRecord,
+    Remark,
+    SeriesRecord,
+)
 from shiftwatch.tasks.intake import (
     Advanced,
     Work,
@@ -44,14 +51,14 @@ class Intake:
     """What one run brought."""
 
     rows: int = 0
-    alarms: tuple[tuple[str, Alarm], ...] = ()  # each with its group
+    alarms: tuple[AlarmRecord, ...] = ()
     remarks: tuple[Remark, ...] = ()
-    revised: tuple[str, ...] = ()  # groups whose earlier alarms are now understood better
+    revised: tuple[str, ...] = ()  # groups whose alarms have changed in any way
     looked_back: tuple[str, ...] = ()  # groups
 
     @property
     def has_alarm(self) -> bool:
-        return any(alarm.undoes is None for _, alarm in self.alarms)
+        return any(one.alarm.undoes is None for one in self.alarms)
 
     def warnings(self) -> list[str]:
         return [str(remark) for remark in self.remarks if remark.is_warning]
@@ -94,17 +101,19 @@ def take_in(
         catalog.save_monitor(after)
         if file is not None:
             catalog.add_file(after, file)
+        news: list[AlarmRecord] = []
         for work, one in done:
             catalog.save_state(after, one.series.group, work.rows.names, one.watch)
-            save_findings(catalog, after, one.series.group, one.findings, now)
+            news += save_findings(catalog, after, one.series.group, one.findings, now)
         for remark in remarks:
             catalog.add_remark(after, remark)
         save_changed_series(catalog, after, known, series, now)
         if since is not None:
             catalog.outbox.queue([recovery_notice(job.name, since, now)])
-    alarms = tuple((one.series.group, alarm) for one in advanced for alarm in one.findings.alarms)
-    revised = tuple(one.series.group for one in advanced if one.findings.revised)
-    return Intake(batch.new_rows, alarms, remarks, revised)
+    revised = tuple(
+        one.series.group for one in advanced if one.findings.revised or one.findings.alarms
+    )
+    return Intake(batch.new_rows, tuple(news), remarks, revised)
 
 
 def _cursor(catalog: Catalog, monitor: MonitorRecord) -> dict[str, Any] | None:
@@ -123,13 +132,13 @@ def _cursor(catalog: Catalog, monitor: MonitorRecord) -> dict[str, Any] | None:
 def _works(
     catalog: Catalog, monitor: MonitorRecord, series: dict[str, SeriesRecord], batch: NewRows
 ) -> list[Work]:
-    settings = monitor.settings
-    options = settings.series_options(max(1, len(series)))
-    groups = {one.group or WHOLE: one.rows for one in batch.series}
-    return [
-        Work(series[group], catalog.watch(monitor, group), rows, options)
-        for group, rows in groups.items()
-    ]
+    options, log = monitor.settings.series_options(max(1, len(series))), Log.of(catalog, monitor)
+    works = []
+    for group, rows in ((one.group or WHOLE, one.rows) for one in batch.series):
+        dated = replace(series[group], last_time=time_text(rows.time_at(-1)))
+        watch = catalog.watch(monitor, group)
+        works.append(Work(series[group], watch, rows, log.applied_to(options, dated)))
+    return works
 
 
 def _watch(

@@ -14,6 +14,8 @@ from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 from shiftwatch.monitors.access import locked_monitor
+from shiftwatch.monitors.links import linked
+from shiftwatch.monitors.log import Log
 from shiftwatch.monitors.pages import ARTIFACTS_KEPT, ROWS_DRAWN
 from shiftwatch.monitors.status import page_key
 from shiftwatch.reports.analysis import LookBack
@@ -48,9 +50,10 @@ def look_back_where_due(runner: Runner, job: Job) -> list[str]:
     return told
 
 
-def options_for(monitor: MonitorRecord) -> SegmentOptions:
+def options_for(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> SegmentOptions:
     settings = monitor.settings
-    return SegmentOptions.beside(settings, alpha=settings.alpha, seed=settings.seed)
+    options = SegmentOptions.beside(settings, alpha=settings.alpha, seed=settings.seed)
+    return Log.of(catalog, monitor).applied_to(options, series)
 
 
 def subject_of(
@@ -93,11 +96,12 @@ def _look_back(runner: Runner, name: str, group: str) -> LookBackRecord:
         rows = Archive(catalog, monitor).read([series], ROWS_DRAWN)[group].rows
         record = _begun(catalog, monitor, series, rows)
         subject = subject_of(catalog, monitor, group, rows)
+        options = options_for(catalog, monitor, series)
     try:  # without the lock, since it can take a while
         if subject is None:
             raise InputError("There is no baseline yet")
         with time_limit(seconds_left() / 2, "half of the time that the run had left"):
-            result = runner.run(segment_latest, subject, options_for(monitor))
+            result = runner.run(segment_latest, subject, options)
     except (InputError, OutOfTime) as error:  # and the next run should not try the same again
         record = replace(record, verdict=f"There is no result. {str(error).rstrip('.')}.")
     else:
@@ -105,7 +109,7 @@ def _look_back(runner: Runner, name: str, group: str) -> LookBackRecord:
         record = replace(record, verdict=result.verdict(), target=subject.target, changes=changes)
         if changes or group == WHOLE:
             title = f"Segments of {monitor.title(group)}"
-            _show(runner, name, group, LookBack(title, result, warnings=result.warnings))
+            _show(runner, monitor, group, LookBack(title, result, warnings=result.warnings))
             record = replace(record, has_page=True)
     with open_catalog(runner.workspace) as catalog:
         catalog.save_look_back(monitor, group, record)
@@ -120,10 +124,15 @@ def _begun(
     return LookBackRecord(time.time(), series.rows_stored, len(alarms), is_early, "")
 
 
-def _show(runner: Runner, name: str, group: str, look: LookBack) -> None:
+def _show(runner: Runner, monitor: MonitorRecord, group: str, look: LookBack) -> None:
     from shiftwatch.reports.pages import segmentation_page  # loads Matplotlib
 
     page = segmentation_page(look).encode(errors="replace")
-    Store(runner.workspace).write(page_key(name, group, looks_back=True), page, durable=False)
+    Store(runner.workspace).write(
+        page_key(monitor.name, group, looks_back=True), page, durable=False
+    )
     if group == WHOLE:
-        runner.publish(lambda: segmentation_artifacts(look), keep=ARTIFACTS_KEPT)
+        runner.publish(
+            lambda: linked(segmentation_artifacts(look), runner.workspace, monitor),
+            keep=ARTIFACTS_KEPT,
+        )

@@ -29,8 +29,9 @@ def rebuild_report(runner: Runner, name: str, group: str | None) -> Path | str:
         analysis = pages.analysis(series.group, None)
         rows = analysis.rows
         subject = None if rows.sensors else subject_of(catalog, monitor, series.group, rows)
+        options = options_for(catalog, monitor, series)
     if subject is not None:  # this can take a while, and must not hold up a scheduled run
-        found = look_back(runner, subject, options_for(monitor), ClusterOptions())
+        found = look_back(runner, subject, options, ClusterOptions())
         analysis = replace(analysis, segmentation=found)
     return pages.write_series(analysis, series.group)
 

@@ -11,7 +11,7 @@ from shiftwatch.flows.monitor_look_back import look_back_where_due
 from shiftwatch.monitors.access import current_record, exclusive, locked_monitor
 from shiftwatch.monitors.delivery import Announce, call_heartbeat, unusable_destinations
 from shiftwatch.monitors.failures import failure_text, record_failure
-from shiftwatch.monitors.notices import quiet_notice
+from shiftwatch.monitors.notices import quiet_notice, run_label
 from shiftwatch.monitors.policies import quiet_warnings, require_state
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.runner import Runner
@@ -55,6 +55,8 @@ def run_monitor(
             _show_failure(runner, job)
             raise
         warnings = runner.run(notify, workspace, job, announce) + unusable_destinations(job)
+        if intake.alarms:
+            runner.mark(*run_label(job.name, intake.alarms))
         with _or_warning(warnings, job, "the look back was not made"):
             intake = replace(intake, looked_back=tuple(look_back_where_due(runner, job)))
         with _last_moments(), _or_warning(warnings, job, "the report is not up to date"):
@@ -82,7 +84,7 @@ def _tidy_and_show(runner: Runner, job: Job, intake: Intake) -> None:
     if intake.rows:
         with locked_monitor(runner.workspace, job.name) as (catalog, monitor):
             Archive(catalog, monitor).tidy()
-    changed = [*(group for group, _ in intake.alarms), *intake.revised, *intake.looked_back]
+    changed = [*(one.group for one in intake.alarms), *intake.revised, *intake.looked_back]
     runner.run(update_pages, runner, job.name, changed, bool(intake.alarms))
 
 

@@ -9,12 +9,15 @@ from shiftwatch.detectors.machine.either import Watch, saved_watch
 from shiftwatch.detectors.observations import row_text
 from shiftwatch.monitors.access import locked_monitor
 from shiftwatch.monitors.bookkeeping import save_findings, with_state
+from shiftwatch.monitors.requests import checked_note
+from shiftwatch.monitors.status import Status, status_of
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import (
     ALARMED,
     COLLECTING,
     REBASELINING,
+    Action,
     MonitorRecord,
     Remark,
     SeriesRecord,
@@ -24,10 +27,12 @@ from shiftwatch.storage.workspace.records import (
 from shiftwatch.tasks.upkeep import update_pages
 
 
-def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str]:
+def rebaseline_monitor(runner: Runner, name: str, group: str | None, note: str = "") -> list[str]:
     """Acts on `group`, or on all series that wait, and says how each stands afterwards."""
+    note = checked_note(note)
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
-        chosen = series_to_rebaseline(monitor, catalog.series(monitor), group)
+        status = status_of(catalog, monitor)
+        chosen = series_to_rebaseline(monitor, status.series, group)
         due = [one for one in chosen if one.stopped or one.state != REBASELINING]
         watches = {one.group: _loaded(catalog, monitor, one) for one in due}
         findings = {group: watch.rebaseline() for group, watch in watches.items() if watch}
@@ -36,6 +41,9 @@ def rebaseline_monitor(runner: Runner, name: str, group: str | None) -> list[str
             catalog.save_monitor(monitor)
             for one in due:
                 _save(catalog, monitor, one, watches[one.group])
+            for one in chosen:
+                if action := _acceptance(status, one, note, now, is_due=one in due):
+                    catalog.add_action(monitor, action)
             for group, found in findings.items():
                 save_findings(catalog, monitor, group, found, now)
                 for warning in found.warnings:
@@ -59,6 +67,17 @@ def series_to_rebaseline(
     raise InputError(
         f"No series of {monitor.name!r} waits for a new baseline. Name one with --group."
     )
+
+
+def _acceptance(
+    status: Status, series: SeriesRecord, note: str, now: float, *, is_due: bool
+) -> Action | None:
+    """One that is collecting a new history already has only its alarms left to accept."""
+    group, text = series.group, "Accepted the new normal."
+    standing = [one.id for one in status.standing() if one.group == group]
+    if not (is_due or standing or note):
+        return None
+    return Action("rebaseline", group, text, note, now, standing, [], series.rows_stored * is_due)
 
 
 def _loaded(catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord) -> Watch | None:

@@ -1,30 +1,48 @@
 """Keeps the records of a monitor's series in step with what a run brings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from shiftwatch.detectors.machine.either import Watch
 from shiftwatch.detectors.machine.watch import MachineWatch
-from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.monitors.notices import alarm_notice, groups_notice, healed_notice, silent_notice
+from shiftwatch.monitors.recognition import with_findings
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import Catalog
-from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, SeriesRecord
+from shiftwatch.storage.workspace.records import WHOLE, AlarmRecord, MonitorRecord, SeriesRecord
 
 
 def save_findings(
-    catalog: Catalog, monitor: MonitorRecord, group: str, findings: Findings, now: float
-) -> None:
+    catalog: Catalog,
+    monitor: MonitorRecord,
+    group: str,
+    findings: Findings,
+    now: float,
+    is_known: Callable[[Alarm], bool] = lambda alarm: False,
+) -> list[AlarmRecord]:
+    """Gives the records that are new. People are notified of each, unless it `is_known` to them."""
     for baseline in findings.baselines:
         catalog.add_baseline(monitor, group, baseline)
-    alarms = {alarm.row: alarm for alarm in (*findings.revised, *findings.alarms)}
-    for alarm in alarms.values():
-        catalog.save_alarm(monitor, group, alarm)
-    for alarm in findings.alarms:
-        ended = alarms.get(alarm.undoes) if alarm.undoes else None
-        catalog.outbox.queue([alarm_notice(monitor, group, alarm, now, ended)])
+    if not (findings.alarms or findings.revised):
+        return []
+    before = catalog.alarm_records(monitor, group)
+    last_time = replace(monitor, generation=monitor.generation - 1)
+    former = (
+        catalog.alarm_records(last_time, group) if findings.alarms and last_time.generation else []
+    )
+    after, new = with_findings(monitor.name, group, before, findings, former)
+    catalog.save_alarms(monitor, before, after)
+    by_row: dict[int | None, Alarm] = {record.alarm.row: record.alarm for record in after}
+    catalog.outbox.queue(
+        alarm_notice(monitor, record, now, by_row.get(record.alarm.undoes))
+        for record in new
+        if not is_known(record.alarm)
+    )
+    return new
 
 
 def after_reading(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.destinations import beat, check_destinations, send
+from shiftwatch.monitors.links import with_link
 from shiftwatch.storage.deadline import in_time, time_limit
 from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.jobs.job import FaultyJob, Job
@@ -35,7 +36,9 @@ def flush_outbox(
             time_limit(patience, f"{patience:g} seconds"),
             locked(catalog.database, lock, "another sender"),
         ):
-            return _deliver(job, catalog.outbox) + _announce(job, catalog.outbox, announce)
+            return _deliver(workspace, job, catalog.outbox) + _announce(
+                workspace, job, catalog.outbox, announce
+            )
     except OSError as error:  # raised, it would be retried, and each try would send again
         return [f"{error}. The notifications are kept, and will be sent again."]
 
@@ -61,8 +64,8 @@ def unusable_destinations(job: Job) -> list[str]:
     return []
 
 
-def _deliver(job: Job, outbox: Outbox) -> list[str]:
-    due = outbox.undelivered(job.name)
+def _deliver(workspace: Workspace, job: Job, outbox: Outbox) -> list[str]:
+    due = [with_link(notice, workspace, job) for notice in outbox.undelivered(job.name)]
     unfinished: set[str] = set()
     warnings = []
     for place, template in enumerate(job.notify if due else (), 1):
@@ -108,8 +111,11 @@ def _deliver_to(
     return {notice.id for notice in owed} - reached, error
 
 
-def _announce(job: Job, outbox: Outbox, announce: Announce | None) -> list[str]:
-    if announce is not None and (due := outbox.unannounced(job.name)):
+def _announce(
+    workspace: Workspace, job: Job, outbox: Outbox, announce: Announce | None
+) -> list[str]:
+    if announce is not None and (notices := outbox.unannounced(job.name)):
+        due = [with_link(notice, workspace, job) for notice in notices]
         try:
             with time_limit(_TURN_SECONDS, f"{_TURN_SECONDS} seconds"):
                 in_time(lambda: announce(due), "the server did not take them")

@@ -39,7 +39,7 @@ def send(template: str, notice: Notice) -> None:
         _send(template, notice)
     except Refused:
         title, body = _cut(notice.title, _BRIEF_TITLE), _cut(notice.body, _BRIEF_BODY)
-        if (brief := replace(notice, title=title, body=body, details={})) == notice:
+        if (brief := replace(notice, title=title, body=body, details={}, url="")) == notice:
             raise
         _send(template, brief)
 
@@ -69,9 +69,9 @@ def check_destinations(job: Job, trial: Notice | None = None) -> None:
 def _send(template: str, notice: Notice) -> None:
     url = secrets.expand(template).strip()
     service, severity = _service(url), _SEVERITY.get(notice.kind, "info")
-    body = f"{notice.body}\nshiftwatch id: {notice.id}"
+    body = "\n".join(filter(None, (notice.body, notice.url, f"shiftwatch id: {notice.id}")))
     facts = {"id": notice.id, "monitor": notice.monitor, "kind": notice.kind}
-    extras = facts | {"details": notice.details}
+    extras = facts | {"details": notice.details, "url": notice.url or None}
     if service is None:  # with the keys of Apprise's json://
         message = {"title": notice.title, "message": body, "attachments": [], "type": severity}
         _limited(lambda: _post(url, {"version": "1.0"} | message | extras))

@@ -1,44 +1,42 @@
 """What each notification says."""
 
-import json
-import uuid
 from collections.abc import Sequence
-from typing import Any
 
 from shiftwatch.detectors.errors import listed, series_of
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.reports.alarms import excess_text
-from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Notice, SeriesRecord, about
+from shiftwatch.storage.workspace.records import (
+    WHOLE,
+    AlarmRecord,
+    MonitorRecord,
+    Notice,
+    SeriesRecord,
+    about,
+    identity,
+)
 
-_ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
 _MOST_PROBLEMS_SHOWN = 5
+_LONGEST_RUN_NAME = 200
 _SEQUELS = {
     "continue": "Monitoring goes on, and will tell of a further change or a return to normal.",
     "rebaseline": "Monitoring goes on once a fresh history is complete.",
-    "wait": "Monitoring waits until you accept the new normal with `shiftwatch rebaseline`.",
+    "wait": "Monitoring waits until you dismiss this alarm, or accept the new normal with "
+    "`shiftwatch rebaseline`.",
 }
 
 
-def alarm_id(name: str, group: str, alarm: Alarm) -> str:
-    """The same in any run, and after a restart that finds the same change again."""
-    facts = alarm.to_dict()
-    keys = ["row", "time", "target"]  # the diagnosis may yet be refined
-    if alarm.excess is None:  # release 1 raised it, and gave it this id
-        keys[2:2] = "kind", "variables", "change_row"
-    return _id(name, "alarm", group, [facts[key] for key in keys])
-
-
 def alarm_notice(
-    monitor: MonitorRecord, group: str, alarm: Alarm, now: float, ended: Alarm | None = None
+    monitor: MonitorRecord, record: AlarmRecord, now: float, ended: Alarm | None
 ) -> Notice:
     """For a return to normal, `ended` is the alarm that it ends."""
+    alarm, group = record.alarm, record.group
     kind = "alarm" if alarm.undoes is None else "ended"
     lines = [str(alarm), excess_text(alarm), _SEQUELS[monitor.settings.sequel]]
     if alarm.undoes is not None:
         lines[1:] = [f"While it lasted: {ended.what()} {excess_text(ended)}"] if ended else []
     return Notice(
-        alarm_id(monitor.name, group, alarm),
+        record.id,
         monitor.name,
         kind,
         f"{monitor.title(group)}: {_news(alarm)}",
@@ -46,6 +44,16 @@ def alarm_notice(
         now,
         {**alarm.to_dict(), "group": group or None},
     )
+
+
+def run_label(name: str, news: Sequence[AlarmRecord]) -> tuple[str, str]:
+    """The name and the tag of a Prefect run that has news."""
+    alarms = [one for one in news if one.alarm.undoes is None]
+    if not alarms:
+        return f"{name}: all clear", "all-clear"
+    groups = list(dict.fromkeys(one.group for one in alarms if one.group))
+    what = f"in {series_of(groups, 3)}" if groups else _news(alarms[-1].alarm)
+    return f"{name}: ALARM{' ' if groups else ', '}{what}"[:_LONGEST_RUN_NAME], "alarm"
 
 
 def _news(alarm: Alarm) -> str:
@@ -60,12 +68,14 @@ def _news(alarm: Alarm) -> str:
 
 def failure_notice(name: str, failure: str, since: float) -> Notice:
     body = f"{failure}\nNo row is lost: the first run that succeeds catches up."
-    return Notice(_id(name, "failing", since), name, "failing", f"{name} is failing", body, since)
+    return Notice(
+        identity(name, "failing", since), name, "failing", f"{name} is failing", body, since
+    )
 
 
 def recovery_notice(name: str, failing_since: float, now: float) -> Notice:
-    identity = _id(name, "recovered", failing_since)
-    return Notice(identity, name, "recovered", f"{name} works again", "It has caught up.", now)
+    own_id = identity(name, "recovered", failing_since)
+    return Notice(own_id, name, "recovered", f"{name} works again", "It has caught up.", now)
 
 
 def groups_notice(name: str, troubled: Sequence[SeriesRecord], now: float) -> Notice:
@@ -75,19 +85,21 @@ def groups_notice(name: str, troubled: Sequence[SeriesRecord], now: float) -> No
         f"{name} is losing rows" if groups == [WHOLE] else f"{name} cannot watch {listed(groups)}"
     )
     details = {} if groups == [WHOLE] else {"groups": groups}
-    return Notice(_id(name, "groups", now), name, "failing", title, body, now, details)
+    return Notice(identity(name, "groups", now), name, "failing", title, body, now, details)
 
 
 def healed_notice(name: str, groups: Sequence[str], now: float) -> Notice:
     body = f"The new rows{'' if WHOLE in groups else f' of {listed(groups)}'} are watched again."
-    return Notice(_id(name, "healed", now), name, "recovered", f"{name} works again", body, now)
+    return Notice(
+        identity(name, "healed", now), name, "recovered", f"{name} works again", body, now
+    )
 
 
 def silent_notice(monitor: MonitorRecord, group: str, sensors: Sequence[str], now: float) -> Notice:
     title, body = f"{monitor.title(group)}: a sensor has gone quiet", silence_text(sensors)
     details = {"group": group or None, "targets": list(sensors)}
-    identity = _id(monitor.name, "silent", group, now)
-    return Notice(identity, monitor.name, "quiet", title, body, now, details)
+    own_id = identity(monitor.name, "silent", group, now)
+    return Notice(own_id, monitor.name, "quiet", title, body, now, details)
 
 
 def silence_text(sensors: Sequence[str]) -> str:
@@ -95,13 +107,11 @@ def silence_text(sensors: Sequence[str]) -> str:
 
 
 def quiet_notice(name: str, warning: str, since: float, now: float) -> Notice:
-    return Notice(_id(name, "quiet", since), name, "quiet", f"{name} has gone quiet", warning, now)
+    return Notice(
+        identity(name, "quiet", since), name, "quiet", f"{name} has gone quiet", warning, now
+    )
 
 
 def trial_notice(name: str, now: float) -> Notice:
     body = "This is a test. The monitor's alarms will arrive here."
-    return Notice(_id(name, "test", now), name, "test", f"A test of {name}", body, now)
-
-
-def _id(*facts: Any) -> str:
-    return str(uuid.uuid5(_ID_SPACE, json.dumps(facts)))
+    return Notice(identity(name, "test", now), name, "test", f"A test of {name}", body, now)

@@ -4,27 +4,22 @@ import math
 import zlib
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
-from shlex import quote
 
 from shiftwatch.detectors.sequential.promise import chance
-from shiftwatch.detectors.sequential.results import Findings
+from shiftwatch.monitors.links import linked
 from shiftwatch.monitors.status import Status, page_key, status_of
+from shiftwatch.monitors.stored_analysis import command, remarks_on, stored_analysis
 from shiftwatch.reports import fleet, markdown
-from shiftwatch.reports.analysis import Analysis, Hindsight
+from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.artifacts import analysis_artifacts
 from shiftwatch.reports.markdown import Artifact
-from shiftwatch.reports.wording import counted
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.workspace.archive import Archive
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.records import (
-    ALARMED,
-    MONITORING,
     WHOLE,
     MonitorRecord,
-    SeriesRecord,
 )
 
 # A run draws only the latest rows, so that its cost does not grow with the monitor's age.
@@ -48,29 +43,12 @@ class Pages:
         return self._stamp() == self._revision and self._name(WHOLE) in self._listing()
 
     def analysis(self, group: str, latest: int | None) -> Analysis:
-        monitor, series = self._monitor, self.status.series[group]
-        stored = self._archive.read([series], latest)[group]
-        alarms = tuple(self.status.alarms[group])
-        baselines = tuple(self._catalog.baselines(monitor, group))
-        notes, warnings = self._remarks(group)
-        if len(stored.rows) < series.rows_stored:
-            notes += (
-                f"This page shows the latest {len(stored.rows):,} of {series.rows_stored:,} rows. "
-                f"For all, use {_command('report', monitor, group)}.",
-            )
-        return Analysis(
-            monitor.title(group),
-            stored.rows,
-            Findings(alarms, baselines, stored.trace, ()),
-            monitor.settings.series_options(1).model_copy(update={"alpha": series.alpha}),
-            notes=notes,
-            warnings=warnings,
-            advice=_advice(monitor, series),
-            hindsight=self._hindsight(group),
-        )
+        return stored_analysis(self._catalog, self.status, group, latest)
 
     def write_series(self, analysis: Analysis, group: str, *, has_news: bool = False) -> Path | str:
-        self._publish(lambda: analysis_artifacts(analysis, self._monitor.title(group)), has_news)
+        self._publish(
+            lambda: analysis_artifacts(analysis, self._monitor.title(group)), has_news, group
+        )
         return self._write(group, _series_page(analysis))
 
     def write_fleet(self, changed_groups: Collection[str], *, has_news: bool = False) -> Path | str:
@@ -100,37 +78,20 @@ class Pages:
             for group, one in series.items()
         ]
         name, promise = self._monitor.name, _fleet_promise(self.status)
-        notes, warnings = self._remarks(WHOLE)
-        notes += (f"For any series' own page, use {_command('report', self._monitor, 'NAME')}.",)
+        notes, warnings = remarks_on(self.status, WHOLE)
+        notes += (f"For any series' own page, use {command('report', self._monitor, 'NAME')}.",)
         overview = fleet.Overview(name, tuple(summaries), notes, warnings, promise)
         self._publish(overview.artifacts, has_news)
         return self._write(WHOLE, overview.page())
 
-    def _remarks(self, group: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Notes, and warnings with the most pressing first."""
-        mine = [one for one in reversed(self.status.remarks) if one.group in (WHOLE, group)]
-        failure = self._monitor.failure
-        failures = [f"The latest run failed. {failure}"] if failure else []
-        notes = tuple(one.text for one in mine if not one.is_warning)
-        return notes, (*failures, *(one.text for one in mine if one.is_warning))
-
-    def _hindsight(self, group: str) -> Hindsight | None:
-        if (look := self.status.look_backs.get(group)) is None:
-            return None
-        page = page_key(self._monitor.name, group, looks_back=True).rpartition("/")[2]
-        return Hindsight(
-            f"{datetime.fromtimestamp(look.made_at, UTC):%Y-%m-%d}",
-            look.verdict,
-            tuple(change["message"] for change in look.changes),
-            page if look.has_page else "",
-        )
-
-    def _publish(self, make: Callable[[], Sequence[Artifact]], has_news: bool) -> None:
+    def _publish(
+        self, make: Callable[[], Sequence[Artifact]], has_news: bool, group: str = WHOLE
+    ) -> None:
         def artifacts() -> Sequence[Artifact]:
             verdict, *tables = make()
             # Under a key of its own, so that the next few runs do not push it out.
             kept = [replace(verdict, name=f"{self._monitor.name}-at-alarm")] if has_news else []
-            return [verdict, *tables, *kept]
+            return linked([verdict, *tables, *kept], self._runner.workspace, self._monitor, group)
 
         self._runner.publish(artifacts, keep=ARTIFACTS_KEPT)
 
@@ -163,21 +124,6 @@ def standing(status: Status) -> Artifact:
     return Artifact(f"{status.monitor.name}-state", text)
 
 
-def _advice(monitor: MonitorRecord, series: SeriesRecord) -> str:
-    if series.state == ALARMED:
-        return (
-            "Find out what happened. Monitoring waits until you accept the new normal with "
-            f"{_command('rebaseline', monitor, series.group)}."
-        )
-    if series.state == MONITORING:
-        how = "" if monitor.settings.sequel == "continue" else " with a new baseline"
-        return f"Find out what happened, if you have not. Monitoring goes on{how}."
-    return (
-        "Find out what happened. Monitoring goes on with a new baseline after "
-        f"{counted(series.rows_needed, 'more row')}."
-    )
-
-
 def _fleet_promise(status: Status) -> str:
     settings = status.monitor.settings
     if settings.arl is not None:
@@ -188,8 +134,3 @@ def _fleet_promise(status: Status) -> str:
             f"With no real change, the chance of any alarm in a horizon is {chance(total)} at most."
         )
     return f"With no real change, up to {total:.2g} of the series would alarm in each horizon."
-
-
-def _command(verb: str, monitor: MonitorRecord, group: str) -> str:
-    choice = f" --group {quote(group)}" if group else ""
-    return f"`shiftwatch {verb} {quote(monitor.name)}{choice}`"

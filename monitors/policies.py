@@ -80,7 +80,7 @@ def quiet_warnings(
     everyone = list(series) or [SeriesRecord("", taken_at=monitor.started_at)]
     silent = defaultdict(list)
     for one in everyone:
-        if now - one.taken_at > _patience(monitor, one) and not (one.unreadable or one.losing):
+        if is_quiet(monitor, one, now):
             silent[one.taken_at].append(one.group)
     return {
         since: f"The source has gone quiet: no new row has come in {duration_text(now - since)}"
@@ -88,6 +88,11 @@ def quiet_warnings(
         "Check whatever writes it, or raise quiet_after."
         for since, groups in silent.items()
     }
+
+
+def is_quiet(monitor: MonitorRecord, series: SeriesRecord, now: float) -> bool:
+    is_late = now - series.taken_at > _patience(monitor, series)
+    return is_late and not (series.unreadable or series.losing)
 
 
 def overdue_text(overdue_at: float) -> str:

@@ -42,6 +42,7 @@ class Analysis:
     warnings: tuple[str, ...] = ()  # besides those of the findings and the segmentation
     advice: str = ""  # a live monitor's "what to do"
     hindsight: Hindsight | None = None
+    is_accepted: bool = False  # a person has taken every change that stands as the new normal
 
     @property
     def sequel(self) -> AfterAlarm:

@@ -12,28 +12,29 @@ from shiftwatch.detectors.observations import row_text
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.wording import counted, moment, number, p_value
 
+TEMPLATES = Path(__file__).with_name("templates")
 _HYPHENATED = re.compile(r"\d{4}-\d\d-\d\d|(?<!\S)--[a-z][a-z-]{0,20}")
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
+    return environment().get_template(template).render(**values)
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+def environment() -> Environment:
+    made = Environment(
+        loader=FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
+    made.filters.update(
         number=number, counted=counted, chance=chance, row_text=row_text, p_value=p_value
     )
-    environment.filters.update(prose=_prose)
-    environment.globals.update(moment=moment)
-    return environment
+    made.filters.update(prose=_prose)
+    made.globals.update(moment=moment)
+    return made
 
 
 def _prose(text: str) -> Markup:

@@ -17,6 +17,13 @@ from shiftwatch.reports.wording import counted
 
 
 def analysis_verdict(analysis: Analysis) -> Verdict:
+    verdict = _verdict(analysis)
+    if analysis.is_accepted and verdict.tone == "alarm":
+        return Verdict("calm", f"{verdict.headline}, and that is the new normal", verdict.facts)
+    return verdict
+
+
+def _verdict(analysis: Analysis) -> Verdict:
     if analysis.rows.sensors and (analysis.findings.alarms or analysis.monitored):
         return machine_verdict(analysis)
     if analysis.findings.alarms:

@@ -82,6 +82,9 @@ class Runner:
         Without a server nobody would see them, so none is made.
         """
 
+    def mark(self, name: str, tag: str) -> None:
+        """Make the run stand out in the server's list, if there is one."""
+
     def _run(self, call: Call) -> Any:
         result, was_cached = self._perform(call)
         self.log.append(StepRun(call.step.name, was_cached))

@@ -15,6 +15,8 @@ from shiftwatch.storage.jobs.job_file import JobFile, read_jobs
 from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 
+_RESEND_SECONDS = 60
+
 
 @dataclass
 class _Due:
@@ -29,6 +31,7 @@ class Chores:
         self._told: dict[str, str] = {}
         self._expected: dict[str, _Due] = {}
         self._shown: set[str] | None = None
+        self._resend_at = time.monotonic() + _RESEND_SECONDS
 
     def reread(self) -> None:
         """A fault that is seen twice is no editor at work. It fails its monitor, or else all."""
@@ -79,6 +82,15 @@ class Chores:
     def fail(self, jobs: Iterable[Job], error: Exception) -> None:
         for job in jobs:
             record_failure(self._workspace, job, error, None)
+
+    def resend_now(self) -> None:
+        """For what an action on the board has queued."""
+        self._resend_at = 0.0
+
+    def resend_if_due(self) -> None:
+        if time.monotonic() >= self._resend_at:
+            self._resend_at = time.monotonic() + _RESEND_SECONDS
+            self.resend()
 
     def resend(self) -> None:
         """An alarm should not wait for tomorrow's run because a webhook was down for a minute."""

@@ -16,7 +16,7 @@ from shiftwatch.runtime.prefect.server import (
 from shiftwatch.runtime.prefect.settings import configure_prefect, is_loopback
 from shiftwatch.storage.workspace.folder import Workspace
 
-_SERVER_AUTH, _CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
+SERVER_AUTH, _CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
 _DEFAULTS = {
     "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",  # runs older than 90 days
     "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "none",  # or any page in the browser could start flows
@@ -30,13 +30,22 @@ class Hosting:
     server: Server | None  # None is the user's own
 
 
-def require_protection(host: str) -> None:
-    """Whoever reaches the API can run code on this machine."""
-    user, _, password = os.environ.get(_SERVER_AUTH, "").partition(":")
-    if not is_loopback(f"//[{host}]" if ":" in host else f"//{host}") and not (user and password):
+def is_local(host: str) -> bool:
+    return is_loopback(f"//[{host}]" if ":" in host else f"//{host}")
+
+
+def client_credentials() -> dict[str, str]:
+    """For a server that is started with this environment."""
+    return {_CLIENT_AUTH: os.environ[SERVER_AUTH]} if SERVER_AUTH in os.environ else {}
+
+
+def require_protection(host: str, power: str = "run code on this machine") -> None:
+    """`power` is what anyone who reaches the server can do."""
+    user, _, password = os.environ.get(SERVER_AUTH, "").partition(":")
+    if not is_local(host) and not (user and password):
         raise InputError(
-            f"--host {host} would let others run code on this machine, because the server has no "
-            f"authentication. Set {_SERVER_AUTH} to user:password, or leave out --host."
+            f"--host {host} would let others {power}, because the server has no "
+            f"authentication. Set {SERVER_AUTH} to user:password, or leave out --host."
         )
 
 
@@ -44,8 +53,7 @@ def require_protection(host: str) -> None:
 def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[Hosting]:
     """Point Prefect at the server."""
     require_protection(host)
-    if _SERVER_AUTH in os.environ:
-        os.environ.setdefault(_CLIENT_AUTH, os.environ[_SERVER_AUTH])
+    os.environ.update(client_credentials() | os.environ)
     configure_prefect(workspace)
     from prefect.settings import get_current_settings
 

@@ -21,6 +21,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.flows import deployments as flows
+from shiftwatch.flows.forms import MonitoringForm, SegmentingForm
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.jobs.job_file import JobFile
@@ -29,6 +30,12 @@ from shiftwatch.storage.jobs.schedule import Schedule
 # A run takes in all that is new, so one that finds another at work has nothing to add.
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(
     limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+)
+_ACTIONS = (
+    flows.accept_new_normal,
+    flows.acknowledge_alarm,
+    flows.dismiss_alarm,
+    flows.ignore_period,
 )
 _TAG = "shiftwatch"
 _OUR_PAUSE = "paused-by-shiftwatch"  # a pause without this tag is a person's, and stands
@@ -115,7 +122,7 @@ def is_active(deployment: DeploymentResponse) -> bool:
 
 
 def deployments_of(job_file: JobFile, cluster: ClusterOptions) -> list[RunnerDeployment]:
-    """Four for each monitor, with its settings filled in, and two that need no monitor."""
+    """Up to seven for each monitor, with its settings filled in, and two that need no monitor."""
     where, general = cluster.model_dump(), job_file.path.stem
     found = [
         _deployment(flows.analyze_file, general, where),
@@ -130,8 +137,8 @@ def _of_monitor(
     job: Job, path: str, cluster: ClusterOptions, present: DeploymentResponse | None
 ) -> list[RunnerDeployment]:
     named, where = {"monitor": job.name}, cluster.model_dump()
-    monitoring = {"monitoring": flows.MonitoringForm.showing(job.for_reanalysis())}
-    segmenting = flows.SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))
+    monitoring = {"monitoring": MonitoringForm.showing(job.for_reanalysis())}
+    segmenting = SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))
     looking_back = _deployment(flows.segment_monitor, job.name, named | {"segmenting": segmenting})
     is_on = present is None or all(entry.active for entry in present.schedules)
     return [
@@ -145,7 +152,7 @@ def _of_monitor(
         ),
         _deployment(flows.reanalyze_monitor, job.name, named | monitoring | where),
         *([] if job.targets else [looking_back]),
-        _deployment(flows.accept_new_normal, job.name, named),
+        *(_deployment(flow, job.name, named) for flow in _ACTIONS),
     ]
 
 

@@ -19,24 +19,21 @@ from shiftwatch.service.server_watch import ServerLost, ServerWatch
 from shiftwatch.service.supervision import SLOTS, Processes, Supervisor
 from shiftwatch.storage.deadline import Result, in_background
 from shiftwatch.storage.jobs.job_file import JobFile
-from shiftwatch.storage.workspace.folder import Workspace
 
 _POLL_SECONDS = 2
 _CHORE_SECONDS = 5
 _ROUND_SECONDS = 15
-_RESEND_SECONDS = 60
 _STOP_SECONDS = 40  # to pause the schedules and cancel the runs
 
 
 def serve_jobs(
-    workspace: Workspace,
-    job_file: JobFile,
+    chores: Chores,
     cluster: ClusterOptions,
     server: Server | None,
     on_ready: Callable[[], None],
 ) -> None:
     """Returns after Ctrl-C or SIGTERM. Prefect points at the `server`, or else at the user's."""
-    asyncio.run(_Service(Chores(workspace, job_file), cluster, server, on_ready).run())
+    asyncio.run(_Service(chores, cluster, server, on_ready).run())
 
 
 class _Service:
@@ -62,7 +59,7 @@ class _Service:
             (chores.reread, _CHORE_SECONDS),
             (chores.show_notices, _CHORE_SECONDS),
             (chores.fail_overdue, _ROUND_SECONDS),
-            (chores.resend, _RESEND_SECONDS),
+            (chores.resend_if_due, 1),
         )
         loops = [_repeated(_threaded(duty), seconds) for duty, seconds in duties]
         tasks = [*map(asyncio.create_task, loops), asyncio.create_task(self._stop.wait())]

@@ -7,6 +7,7 @@ from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.monitors.access import locked_monitor
 from shiftwatch.monitors.delivery import Announce, flush_outbox
+from shiftwatch.monitors.links import linked
 from shiftwatch.monitors.pages import ARTIFACTS_KEPT, ROWS_DRAWN, Pages, standing
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.runtime.step import step
@@ -38,7 +39,10 @@ def update_pages(
     with locked_monitor(runner.workspace, name) as (catalog, monitor):
         pages = Pages(runner, catalog, monitor)
         if not pages.status.rows_stored or pages.are_current():
-            runner.publish(lambda: [standing(pages.status)], keep=ARTIFACTS_KEPT)
+            runner.publish(
+                lambda: linked([standing(pages.status)], runner.workspace, monitor),
+                keep=ARTIFACTS_KEPT,
+            )
         elif monitor.settings.by is None:
             pages.write_series(pages.analysis(WHOLE, ROWS_DRAWN), WHOLE, has_news=has_news)
         else:

@@ -1,11 +1,10 @@
 """`shiftwatch rebaseline`."""
 
-from shiftwatch.cli.flags import Direct, Json
-from shiftwatch.cli.output import print_json, say
+from shiftwatch.cli.flags import Direct, Json, Note
 
 
 def rebaseline(
-    name: str, /, *, group: str = "", direct: Direct = False, json: Json = False
+    name: str, /, *, group: str = "", note: Note = "", direct: Direct = False, json: Json = False
 ) -> None:
     """Accept a monitor's new normal: the rows since its change, or else its latest rows.
 
@@ -16,15 +15,16 @@ def rebaseline(
     group
         For a monitor with by: one series. Default: all that wait after an alarm.
     """
-    from shiftwatch.cli.monitors import perform_on
+    from shiftwatch.cli.monitors import perform_on, print_outcome
     from shiftwatch.flows.rebaseline import rebaseline_monitor, series_to_rebaseline
-    from shiftwatch.monitors.status import statuses
-    from shiftwatch.storage.workspace.folder import Workspace
 
     outcomes = perform_on(
-        "rebaseline-monitor", rebaseline_monitor, series_to_rebaseline, name, group, direct=direct
+        "rebaseline-monitor",
+        rebaseline_monitor,
+        lambda status: series_to_rebaseline(status.monitor, status.series, group),
+        name,
+        direct=direct,
+        group=group,
+        note=note,
     )
-    if json:
-        print_json({"monitors": [one.to_dict() for one in statuses(Workspace.locate(), [name])]})
-    else:
-        say("\n".join(outcomes))
+    print_outcome(name, "\n".join(outcomes), as_json=json)

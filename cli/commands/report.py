@@ -18,7 +18,12 @@ def report(name: str, /, *, group: str = "", direct: Direct = False, json: Json 
     from shiftwatch.flows.monitor_report import rebuild_report, series_to_report
 
     path = perform_on(
-        "report-monitor", rebuild_report, series_to_report, name, group, direct=direct
+        "report-monitor",
+        rebuild_report,
+        lambda status: series_to_report(status.monitor, status.series, group),
+        name,
+        direct=direct,
+        group=group,
     )
     if json:
         print_json({"report": path})

@@ -4,9 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter, validators
-
-from shiftwatch.cli.flags import Flags, with_flags
+from shiftwatch.cli.flags import Flags, Port, with_flags
 from shiftwatch.cli.output import mention, print_table, say, warn
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.runtime.options import ClusterOptions
@@ -18,10 +16,11 @@ def serve(
     /,
     *,
     host: str = "127.0.0.1",
-    port: Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65_535))] = 4200,
+    port: Annotated[int, Port] = 4200,
+    board_port: Annotated[int | None, Port] = None,
     cluster: Annotated[ClusterOptions, Flags("Dask")],
 ) -> None:
-    """Run the Prefect server, its UI and the schedules, until Ctrl-C or SIGTERM.
+    """Run the schedules, the board, and the Prefect server with its UI, until Ctrl-C or SIGTERM.
 
     With PREFECT_API_URL set, that server is used and none is started.
 
@@ -33,9 +32,12 @@ def serve(
         The address to listen on. Beyond loopback it needs PREFECT_SERVER_API_AUTH_STRING.
     port
         The port of the UI and the API; 0 takes any free one.
+    board_port
+        The port of the board. Default: 4201, or any free one if that is taken.
     """
     from shiftwatch.cli.display import waits_explained
     from shiftwatch.monitors.destinations import check_destinations
+    from shiftwatch.service.board.server import listening, listening_beside, running_board
     from shiftwatch.service.hosting import hosted_api, require_protection
     from shiftwatch.storage.jobs.job_file import read_jobs
     from shiftwatch.storage.workspace.folder import Workspace
@@ -57,12 +59,22 @@ def serve(
         plans = [(job.name, job.schedule or "none: start it from the UI") for job in sound]
         print_table(("Monitor", "Schedule"), plans)
         ui = hosting.ui
+        say(f"The board is at {board}")
         say(f"The Prefect UI is at {ui} (its forms are under Deployments). Stop with Ctrl-C.")
 
     mention("Starting the Prefect server and the schedules.")
-    with waits_explained(), hosted_api(workspace, host, port) as hosting:
+    with (
+        listening_beside(host, port)
+        if board_port is None
+        else listening(host, board_port, "--board-port") as listener,
+        waits_explained(),
+        hosted_api(workspace, host, port) as hosting,
+    ):
+        from shiftwatch.service.chores import Chores
         from shiftwatch.service.serving import serve_jobs
 
         os.chdir(job_file.path.parent)  # paths typed into forms start where the job file's do
         os.environ["PYTHONSAFEPATH"] = "1"  # and scripts that lie there are not imported by runs
-        serve_jobs(workspace, job_file, cluster, hosting.server, on_ready)
+        chores = Chores(workspace, job_file)
+        with running_board(workspace, host, listener, chores.resend_now) as board:
+            serve_jobs(chores, cluster, hosting.server, on_ready)

@@ -34,5 +34,10 @@ def _event(notice: Notice) -> dict[str, Any]:
             "prefect.resource.id": f"shiftwatch.monitor.{notice.monitor}",
             "prefect.resource.name": notice.monitor,
         },
-        "payload": {"title": notice.title, "body": notice.body, **details},
+        "payload": {
+            "title": notice.title,
+            "body": notice.body,
+            "url": notice.url or None,
+            **details,
+        },
     }

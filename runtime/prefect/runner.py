@@ -1,13 +1,16 @@
 """Runs steps as the task runs of the current Prefect flow."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
+import httpx
 from prefect import Flow, get_run_logger
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
+from prefect.context import FlowRunContext
 from prefect.results import ResultStore, get_result_store
 from prefect.settings import get_current_settings
 from prefect.states import State
@@ -40,6 +43,14 @@ class PrefectRunner(Runner):
     def publish(self, make: Callable[[], Sequence[Artifact]], keep: int | None = None) -> None:
         for artifact in make():
             publish(artifact, keep)
+
+    def mark(self, name: str, tag: str) -> None:
+        """Its state keeps its name, on which people's automations may depend."""
+        context = FlowRunContext.get()
+        if context and context.flow_run:
+            run = context.flow_run
+            with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+                client.update_flow_run(run.id, name=name, tags=sorted({*run.tags, tag}))
 
     def uses_dask(self, cluster: ClusterOptions, *, is_heavy: bool) -> bool:
         return super().uses_dask(cluster, is_heavy=is_heavy) or (is_heavy and cluster.workers != 1)
@@ -91,28 +102,31 @@ def run_as_flow(
 
     kept_here = _KeptHere(work)
 
-    def run(**shown: Any) -> _Sealed:
-        return _Sealed(kept_here.value(PrefectRunner(workspace)))
+    def run(**shown: Any) -> Sealed:
+        return Sealed(kept_here.value(PrefectRunner(workspace)))
 
     # Prefect would file **shown under one name.
     each = [Parameter(label, Parameter.KEYWORD_ONLY) for label in parameters]
     vars(run)["__signature__"] = Signature(each)
-    flow = Flow(run, name=name, validate_parameters=False, persist_result=False)
+    run_name = "{monitor}" if "monitor" in parameters else None
+    flow = Flow(
+        run, name=name, flow_run_name=run_name, validate_parameters=False, persist_result=False
+    )
     return flow(**parameters).value
 
 
-class _Sealed:
+class Sealed:
     """A result that Prefect does not search through for futures and states."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
-class _KeptHere(_Sealed):
+class _KeptHere(Sealed):
     """Prefect sends a flow's function along with each task on Dask. This may hold a whole table."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Sealed, (None,)
+        return Sealed, (None,)
 
 
 def _store_of(call: Call) -> ResultStore:

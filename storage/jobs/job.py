@@ -20,6 +20,7 @@ from shiftwatch.storage.sources.options import Source
 Part = TypeVar("Part", bound=Options)
 
 _NAME = re.compile(r"\w([\w .-]{0,78}\w)?")
+_BOARD_URL = re.compile(r"(https?://|(?=\$\{))[^\s@?#/][^\s@?#]*")
 # A run may wait its turn for one period of its schedule, but within these bounds, in seconds.
 _LEAST_SLACK, _MOST_SLACK = 60, 3600
 
@@ -65,6 +66,18 @@ class Settings(MethodSettings, ReadOptions):
     quiet_after: Duration | None = Field(
         None, description="Notify when no row has come for this long, such as 36h."
     )
+    board_url: str | None = Field(
+        None, description="The board's address, for links. Default: where it is being served."
+    )
+
+    @field_validator("board_url")
+    @classmethod
+    def _plain_address(cls, url: str | None) -> str | None:
+        if url is not None and not _BOARD_URL.fullmatch(url := url.strip()):
+            raise ValueError(
+                "Give the board's address, such as https://watch.example.org, with no password"
+            )
+        return url
 
     def for_reanalysis(self) -> Self:
         """An analysis has nobody to wait for, and may be given another detector."""

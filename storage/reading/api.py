@@ -31,6 +31,7 @@ from shiftwatch.storage.reading.times.row_order import (
 )
 
 Data: TypeAlias = str | Path | bytes | pd.DataFrame
+_ROWS_SHOWN, _COLUMNS_SHOWN = 6, 60
 
 
 def read_dataset(
@@ -150,7 +151,11 @@ def survey(source: Data, options: ReadOptions | None = None, *, name: str | None
         tuple(name for name, found in zip(table.names, kinds, strict=True) if found == kind)
         for kind in ("time", "number")
     )
-    return Survey(len(table), table.names, times, numbers, parsed.detected)
+    shown = (column[:_ROWS_SHOWN].to_pylist() for column in table.columns[:_COLUMNS_SHOWN])
+    rows = tuple(
+        tuple("" if c is None else str(c) for c in row) for row in zip(*shown, strict=True)
+    )
+    return Survey(len(table), table.names, times, numbers, parsed.detected, rows)
 
 
 def _kind(cells: Cells, j: int) -> str | None:

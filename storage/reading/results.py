@@ -120,3 +120,4 @@ class Survey:
     times: tuple[str, ...]  # the columns that hold dates or years
     numbers: tuple[str, ...]  # the columns of numbers that vary and are no identifiers
     detected: Detected
+    first_rows: tuple[tuple[str, ...], ...] = ()  # of the first columns, as the file has them

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations
@@ -47,8 +47,18 @@ class Stored:
     trace: Trace
 
 
+@dataclass(frozen=True)
+class Outline:
+    """One column of all of a series' rows, for a chart."""
+
+    rows: Ints
+    times: pd.Index | None
+    seen: Floats
+    expected: Floats
+
+
 class Archive:
-    """Use it while holding the monitor's lock: merging removes files."""
+    """Merging removes files, so hold the monitor's lock, or be ready to read again."""
 
     def __init__(self, catalog: Catalog, monitor: MonitorRecord) -> None:
         self._catalog, self._monitor = catalog, monitor
@@ -71,6 +81,50 @@ class Archive:
             one.group: self._stored(one, table[: ends[one.group]][-wanted[one.group] :])
             for one in series
         }
+
+    def rewrite(self, by_group: Mapping[str, Stored]) -> tuple[RowFile, list[RowFile]]:
+        """Write these series' latest rows again, with their new traces.
+
+        Gives the file, and those that it replaces. The caller lists that in the catalog.
+        """
+        lacking = Counter({group: len(part.rows) for group, part in by_group.items()})
+        replaced: list[RowFile] = []
+        tables: list[pa.Table] = []
+        for file in reversed(self._catalog.files(self._monitor)):
+            if not lacking:
+                break
+            table = self._whole(file)
+            groups = table["series"].to_pandas()
+            from_the_end = groups.groupby(groups).cumcount(ascending=False)
+            is_kept = from_the_end >= groups.map(dict(lacking)).fillna(0)
+            lacking -= _counts(table)
+            replaced.insert(0, file)
+            tables.insert(0, table.filter(is_kept.to_numpy()))
+        tables += [_table(group, part) for group, part in by_group.items()]
+        return self._write(_joined(tables)), replaced
+
+    def outline(self, group: str, sensor: int | None) -> Outline:
+        """Of the target, or of one of a machine's sensors. The series must have rows."""
+        values = ["target", "expected"] if sensor is None else ["features", _BY_SENSOR[0]]
+        parts = []
+        for file in self._catalog.files(self._monitor):
+            with self._opened(file) as parquet:
+                place = [name for name in ("row", "time") if name in parquet.schema_arrow.names]
+                for k in range(parquet.num_row_groups):
+                    if _may_hold(parquet.metadata.row_group(k).column(0).statistics, group):
+                        columns = [*place, *values, *["series"] * bool(group)]
+                        table = parquet.read_row_group(k, columns, use_threads=False)
+                        if group:
+                            table = table.filter(pc.equal(table["series"], group))
+                        seen, expected = (
+                            table[name] if sensor is None else pc.list_element(table[name], sensor)
+                            for name in values
+                        )
+                        placed = table.select(place).append_column("seen", seen)
+                        parts.append(placed.append_column("expected", expected))
+        table = _joined(parts)
+        rows, seen, expected = (np.asarray(table[name]) for name in ("row", "seen", "expected"))
+        return Outline(rows, _times(table), seen, expected)
 
     def tidy(self) -> None:
         """Merge the latest files if they are many and small, and remove unlisted ones."""
@@ -145,8 +199,6 @@ class Archive:
             np.array(table[name]) for name in ("target", "row", "expected", "closeness")
         )
         X = _matrix(table["features"])
-        has_times = "time" in table.column_names
-        times = pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
         power, excess = (  # files of format 1 hold neither
             np.array(table[name]) if name in table.column_names else np.nan * closeness
             for name in ("power", "excess")
@@ -158,7 +210,7 @@ class Archive:
                 MachineTrace(rows, expected, closeness, power, excess, *each),
                 each[0].shape[1],
             )
-        return Stored(Observations(y, X, names, rows, times, series.target, sensors), trace)
+        return Stored(Observations(y, X, names, rows, _times(table), series.target, sensors), trace)
 
 
 def _table(group: str, part: Stored) -> pa.Table:
@@ -177,6 +229,15 @@ def _table(group: str, part: Stored) -> pa.Table:
             **{name: _lists(getattr(part.trace, name)) for name in _BY_SENSOR if rows.sensors},
         }
     )
+
+
+def _times(table: pa.Table) -> pd.Index | None:
+    has_times = "time" in table.column_names
+    return pd.Index(table["time"].to_pandas()).rename(None) if has_times else None
+
+
+def _may_hold(groups: pq.Statistics | None, group: str) -> bool:
+    return not (groups and groups.has_min_max) or bool(groups.min <= group <= groups.max)
 
 
 def _lists(matrix: Floats) -> pa.Array:

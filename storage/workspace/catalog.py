@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, replace
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -23,11 +24,14 @@ from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, STORE_VARIABLE
 from shiftwatch.storage.workspace.migration import prepare
 from shiftwatch.storage.workspace.outbox import Outbox
 from shiftwatch.storage.workspace.records import (
+    Action,
+    AlarmRecord,
     LookBackRecord,
     MonitorRecord,
     Remark,
     RowFile,
     SeriesRecord,
+    alarm_id,
 )
 from shiftwatch.storage.workspace.schema import monitors
 
@@ -63,13 +67,27 @@ def stored_monitor(workspace: Workspace, name: str) -> MonitorRecord:
 
 
 class Catalog:
-    """Change a monitor only inside `transaction` and, but for its health, holding its lock."""
+    """Change a monitor only inside `transaction`, and holding its lock.
+
+    Its health, and an acknowledgement in its log, need no lock.
+    """
 
     def __init__(self, database: Database) -> None:
         self.database, self.outbox = database, Outbox(database)
+        self._tables: dict[Any, Any] | None = None
 
     def transaction(self, *, writes: bool = True) -> AbstractContextManager[None]:
         return self.database.transaction(writes=writes)
+
+    @contextmanager
+    def all_at_once(self) -> Iterator[None]:
+        """For reading every monitor: each table is fetched once, and not once for each."""
+        self._tables = {}
+        try:
+            with self.transaction(writes=False):
+                yield
+        finally:
+            self._tables = None
 
     def require_in_use(self) -> None:
         if place := self.database.execute(sql.select(schema.workspace.c.moved_to)).scalar():
@@ -85,12 +103,12 @@ class Catalog:
     def monitor(self, name: str) -> MonitorRecord | None:
         query = monitors.select().where(monitors.c.name == name)
         found = self.database.execute(query.order_by(monitors.c.generation.desc()).limit(1)).first()
-        if found is None:
-            return None
-        values = found._asdict()
-        values["settings"] = Settings(**json.loads(found.settings))
-        values["cursor"], values["address"] = map(json.loads, (found.cursor, found.address or "{}"))
-        return MonitorRecord(**values)
+        return found and _monitor(found)
+
+    def monitors(self) -> list[MonitorRecord]:
+        found = self.database.execute(monitors.select().order_by(monitors.c.generation))
+        latest = {row.name: row for row in found}
+        return [_monitor(latest[name]) for name in sorted(latest)]
 
     def save_monitor(self, monitor: MonitorRecord) -> None:
         """All but its health. Refuses to overwrite another run's work, should a lock fail."""
@@ -108,9 +126,14 @@ class Catalog:
         key = {"name": monitor.name, "generation": monitor.generation}
         self.database.add_new(monitors, key | _monitor_values(monitor))
 
+    def hold(self, name: str) -> None:
+        """Other commits of this monitor wait until the transaction ends."""
+        self.database.execute(sql.select(monitors.c.name).filter_by(name=name).with_for_update())
+
     def failing_since(self, name: str) -> float | None:
         """The answer holds until the transaction ends."""
-        query = sql.select(monitors.c.failing_since).filter_by(name=name).with_for_update()
+        self.hold(name)
+        query = sql.select(monitors.c.failing_since).filter_by(name=name)
         moments = self.database.execute(query.order_by(monitors.c.generation)).scalars().all()
         return moments[-1] if moments else None
 
@@ -142,15 +165,39 @@ class Catalog:
         self.database.put(schema.states, key, features=json.dumps(features), watch=watch)
 
     def alarms(self, monitor: MonitorRecord) -> dict[str, list[Alarm]]:
-        alarms = defaultdict(list)
-        for group, alarm in self._select(monitor, schema.alarms, "series", "alarm"):
-            alarms[group].append(Incident.from_dict(json.loads(alarm)))
-        return alarms
+        return in_force(self.alarm_records(monitor))
 
-    def save_alarm(self, monitor: MonitorRecord, group: str, alarm: Alarm) -> None:
-        """One that is there already keeps its place."""
-        key = _key(monitor, group) | {"row": int(alarm.row)}
-        self.database.put(schema.alarms, key, alarm=json.dumps(alarm.to_dict()))
+    def alarm_records(self, monitor: MonitorRecord, group: str | None = None) -> list[AlarmRecord]:
+        only = {} if group is None else {"series": group}
+        found = self._select(monitor, schema.alarms, "series", "alarm", **only)
+        return [_alarm(monitor.name, own, json.loads(text)) for own, text in found]
+
+    def save_alarms(
+        self, monitor: MonitorRecord, before: Sequence[AlarmRecord], after: Sequence[AlarmRecord]
+    ) -> None:
+        """All of one series' records, as they were and as they are to be."""
+        assert {one.id for one in before} <= {one.id for one in after}
+        if _alarm_keys(before) != _alarm_keys(after[: len(before)]):
+            self.database.execute(schema.alarms.delete().filter_by(**_key(monitor, after[0].group)))
+            before = ()
+        for old, one, row in zip_longest(before, after, _alarm_keys(after)):
+            if one is not old:
+                values = one.alarm.to_dict() | {"id": one.id, "withdrawn": one.withdrawn}
+                key = _key(monitor, one.group) | {"row": row}
+                self.database.put(schema.alarms, key, alarm=json.dumps(values))
+
+    def log(self, monitor: MonitorRecord) -> list[Action]:
+        """It goes on through restarts."""
+        found = self._select(monitor, schema.actions, "generation", "series", "action")
+        return [
+            Action(group=group, generation=generation, **json.loads(text))
+            for generation, group, text in found
+        ]
+
+    def add_action(self, monitor: MonitorRecord, action: Action) -> None:
+        values = {k: v for k, v in vars(action).items() if k not in ("group", "generation")}
+        row = _key(monitor, action.group) | {"action": json.dumps(values)}
+        self.database.execute(schema.actions.insert(), row)
 
     def baselines(self, monitor: MonitorRecord, group: str) -> list[BaselineSummary]:
         found = self._select(monitor, schema.baselines, "baseline", series=group)
@@ -161,12 +208,23 @@ class Catalog:
         row = _key(monitor, group) | {"baseline": json.dumps(values)}
         self.database.execute(schema.baselines.insert(), row)
 
+    def drop_baselines(self, monitor: MonitorRecord, group: str, kept: int) -> None:
+        """All but the first `kept`, as the others are about to be learnt again."""
+        table, key = schema.baselines, _key(monitor, group)
+        places = [place for (place,) in self._select(monitor, table, "place", series=group)]
+        self.database.execute(
+            table.delete().filter_by(**key).where(table.c.place.in_(places[kept:]))
+        )
+
     def look_backs(self, monitor: MonitorRecord) -> dict[str, LookBackRecord]:
         found = self._select(monitor, schema.look_backs, "series", "summary")
         return {group: LookBackRecord(**json.loads(summary)) for group, summary in found}
 
     def save_look_back(self, monitor: MonitorRecord, group: str, look: LookBackRecord) -> None:
         self.database.put(schema.look_backs, _key(monitor, group), summary=json.dumps(vars(look)))
+
+    def drop_look_back(self, monitor: MonitorRecord, group: str) -> None:
+        self.database.execute(schema.look_backs.delete().filter_by(**_key(monitor, group)))
 
     def remarks(self, monitor: MonitorRecord) -> list[Remark]:
         found = self._select(monitor, schema.remarks, "series", "text", "is_warning", "made_at")
@@ -181,6 +239,13 @@ class Catalog:
         self.database.execute(
             table.insert(), key | {"text": remark.text, "made_at": remark.made_at}
         )
+
+    def unsent(self, monitor: MonitorRecord) -> int:
+        if self._tables is None:
+            return self.outbox.unsent(monitor.name)[monitor.name]
+        if schema.notices not in self._tables:
+            self._tables[schema.notices] = self.outbox.unsent()
+        return self._tables[schema.notices][monitor.name]
 
     def files(self, monitor: MonitorRecord) -> list[RowFile]:
         found = self._select(monitor, schema.files, "number", "rows", "size", "token")
@@ -200,13 +265,54 @@ class Catalog:
     def _select(
         self, owner: MonitorRecord, table: sql.Table, *columns: str, **equal: Any
     ) -> list[tuple[Any, ...]]:
-        equal |= {"monitor": owner.name, "generation": owner.generation}
+        """Of the owner's generation, unless that is one of the `columns`."""
+        own: dict[str, Any] = {"monitor": owner.name}
+        if "generation" not in columns:
+            own["generation"] = owner.generation
+        if self._tables is None or equal:
+            return self._rows(table, columns, own | equal)
+        if (table, columns) not in self._tables:
+            by_owner = self._tables[table, columns] = defaultdict(list)
+            for row in self._rows(table, (*own, *columns), {}):
+                by_owner[row[: len(own)]].append(row[len(own) :])
+        return self._tables[table, columns][tuple(own.values())]
+
+    def _rows(
+        self, table: sql.Table, columns: Sequence[str], equal: dict[str, Any]
+    ) -> list[tuple[Any, ...]]:
         query = sql.select(*(table.c[name] for name in columns)).filter_by(**equal)
         return list(map(tuple, self.database.execute(query.order_by(table.c.get("place")))))
 
 
+def in_force(records: Sequence[AlarmRecord]) -> dict[str, list[Alarm]]:
+    """By group, the alarms and all-clears that are not withdrawn."""
+    alarms = defaultdict(list)
+    for record in records:
+        if not record.withdrawn:
+            alarms[record.group].append(record.alarm)
+    return alarms
+
+
 def _key(monitor: MonitorRecord, group: str) -> dict[str, Any]:
     return {"monitor": monitor.name, "generation": monitor.generation, "series": group}
+
+
+def _monitor(row: sql.Row[Any]) -> MonitorRecord:
+    values = row._asdict()
+    values["settings"] = Settings(**json.loads(row.settings))
+    values["cursor"], values["address"] = map(json.loads, (row.cursor, row.address or "{}"))
+    return MonitorRecord(**values)
+
+
+def _alarm(name: str, group: str, values: dict[str, Any]) -> AlarmRecord:
+    alarm = Incident.from_dict(values)
+    own_id = values.get("id") or alarm_id(name, group, alarm)  # format 1 did not store it
+    return AlarmRecord(own_id, group, alarm, values.get("withdrawn", ""))
+
+
+def _alarm_keys(records: Sequence[AlarmRecord]) -> list[int]:
+    """A withdrawn one has a negative key, since another alarm may be raised at its row."""
+    return [-k if one.withdrawn else int(one.alarm.row) for k, one in enumerate(records, 1)]
 
 
 def _monitor_values(monitor: MonitorRecord) -> dict[str, Any]:

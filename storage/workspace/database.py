@@ -100,11 +100,14 @@ class Database:
         return set(sql.inspect(self._connection).get_table_names(place))
 
     def create_tables(self) -> None:
+        """Those that are missing."""
         if self.workspace.is_sqlite:
             self.execute(f"PRAGMA user_version = {FORMAT}")  # where release 1 looks
         elif not sql.inspect(self._connection).has_schema(SCHEMA):
             self.execute(sql.schema.CreateSchema(SCHEMA))
-        schema.TABLES.create_all(self._connection, checkfirst=False)
+        present = self.table_names()
+        missing = [table for name, table in schema.TABLES.tables.items() if name not in present]
+        schema.TABLES.create_all(self._connection, missing, checkfirst=False)
 
 
 @contextmanager

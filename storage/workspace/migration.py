@@ -11,12 +11,15 @@ from shiftwatch.storage.workspace.locks import locked
 
 
 def prepare(database: Database) -> None:
-    if schema.workspace.name not in database.table_names():
+    if schema.workspace.name in (present := database.table_names()):
+        found = database.execute(sql.select(schema.workspace.c.format)).scalar_one()
+        database.workspace.require_known(found)
+    if not present.issuperset(schema.TABLES.tables):
         with locked(database, ".tables", "the catalog's set-up"), database.transaction():
-            if schema.workspace.name not in (present := database.table_names()):
+            if schema.workspace.name in (present := database.table_names()):
+                database.create_tables()
+            else:
                 _create(database, [name for name in schema.TABLES.tables if name in present])
-    found = database.execute(sql.select(schema.workspace.c.format)).scalar_one()
-    database.workspace.require_known(found)
 
 
 def _create(database: Database, of_format_1: list[str]) -> None:

@@ -12,7 +12,8 @@ from shiftwatch.storage.workspace.database import Database
 from shiftwatch.storage.workspace.records import Notice
 from shiftwatch.storage.workspace.schema import notices, receipts, refusals
 
-_NOTICES = sql.select(*(notices.c[field.name] for field in fields(Notice)))
+_STORED = [field.name for field in fields(Notice) if field.name in notices.c]
+_NOTICES = sql.select(*(notices.c[name] for name in _STORED))
 _IDS_AT_ONCE = 500
 
 
@@ -25,13 +26,20 @@ class Outbox:
     def queue(self, new: Iterable[Notice]) -> None:
         """A notice that was ever queued is left as it is."""
         for notice in new:
-            self._database.add_new(notices, vars(notice) | {"details": json.dumps(notice.details)})
+            values = {name: getattr(notice, name) for name in _STORED}
+            self._database.add_new(notices, values | {"details": json.dumps(notice.details)})
 
     def undelivered(self, monitor: str) -> list[Notice]:
         return self._of(monitor, ~notices.c.delivered)
 
     def unannounced(self, monitor: str) -> list[Notice]:
         return self._of(monitor, ~notices.c.announced)
+
+    def unsent(self, monitor: str | None = None) -> Counter[str]:
+        """By monitor, how many notices are undelivered."""
+        query = sql.select(notices.c.monitor).where(~notices.c.delivered)
+        query = query if monitor is None else query.filter_by(monitor=monitor)
+        return Counter(self._database.execute(query).scalars())
 
     def owing(self) -> set[str]:
         """The monitors that have notices to deliver or to announce."""

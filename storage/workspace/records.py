@@ -1,11 +1,15 @@
 """What the catalog holds."""
 
+import json
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from shlex import quote
-from typing import Any
+from typing import Any, Literal
 
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
+from shiftwatch.detectors.observations import time_text
+from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.storage.jobs.job import Settings
 
 WHOLE = ""  # the group of a monitor without `by`, and of remarks on a whole fleet
@@ -13,6 +17,7 @@ COLLECTING = "collecting history"
 MONITORING = "monitoring"
 ALARMED = "alarmed"
 REBASELINING = "re-baselining"
+_ID_SPACE = uuid.UUID("5b0c6f0e-8f0a-4c53-9d47-1f6e2a7c9b31")
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,35 @@ class SeriesRecord:
 
 
 @dataclass(frozen=True)
+class AlarmRecord:
+    """An alarm or an all-clear. It keeps its id, even if it is found again at another row.
+
+    It is withdrawn, and never removed, when its own row is "left out", or when it has "lapsed":
+    the rows, judged again, no longer raise it.
+    """
+
+    id: str
+    group: str
+    alarm: Alarm
+    withdrawn: Literal["", "left out", "lapsed"] = ""
+
+
+@dataclass(frozen=True)
+class Action:
+    """An entry of a monitor's log: what a person did."""
+
+    kind: Literal["acknowledge", "dismiss", "ignore", "undo", "rebaseline"]
+    group: str  # WHOLE is every series
+    text: str
+    note: str
+    made_at: float
+    alarms: list[str] = field(default_factory=list)  # the ids of those that it is about
+    periods: list[str] = field(default_factory=list)  # that it leaves out, or takes back in
+    rows_stored: int = 0  # when a new baseline was begun, if one was
+    generation: int = 0
+
+
+@dataclass(frozen=True)
 class RowFile:
     number: int
     rows: int
@@ -114,6 +148,20 @@ class Notice:
     body: str
     made_at: float
     details: dict[str, Any] = field(default_factory=dict)
+    url: str = ""  # of its page. Not stored: the board may have moved by the time it is sent
+
+
+def identity(*facts: Any) -> str:
+    return str(uuid.uuid5(_ID_SPACE, json.dumps(facts)))
+
+
+def alarm_id(name: str, group: str, alarm: Alarm) -> str:
+    """The same in any run, and after a restart that finds the same change again."""
+    # The diagnosis is no part of it, as that may yet be refined.
+    facts: list[Any] = [alarm.row, time_text(alarm.time), alarm.target]
+    if alarm.excess is None:  # release 1 raised it, and gave it this id
+        facts[2:2] = alarm.kind, alarm.variables, alarm.change_row
+    return identity(name, "alarm", group, facts)
 
 
 def about(group: str, text: object) -> str:

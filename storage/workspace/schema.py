@@ -76,6 +76,7 @@ alarms = _list_for_each_series(
     "alarms", _column("row", BigInteger), _column("alarm"), unique=("row",)
 )
 baselines = _list_for_each_series("baselines", _column("baseline"))
+actions = _list_for_each_series("actions", _column("action"))
 remarks = _list_for_each_series(
     "remarks", _column("text"), _column("is_warning", Boolean), _column("made_at", Double)
 )

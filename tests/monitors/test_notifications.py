@@ -19,7 +19,7 @@ def test_an_alarm_says_what_changed_and_when(site, webhook):
     assert alarm["change_time"] in message["message"]
     assert alarm["id"] in message["message"]
     assert (message["id"], message["monitor"], message["kind"]) == (alarm["id"], "plant", "alarm")
-    assert message["details"] | {"id": alarm["id"]} == alarm
+    assert message["details"] | {"id": alarm["id"], "status": "open", "notes": []} == alarm
 
 
 @pytest.mark.parametrize("answer", [None, 500, 404])

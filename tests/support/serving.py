@@ -18,6 +18,7 @@ class Served:
         self.process, self._log = process, log
         self.ui = self.until(lambda: re.search(r"UI is at (\S+)", self.output()))[1]
         self.api = f"{self.ui}/api"
+        self.board = re.search(r"board is at (\S+)", self.output())[1]
 
     def output(self):
         return self._log.read_text()
@@ -47,7 +48,7 @@ def serving(jobs, **environment):
     log = jobs.with_name("serve.log")
     with log.open("w") as sink:
         process = subprocess.Popen(
-            [*COMMAND, "serve", jobs, "--port", "0"],
+            [*COMMAND, "serve", jobs, "--port", "0", "--board-port", "0"],
             stdout=sink,
             stderr=sink,
             env=os.environ | environment,

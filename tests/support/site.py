@@ -10,6 +10,7 @@ from support.cli import cli
 
 HISTORY = 60
 CHANGES = (121, 261)  # first rows of the new regimes
+SHUTDOWN = ("2022-05-01", "2022-05-14")
 
 
 def plant(rows=360, seed=1, changes=CHANGES):
@@ -20,6 +21,11 @@ def plant(rows=360, seed=1, changes=CHANGES):
     kwh = 100 + 3 * temp + 20 * steps + rng.normal(0, 2, rows)
     dates = pd.date_range("2022-01-01", periods=rows).strftime("%Y-%m-%d")
     return pd.DataFrame({"date": dates, "kwh": kwh.round(2), "temp": temp, "wind": wind})
+
+
+def with_shutdown(table):
+    """It falls by thirty noise deviations for the two weeks from row 121."""
+    return table.assign(kwh=(table["kwh"] - 60 * table["date"].between(*SHUTDOWN)).round(2))
 
 
 def fleet(changes, rows=200):

@@ -1,0 +1,1 @@
+"""What the board answers, one file for each kind of page."""
