@@ -1,51 +1,17 @@
 """After a kill, a full disk or a race, no row or alarm is lost or stored twice."""
 
-import os
 import sqlite3
-from unittest import mock
 
 import pytest
 
-from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.store import Store
 from support.back_ends import Local
 from support.forks import KILLED
 from support.site import assert_holds, plant
+from support.trials import SHARED_IS_SLOW, Trial
 
 TABLE = plant(140)
-SHARED_IS_SLOW = pytest.mark.parametrize(
-    "back_end", ["local", pytest.param("shared", marks=pytest.mark.slow)], indirect=True
-)
-
-
-class Trial:
-    """One command from one starting point, as often as it has writes."""
-
-    def __init__(self, forks, back_end, site, webhook, *command):
-        self.forks, self.site, self.webhook, self.command = forks, site, webhook, command
-        self.back_end = back_end
-        back_end.save()
-        with mock.patch.dict(os.environ, PLANT_WEBHOOK="unknown://"):  # a send would start threads
-            self.run(copies=0)
-        [undisturbed] = self.run()
-        assert undisturbed["code"] == 0, undisturbed
-        self.writes, self.expected = undisturbed["writes"], site.status()
-
-    def run(self, **how):
-        self.back_end.restore()
-        self.webhook.received.clear()
-        return self.forks.run(*self.command, **how)
-
-    def assert_whole(self, table=TABLE):
-        status = self.site.status()
-        for key in ("state", "rows_seen", "alarms", "closeness", "error", "unsent"):
-            assert status[key] == self.expected[key]
-        assert_holds(self.site.stored(), table)
-        with open_catalog(Workspace.locate()) as catalog:
-            assert sum(file.rows for file in catalog.files(catalog.monitor("plant"))) == len(table)
-            if catalog.database.workspace.is_sqlite:
-                assert catalog.database.execute("PRAGMA integrity_check").all() == [("ok",)]
 
 
 @pytest.fixture
@@ -63,7 +29,7 @@ def second_run(forks, back_end, site, webhook):
 def assert_recovers(trial):
     """The next run completes the work. Only a send that went unrecorded is repeated."""
     trial.site.run()
-    trial.assert_whole()
+    trial.assert_whole(TABLE)
     [alarm] = trial.expected["alarms"]
     assert trial.webhook.alarm_ids() in ([alarm["id"]], [alarm["id"]] * 2)
     page = Store(Workspace.locate()).read("reports/monitors/plant/report.html")
@@ -146,5 +112,5 @@ def test_runs_of_one_monitor_at_once(forks, back_end, site, webhook, rows_before
         outcomes = trial.run(copies=3)
         assert [outcome["code"] for outcome in outcomes] == [0, 0, 0], outcomes
         assert sum("no new rows" in outcome["out"] for outcome in outcomes) == 2
-        trial.assert_whole()
+        trial.assert_whole(TABLE)
         assert webhook.kinds() == ["alarm"]

@@ -103,4 +103,5 @@ if __name__ == "__main__":
         if not order["copies"]:
             cli(*order["arguments"])
         started = [_start(order) for _ in range(order["copies"])]
+        started += [_start(order | {"arguments": other}) for other in order["beside"]]
         print(json.dumps([_finish(*one) for one in started]), flush=True)
