@@ -34,6 +34,7 @@ def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
             say(f"  {moment}: {action.text}{action.note and f' Note: {action.note}'}")
         if status.state == ALARMED:
             say(f"  It waits until you accept the new normal: shiftwatch rebaseline {quote(name)}")
+            say(f"  Or, if the alarm was false or passing: shiftwatch dismiss {quote(name)}")
         for warning in warnings if in_full else warnings[:_MOST_WARNINGS]:
             say(f"  Warning: {warning}", "yellow")
         if earlier:

@@ -50,7 +50,7 @@ def acknowledge(runner: Runner, name: str, group: str, alarm: str = "", note: st
             return f"You have acknowledged {what} already. {_NO_CHANGE}"
         catalog.add_action(monitor, action)
     others = sum(one == "open" and key not in ids for key, one in status.of_alarm.items())
-    return action.text + f" Still open: {counted(others, 'alarm')}." * bool(others)
+    return action.text + f" Still open in {name}: {counted(others, 'alarm')}." * bool(others)
 
 
 def dismiss(

@@ -6,12 +6,13 @@ from dataclasses import fields, replace
 import numpy as np
 
 from shiftwatch.detectors.baseline.days_off import in_periods
+from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.observations import Observations, concatenate
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.monitors.bookkeeping import save_findings
 from shiftwatch.monitors.recognition import share_a_target
 from shiftwatch.monitors.replays import Replay
-from shiftwatch.monitors.status import Status
+from shiftwatch.monitors.status import Status, status_of
 from shiftwatch.reports.wording import counted
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.progress import progress
@@ -56,7 +57,7 @@ def judge_and_commit(
             catalog.add_file(monitor, *rewritten)
         for replay, advanced in done:
             _save(catalog, status, action, replay, advanced)
-        action = _with_outcome(action, status, catalog.alarm_records(monitor), bool(done))
+        action = _with_outcome(action, status, status_of(catalog, monitor), bool(done))
         catalog.add_action(monitor, action)
     return action.text, list(traces)
 
@@ -142,20 +143,22 @@ def _rest_of(dismissed: list[Alarm], replay: Replay) -> Callable[[Alarm], bool]:
     return is_rest
 
 
-def _with_outcome(
-    action: Action, before: Status, after: list[AlarmRecord], has_judged: bool
-) -> Action:
+def _with_outcome(action: Action, before: Status, after: Status, has_judged: bool) -> Action:
     if not has_judged:
         return replace(action, text=f"{action.text} No row that was watched lies there yet.")
     was = {one.id: one for one in before.records if not one.withdrawn}
-    alarms = [one for one in after if one.alarm.undoes is None]
+    alarms = [one for one in after.records if one.alarm.undoes is None]
     gone = [one for one in alarms if one.withdrawn and one.id in was]
     raised = [one for one in alarms if not one.withdrawn and one.id not in was]
     others = [one for one in gone if one.id not in action.alarms]
     news = [f"{counted(len(others), 'alarm')} fell away"] * bool(others)
     news += [f"{counted(len(raised), 'alarm')} came up"] * bool(raised)
+    unended = [
+        one for one in after.standing() if one.id in was and before.of_alarm[one.id] == "ended"
+    ]
+    news += [f"{counted(len(unended), 'alarm')} did not end after all"] * bool(unended)
     text = f"{action.text} The later rows were judged again"
-    text += f": {' and '.join(news)}." if news else ", and give no other alarms than before."
+    text += f": {series_of(news)}." if news else ", and give no other alarms than before."
     text += "".join(f" {about(one.group, one.alarm)}" for one in raised[-_MOST_ALARMS_TOLD:])
     ids = [one.id for one in gone] if action.kind == "ignore" else action.alarms
     return replace(action, text=text, alarms=ids)

@@ -7,6 +7,7 @@ from pathlib import Path
 from shiftwatch.detectors.errors import series_of
 from shiftwatch.detectors.machine.either import check_watch_options, new_watch
 from shiftwatch.monitors.destinations import check_destinations
+from shiftwatch.monitors.links import with_link
 from shiftwatch.monitors.notices import trial_notice
 from shiftwatch.monitors.policies import settings_warnings
 from shiftwatch.reports.wording import counted
@@ -29,7 +30,8 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     job.require_servable()
     options = job.series_options(1)
     check_watch_options(options, is_machine=bool(job.targets))
-    check_destinations(job, trial_notice(job.name, time.time()) if send_test else None)
+    trial = with_link(trial_notice(job.name, time.time()), workspace, job)
+    check_destinations(job, trial if send_test else None)
     warnings = []
     if workspace.may_have_monitors:
         with open_catalog(workspace) as catalog:

@@ -80,7 +80,9 @@ class Standing:
         if condition == "close":
             return f"The last row is {min(series.closeness or 0, 1):.0%} of the way to an alarm."
         if condition == "learning":
-            lack = f" {counted(series.rows_needed, 'row')} to go." * bool(series.rows_needed)
+            first = monitor.settings.history  # which may also be a date
+            needed = series.rows_needed or (first - series.rows_seen if type(first) is int else 0)
+            lack = f" {counted(needed, 'row')} to go." * (needed > 0)
             return f"It is collecting a history.{lack}"
         return series.problem or "No change stands."
 

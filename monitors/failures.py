@@ -7,6 +7,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.access import current_record
 from shiftwatch.monitors.delivery import Announce, flush_outbox
 from shiftwatch.monitors.destinations import send
+from shiftwatch.monitors.links import with_link
 from shiftwatch.monitors.notices import failure_notice
 from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.jobs.job import FaultyJob, Job
@@ -30,7 +31,7 @@ def record_failure(
                 catalog.save_health(job.name, failure=failure, failing_since=since)
             catalog.outbox.queue([failure_notice(job.name, failure, since)])
     except (OSError, InputError):
-        _send_unrecorded(job, failure, now)
+        _send_unrecorded(workspace, job, failure, now)
     else:
         flush_outbox(workspace, job, announce)
 
@@ -49,9 +50,9 @@ def failure_text(job: Job, error: Exception) -> str:
     )
 
 
-def _send_unrecorded(job: Job, failure: str, now: float) -> None:
+def _send_unrecorded(workspace: Workspace, job: Job, failure: str, now: float) -> None:
     """Without a catalog there is no outbox, yet that is when people most need to hear."""
     notice = failure_notice(job.name, failure, since=now - now % 86_400)  # one id a day
     for template in job.notify:
         with suppress(OSError, InputError):
-            send(template, notice)
+            send(template, with_link(notice, workspace, job))

@@ -36,9 +36,9 @@ def together(wrong: Sequence[Alarm]) -> str:
     parts = [alarm.excess.total for alarm in wrong if alarm.excess]
     if len(parts) < 2:
         return ""
-    total = sum(parts)
+    total, each = sum(parts), "both" if len(parts) == 2 else f"all {len(parts)}"
     return (
-        f"With all {len(parts)} that stand, {wrong[0].target} has come to {number(abs(total))} "
+        f"With {each} that stand, {wrong[0].target} has come to {number(abs(total))} "
         f"{'less' if total < 0 else 'more'} than the baseline."
     )
 

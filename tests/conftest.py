@@ -11,6 +11,7 @@ from shiftwatch.runtime.prefect.server import running_server, using_api
 from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.storage.workspace.folder import Workspace
 from support.back_ends import back_end, elsewhere, s3_endpoint, shared  # noqa: F401
+from support.browser import page  # noqa: F401
 from support.forks import forks  # noqa: F401
 from support.plant import readings, saved
 from support.postgres import postgres_url  # noqa: F401

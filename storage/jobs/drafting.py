@@ -29,6 +29,7 @@ _EXTRAS = """\
     # ignore: [12-24..01-02, 2024-08-05..2024-08-18]  # neither learnt from nor watched
     # quiet_after: 3d  # notify when no row has come for this long
     # heartbeat: "${HEARTBEAT_URL}"  # called after each good run, so that its silence is noticed
+    # board_url: https://shiftwatch.example.com  # where notifications link to, if not this machine
 """
 _COMMENTS = {
     "source": "relative to this file; or a folder, a glob, a URL, or {url: ..., query: ...}",

@@ -47,6 +47,20 @@ def test_reanalysis_uses_stored_rows_and_the_cache_and_alters_nothing(site, work
     assert (workspace.catalog.read_bytes(), contents(workspace.root / "monitors")) == before
 
 
+def test_the_actions_are_flows_named_after_their_monitor(site, in_prefect):
+    site.take(plant(150))
+    deployments.acknowledge_alarm("plant", note="Seen")
+    deployments.dismiss_alarm("plant", note="A trial")
+    deployments.ignore_period("plant", "12-24..01-02", "Holidays")
+    assert [(one["action"], one["note"]) for one in site.status()["log"]] == [
+        ("acknowledge", "Seen"),
+        ("dismiss", "A trial"),
+        ("ignore", "Holidays"),
+    ]
+    for flow in ("acknowledge-alarm", "dismiss-alarm", "ignore-period"):
+        assert latest_run(in_prefect, flow)["name"] == "plant"
+
+
 def test_a_file_is_analysed(site, in_prefect):
     site.write(TABLE)
     deployments.analyze_file(str(site.data), {"target": "kwh", "time": "date"}, history="60")

@@ -47,7 +47,14 @@ def test_a_schedule_fires_and_an_alarm_reaches_the_webhook(site, webhook, worksp
         verdict = {"key": {"any_": ["plant-verdict"]}}
         [artifact] = served.until(lambda: ask(served.api, "artifacts", artifacts=verdict))
         assert "data:image/png" in artifact["data"]
-        assert {run["state_type"] for run in served.finished_runs("run-monitor")} == {"COMPLETED"}
+        assert message["url"] == event["payload"]["url"] == f"{served.board}/monitors/plant"
+        assert f"({message['url']})" in artifact["data"]
+        assert "Acknowledge" in httpx.get(message["url"], trust_env=False, timeout=60).text
+        runs = served.finished_runs("run-monitor")
+        assert {run["state_type"] for run in runs} == {"COMPLETED"}
+        assert {run["name"] for run in runs if "alarm" not in run["tags"]} == {"plant"}
+        [alarmed] = ask(served.api, "flow_runs", flow_runs={"tags": {"all_": ["alarm"]}})
+        assert alarmed["name"].startswith("plant: ALARM")
         assert served.stop(signal.SIGTERM) == 0
     assert not answers(served.api)
     assert "Traceback" not in served.output()
@@ -69,8 +76,9 @@ def test_the_users_own_server_is_used_and_a_run_left_there_is_cleared(site, in_p
     with serving(site.jobs, PREFECT_API_URL=in_prefect) as served:
         assert served.api == in_prefect
         assert of_run(in_prefect, "flow_runs", abandoned)[0]["state_type"] == "CRASHED"
-        for name in ("reanalyze-monitor/left", "segment-monitor/left", "rebaseline-monitor/left"):
-            assert served.deployment(name)["parameters"]["monitor"] == "left"
+        flows = [f"{verb}-monitor" for verb in ("reanalyze", "segment", "rebaseline")]
+        for flow in (*flows, "acknowledge-alarm", "dismiss-alarm", "ignore-period"):
+            assert served.deployment(f"{flow}/left")["parameters"]["monitor"] == "left"
         assert "study" in served.deployment("sweep/jobs")["parameter_openapi_schema"]["properties"]
 
         site.configure(name="joined")

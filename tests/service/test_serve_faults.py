@@ -85,9 +85,9 @@ def test_a_hundred_monitors_register_run_and_leave(site, webhook):
     write_jobs(site, *entries)
 
     def active():
-        pages = (ask(served.api, "deployments", offset=k) for k in range(0, 450, 30))
+        pages = (ask(served.api, "deployments", offset=k) for k in range(0, 750, 30))
         found = [one for page in pages for one in page]
-        assert len(found) == 402
+        assert len(found) == 702
         return {one["name"] for one in found if one["schedules"] and not one["paused"]}
 
     with serving(site.jobs, PREFECT_SERVER_API_DEFAULT_LIMIT="30") as served:

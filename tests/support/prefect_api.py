@@ -11,9 +11,11 @@ def ask(url, kind, **filters):
 
 
 def post(url, *items, **keys):
-    return (
-        httpx.post(url, json=items or keys, trust_env=False, timeout=60).raise_for_status().json()
-    )
+    def unless_busy():
+        answer = httpx.post(url, json=items or keys, trust_env=False, timeout=60)
+        return answer.status_code != 503 and answer
+
+    return eventually(unless_busy).raise_for_status().json()
 
 
 def of_run(url, kind, flow_run):

@@ -70,7 +70,9 @@ class _Points:
             # With a row to either side, so that the lines reach the edges.
             places = places[max(inside[0] - 1, 0) : inside[-1] + 2] if len(inside) else places[:0]
         seen, expected = outline.seen[places], outline.expected[places]
-        drawn = np.union1d(extremes(seen, _BINS), extremes(seen - expected, _BINS))
+        drawn = np.arange(len(places))
+        if len(places) > 4 * _BINS:
+            drawn = np.union1d(extremes(seen, _BINS), extremes(seen - expected, _BINS))
         return {
             "axis": "rows" if clock is None else "days" if clock.is_normalized else "times",
             "span": self._at(self._order[[0, -1]]),

@@ -25,7 +25,7 @@
     return new Date(round(x / unit) * unit).toISOString().slice(0, length).replace("T", " ");
   }
 
-  function fromText(text, isEnd) {
+  function fromText(text, isEnd = false) {
     text = String(text).trim();
     if (!isDated()) return text ? Number(text) : NaN;
     if (text.length > 10) return Date.parse(`${text.replace(" ", "T").slice(0, 23)}Z`);
