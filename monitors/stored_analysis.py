@@ -45,6 +45,7 @@ def stored_analysis(catalog: Catalog, status: Status, group: str, latest: int | 
         advice=_advice(monitor, series, is_accepted),
         hindsight=_hindsight(status, group),
         is_accepted=is_accepted,
+        earlier_rows=series.rows_stored - len(stored.rows),
     )
 
 

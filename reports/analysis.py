@@ -43,6 +43,7 @@ class Analysis:
     advice: str = ""  # a live monitor's "what to do"
     hindsight: Hindsight | None = None
     is_accepted: bool = False  # a person has taken every change that stands as the new normal
+    earlier_rows: int = 0  # that a live monitor has stored, before those that are here
 
     @property
     def sequel(self) -> AfterAlarm:

@@ -13,7 +13,8 @@ ALMOST_AN_ALARM = 0.8
 def checked(analysis: Analysis) -> Fact:
     last = row_text(int(analysis.rows.rows[-1]), analysis.rows.time_at(-1))
     rows = counted(analysis.monitored, "row")
-    return "Checked", f"{rows} after the history, up to {last}, raised no alarm."
+    which = f"The latest {rows}" if analysis.earlier_rows else f"{rows} after the history"
+    return "Checked", f"{which}, up to {last}, raised no alarm."
 
 
 def not_checked(analysis: Analysis) -> list[Fact]:
@@ -32,6 +33,9 @@ def promise_of(analysis: Analysis, alarm: Alarm | None = None) -> str:
     length, check = (baselines[-1].length, baselines[-1].check) if baselines else (0, None)
     promise = how_sure(options, length, check, alarm)
     is_kept = options.arl is None and not (alarm and alarm.doubt) and (not check or check.holds)
-    if is_kept and length and analysis.monitored > options.horizon_for(length):
-        promise += f" {analysis.monitored:,} were monitored, and each such stretch has that chance."
+    count, verb = analysis.monitored, "were monitored"
+    if analysis.earlier_rows:
+        count, verb = analysis.earlier_rows + len(analysis.rows) - length, "followed the history"
+    if is_kept and length and count > options.horizon_for(length):
+        promise += f" {count:,} {verb}, and each such stretch has that chance."
     return promise

@@ -8,7 +8,7 @@
   const sensor = document.getElementById("sensor");
   const period = document.getElementById("period").elements;
   const revisionNow = () => document.getElementById("standing").dataset.revision;
-  const plotlyIsThere = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+  let plotlyIsThere;
   let points; // as last fetched; a moment is its wall clock's milliseconds
   let view = null; // null is all of it
   let revision;
@@ -56,6 +56,23 @@
       ...points.alarms.map(line),
       ...(picked() ? [{ ...band(picked(), "rgba(31, 41, 51, 0.08)"), ...outline }] : []),
     ];
+  }
+
+  // Plotly holds up a browser for a second or more at its first visit, so two bare lines come first.
+  async function sketchAndLoadPlotly({ x, span, seen, expected }) {
+    const all = [...seen, ...expected].filter((y) => y !== null);
+    const [low, high] = [Math.min(...all), Math.max(...all)];
+    const corner = (y, k) => `${(x[k] - span[0]) / (span[1] - span[0] || 1)},${(high - y) / (high - low || 1)}`;
+    const line = (name, values) =>
+      `<polyline class="${name}" points="${values.map((y, k) => (y === null ? "" : corner(y, k))).join(" ")}"/>`;
+    chart.innerHTML = `<svg class="sketch" viewBox="0 0 1 1" preserveAspectRatio="none">
+      ${line("expected", expected)}${line("seen", seen)}</svg>`;
+    await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    await new Promise((onload, onerror) => {
+      const src = document.getElementById("plotly").href;
+      document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+    });
+    chart.replaceChildren();
   }
 
   async function draw() {
@@ -115,12 +132,13 @@
       const answer = await fetch(address);
       if (!answer.ok) throw new Error(answer.statusText);
       const fetched = await answer.json();
-      await plotlyIsThere;
+      await (plotlyIsThere ??= sketchAndLoadPlotly(fetched));
       if (mine !== asked) return;
       points = fetched;
       await draw();
     } catch {
       revision = null; // the next refresh tries again
+      if (!window.Plotly) plotlyIsThere = null;
       note.textContent = "The chart could not be loaded.";
       return;
     }

@@ -167,6 +167,14 @@ def test_the_chart_has_each_row_or_else_the_extremes(board, site, monkeypatch):
     assert closer["rows"] == list(range(10, 22))
 
 
+def test_a_verdict_on_the_latest_rows_counts_the_earlier_ones(board, site, monkeypatch):
+    monkeypatch.setattr(monitors, "ROWS_DRAWN", 50)
+    site.take(plant(360, changes=()))
+    said = words(board.get("/monitors/plant"))
+    assert "The latest 50 rows, up to" in said
+    assert f"{360 - HISTORY} followed the history" in said
+
+
 def test_alarms_can_be_seen_when_the_rows_cannot_be_read(board, site, workspace):
     site.take(plant(150))
     shutil.rmtree(workspace.root / "monitors")
