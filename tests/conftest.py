@@ -1,5 +1,6 @@
 """Keeps every test away from the user's workspace, Prefect profile and servers."""
 
+import gc
 import os
 import tempfile
 from unittest import mock
@@ -29,6 +30,11 @@ def pytest_configure(config):
     os.environ["PREFECT_PROFILES_PATH"] = os.path.join(folder.name, "profiles.toml")
     # Test modules may import Prefect, which reads its settings only once.
     configure_prefect(Workspace.locate(folder.name))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through all the libraries
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

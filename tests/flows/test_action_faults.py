@@ -2,9 +2,10 @@
 
 import pytest
 
+from shiftwatch import analyze
 from support.forks import KILLED
-from support.site import SHUTDOWN, assert_holds, assert_same_alarms, plant, with_shutdown
-from support.trials import SHARED_IS_SLOW, Trial
+from support.site import HISTORY, SHUTDOWN, assert_holds, plant, with_shutdown
+from support.trials import SHARED_IS_THOROUGH, Trial
 
 TABLE = with_shutdown(plant(190, changes=(171,)))
 ACTIONS = {
@@ -62,8 +63,8 @@ def test_an_action_thrice_at_once_is_done_once(forks, back_end, site, webhook, a
     assert webhook.received == []
 
 
-@SHARED_IS_SLOW
-def test_actions_during_a_run_give_what_they_give_after_it(forks, back_end, site, webhook):
+@SHARED_IS_THOROUGH
+def test_actions_during_a_run_all_count(forks, back_end, site, webhook):
     alarm = site.take(TABLE[:160])["alarms"][0]["id"]
     site.append(TABLE[160:])
     actions = [
@@ -72,19 +73,17 @@ def test_actions_during_a_run_give_what_they_give_after_it(forks, back_end, site
         ("ignore", "plant", "70..72", "--note", "Audit", "--direct"),
     ]
     trial = Trial(forks, back_end, site, webhook, "run", site.jobs, "--direct")
-    for action in actions:
-        forks.run(*action)
-    expected = site.status()
-    assert [one["status"] for one in expected["alarms"] if not one["undoes"]] == [
-        "dismissed",
-        "open",
-    ]
     for _ in range(2):
         outcomes = trial.run(beside=actions)
         assert [one["code"] for one in outcomes] == [0] * 4, outcomes
         status = site.run()
         assert sorted(one["note"] for one in status["log"]) == ["Audit", "Seen", "Shutdown"]
-        assert_same_alarms(status["alarms"][-1:], expected["alarms"][-1:])
+        periods = [period for entry in status["log"] for period in entry["periods"]]
+        truth = analyze(
+            TABLE, "kwh", HISTORY, time="date", alpha=0.001, look_back=False, ignore=periods
+        )
+        [later] = [one for one in status["alarms"] if one["status"] != "dismissed"]
+        assert [(one.row, one.change_row) for one in truth.alarms] == [(later["row"], 171)]
         assert sorted(status["alarms"][0]["notes"]) == ["Seen", "Shutdown"]
-        assert webhook.alarm_ids() == [status["alarms"][-1]["id"]]
+        assert webhook.alarm_ids() == [later["id"]]
         assert_holds(site.stored(), TABLE)

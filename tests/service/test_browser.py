@@ -3,11 +3,14 @@
 import re
 import signal
 
+import pytest
+
 from support.prefect_api import of_run
 from support.serving import serving
 from support.site import contents, plant
 
 
+@pytest.mark.thorough
 def test_a_reanalysis_from_the_form(page, site, webhook, workspace):
     site.take(plant(220))
     status, rows = site.status(), contents(workspace.root / "monitors")

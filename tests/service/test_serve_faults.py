@@ -78,7 +78,7 @@ def test_blocked_runs_starve_no_other_and_a_dead_server_comes_back(site, webhook
     assert_holds(site.stored(), TABLE)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_hundred_monitors_register_run_and_leave(site, webhook):
     site.write(TABLE[:70])
     entries = [{"name": f"m{k}", "schedule": YEARLY} for k in range(100)]

@@ -78,6 +78,7 @@ def test_the_table_of_critical_values_reproduces():
     assert exact["estimate"] == pytest.approx(2.4932, abs=3.5 * exact["se"])
 
 
+@pytest.mark.slow
 def test_the_table_of_false_alarms_reproduces():
     document = study("ratnasingam-ning-2021-table-3", 300)
     cells = document["cells"]
@@ -87,6 +88,7 @@ def test_the_table_of_false_alarms_reproduces():
     assert ours == pytest.approx(printed, abs=0.018)  # three errors of a rate from 900 runs
 
 
+@pytest.mark.slow
 def test_printed_stopping_times_need_the_slip_in_the_listing():
     document = study("ratnasingam-ning-2021-table-6", 100)
     assert document["verdict"] == "The printed table reproduces, as run"
@@ -97,6 +99,7 @@ def test_printed_stopping_times_need_the_slip_in_the_listing():
     assert faithful["estimate"] > 44 + 3 * slipped["se"]
 
 
+@pytest.mark.slow
 def test_ranking_the_features_gives_the_printed_false_alarms_with_100_features():
     cells = STUDIES["gu-ratnasingam-2023-table-5"].design().cells
     place = {READING: CONJECTURED, "history": 200, "ratio": 8, "gamma": 0.0}
@@ -123,6 +126,7 @@ def test_the_listings_fits_agree_with_other_solvers():
     assert weibull_log_likelihood(sizes) == pytest.approx(law.logpdf(sizes).sum(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_conjecture_is_never_called_a_reproduction():
     document = study("ciuperca-2015-table-5", 12)
     agreeing = [one["agrees"] for one in document["cells"] if one[READING] == CONJECTURED]

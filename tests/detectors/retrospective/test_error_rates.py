@@ -54,6 +54,7 @@ STABLE = {
 
 
 @pytest.mark.parametrize("name", STABLE)
+@pytest.mark.slow
 def test_false_changes_come_at_the_stated_rate(name):
     (family, draw), rng = STABLE[name], np.random.default_rng(1)
     runs = 100 if family == "auto" else 150
@@ -98,6 +99,7 @@ def test_published_sic_has_the_extreme_value_limit(alpha, printed):
 @pytest.mark.parametrize(
     "options", [{}, {"family": "normal"}, {"family": "normal", "deviance": "likelihood"}], ids=str
 )
+@pytest.mark.slow
 def test_confidence_sets_cover_at_their_level(options):
     rows, runs = (100, 150) if options else (160, 90)  # auto must also tell it from a wander
     rng, step = np.random.default_rng(4), 1.4 * (np.arange(rows) >= 40)

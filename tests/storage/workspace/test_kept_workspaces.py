@@ -94,6 +94,7 @@ def dump(workspace):
         return [*catalog.execute("PRAGMA user_version"), *catalog.iterdump()]
 
 
+@pytest.mark.slow
 def test_release_1_migrates_in_one_transaction_and_survives_a_kill(forks, workspace, webhook):
     shutil.copytree(KEPT / "0.1.0" / "workspace", workspace.root)
     before = dump(workspace)

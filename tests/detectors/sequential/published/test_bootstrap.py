@@ -34,6 +34,7 @@ def rate(rows, features, histories, **options):
         ("ols", "parallel-sum", 40, 5),
     ],
 )
+@pytest.mark.slow
 def test_the_rate_is_the_one_asked_for(model, detector, rows, features):
     found, error = rate(rows, features, 30, model=model, detector=detector, alpha=0.2, horizon=60)
     assert error < 0.05
