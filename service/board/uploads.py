@@ -10,9 +10,8 @@ from typing import BinaryIO
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.files import replacing
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.pruning import GIGABYTE, Allowance, prune_folder
+from shiftwatch.storage.workspace.pruning import UPLOADS, prune_folder
 
-_KEPT = Allowance(days=7, size=GIGABYTE)
 _LONGEST_NAME = 60  # characters, of up to four bytes each
 
 
@@ -25,8 +24,8 @@ class Upload:
 def save(workspace: Workspace, name: str, content: BinaryIO) -> Path:
     """Under its own name, which the report shows, less all that a path or a glob could use."""
     plain = re.sub(r"[^\w .()-]", "_", re.split(r"[/\\]", name)[-1])[-_LONGEST_NAME:].strip(". ~")
-    prune_folder(folder := workspace.root / "uploads", _KEPT)
-    path = folder / uuid.uuid4().hex / (plain or "table")
+    prune_folder(workspace.uploads, UPLOADS)
+    path = workspace.uploads / uuid.uuid4().hex / (plain or "table")
     with replacing(path, durable=False) as draft, draft.open("wb") as copy:
         shutil.copyfileobj(content, copy)
     return path
@@ -34,7 +33,7 @@ def save(workspace: Workspace, name: str, content: BinaryIO) -> Path:
 
 def located(workspace: Workspace, key: str) -> Path:
     if re.fullmatch(r"[0-9a-f]{32}", key):
-        for path in (workspace.root / "uploads" / key).glob("[!.]*"):
+        for path in (workspace.uploads / key).glob("[!.]*"):
             return path
     raise InputError("That file is no longer here. Upload it again.")
 

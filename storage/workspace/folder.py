@@ -82,6 +82,10 @@ class Workspace:
         return self.root / "reports"
 
     @property
+    def uploads(self) -> Path:
+        return self.root / "uploads"
+
+    @property
     def analyses(self) -> Path:
         """The reports of one-off analyses."""
         return self.reports / "analyses"

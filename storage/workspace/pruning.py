@@ -21,12 +21,14 @@ class Allowance:
 
 CACHE = Allowance(days=30, size=2 * GIGABYTE)
 REPORTS = Allowance(days=90, size=GIGABYTE)
+UPLOADS = Allowance(days=7, size=GIGABYTE)
 
 
 def prune(workspace: Workspace) -> None:
     """Bring the cache and the analyses' reports within their allowances. Both can be made again."""
     prune_folder(workspace.cache, CACHE)
     prune_folder(workspace.analyses, REPORTS)
+    prune_folder(workspace.uploads, UPLOADS)
 
 
 def prune_folder(folder: Path, allowance: Allowance) -> None:

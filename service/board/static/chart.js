@@ -107,7 +107,7 @@
         selections: [],
         shapes: shapes(),
         xaxis: {
-          type: isDated() ? "date" : "linear", anchor: "y2", fixedrange: false, showgrid: false,
+          type: isDated() ? "date" : "linear", anchor: "y2", fixedrange: false, showgrid: false, zeroline: false,
           range: [from - margin, to + margin].map(forPlotly),
           hoverformat: { days: "%a %Y-%m-%d", times: "%a %Y-%m-%d %H:%M:%S", rows: "d" }[points.axis],
           title: { text: isDated() ? "" : "Row" },
