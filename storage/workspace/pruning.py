@@ -25,7 +25,7 @@ UPLOADS = Allowance(days=7, size=GIGABYTE)
 
 
 def prune(workspace: Workspace) -> None:
-    """Bring the cache and the analyses' reports within their allowances. Both can be made again."""
+    """Bring the cache, the analyses' reports and the uploads within their allowances."""
     prune_folder(workspace.cache, CACHE)
     prune_folder(workspace.analyses, REPORTS)
     prune_folder(workspace.uploads, UPLOADS)

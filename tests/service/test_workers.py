@@ -119,7 +119,6 @@ def test_two_workers_share_monitors_and_one_is_killed(shared, site, webhook, in_
         assert_holds(series.rows, table)
 
 
-@pytest.mark.thorough
 def test_a_worker_with_another_workspace_does_not_start_over(site, webhook, in_prefect):
     site.write(plant(150))
     pool = Pool(in_prefect, site, ["plant"])
