@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from prefect.logging.handlers import APILogWorker
 
 from shiftwatch.flows import deployments
 from shiftwatch.runtime.prefect import history
@@ -65,6 +66,8 @@ def test_old_artifacts_and_runs_go_but_an_alarms_stay(
             assert [database.execute(query).fetchall() for query in orphans] == [[], [], []]
             return runs
 
+    # Logs come in batches, and a late one would find its run gone. Real runs go when they are old.
+    APILogWorker.drain_all()
     assert len(left()) == 6
     monkeypatch.setattr(history, "RUNS_KEPT", 3)
     eventually(lambda: history.prune_runs(prefect_home) or len(left()) == 4, 60)
