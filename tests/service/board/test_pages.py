@@ -5,6 +5,7 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import numpy as np
@@ -68,7 +69,8 @@ def test_the_worst_come_first_and_programs_are_told_the_same(board, one_of_each)
             rf'<h1>{name}\s*<span class="badge {condition}"', board.get(f"/monitors/{name}").text
         )
 
-    assert board.get("/api/monitors").json() == cli("status", "--json").json
+    with mock.patch("time.time", return_value=time.time()):  # a silence is told to the second
+        assert board.get("/api/monitors").json() == cli("status", "--json").json
     samples = [
         sample
         for family in text_string_to_metric_families(board.get("/metrics").text)
