@@ -5,7 +5,7 @@ import pytest
 from shiftwatch import analyze
 from support.forks import KILLED
 from support.site import HISTORY, SHUTDOWN, assert_holds, plant, with_shutdown
-from support.trials import SHARED_IS_SLOW, Trial
+from support.trials import SHARED_IS_THOROUGH, Trial
 
 TABLE = with_shutdown(plant(190, changes=(171,)))
 ACTIONS = {
@@ -23,6 +23,7 @@ def entries(status):
     return [(one["action"], one["periods"], one["note"]) for one in status["log"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("back_end", ["local"], indirect=True)
 @pytest.mark.parametrize("action", ACTIONS)
 def test_a_kill_before_each_write_of_an_action(forks, back_end, site, webhook, action):
@@ -63,7 +64,7 @@ def test_an_action_thrice_at_once_is_done_once(forks, back_end, site, webhook, a
     assert webhook.received == []
 
 
-@SHARED_IS_SLOW
+@SHARED_IS_THOROUGH
 def test_actions_during_a_run_all_count(forks, back_end, site, webhook):
     alarm = site.take(TABLE[:160])["alarms"][0]["id"]
     site.append(TABLE[160:])

@@ -240,6 +240,7 @@ def test_a_machines_incident_is_dismissed_and_a_later_one_stands(site, webhook):
     np.testing.assert_allclose(site.stored().X, table)
 
 
+@pytest.mark.slow
 def test_the_monitors_of_release_1_can_be_acted_on(workspace):
     [kept] = (Path(__file__).parents[1] / "storage/workspace/kept").glob("*/workspace")
     shutil.copytree(kept, workspace.root)

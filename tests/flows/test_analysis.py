@@ -156,7 +156,7 @@ def test_the_first_alarm_on_the_building_comes_during_its_retrofit():
         ("eye_full", "y", 50, 120),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_real_files_run_and_their_reports_are_small(name, target, history, rows):
     found = analyze(shared_path(f"data/{name}.csv"), "--target", target, "--history", history)
     assert (found["rows"], found["history"]) == (rows, history)

@@ -9,7 +9,7 @@ from shiftwatch.storage.workspace.store import Store
 from support.back_ends import Local
 from support.forks import KILLED
 from support.site import assert_holds, plant
-from support.trials import SHARED_IS_SLOW, Trial
+from support.trials import SHARED_IS_THOROUGH, Trial
 
 TABLE = plant(140)
 
@@ -37,6 +37,7 @@ def assert_recovers(trial):
     return len(trial.webhook.alarm_ids()) - 1
 
 
+@SHARED_IS_THOROUGH
 @pytest.mark.slow
 def test_a_kill_before_each_write_of_a_run(second_run):
     repeats = 0
@@ -48,8 +49,7 @@ def test_a_kill_before_each_write_of_a_run(second_run):
     assert repeats == 1  # between the send and its receipt
 
 
-@SHARED_IS_SLOW
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_kill_before_each_write_of_the_very_first_run(forks, back_end, site, webhook):
     site.write(TABLE)
     trial = Trial(forks, back_end, site, webhook, "run", site.jobs, "--direct")
@@ -58,7 +58,7 @@ def test_a_kill_before_each_write_of_the_very_first_run(forks, back_end, site, w
         assert assert_recovers(trial) == 0
 
 
-@SHARED_IS_SLOW
+@SHARED_IS_THOROUGH
 def test_a_kill_before_each_write_of_a_rebaseline(forks, back_end, site, webhook):
     table = plant(200)
     site.configure(after_alarm="wait")

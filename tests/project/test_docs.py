@@ -76,7 +76,7 @@ def test_the_example_of_a_new_detector_works(monkeypatch):
     assert (alarm.row, alarm.change_row) == (201, 201)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_example_of_a_users_own_flow_runs_on_dask(tmp_path, monkeypatch, prefect_url):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PREFECT_API_URL", prefect_url)

@@ -113,6 +113,7 @@ def test_a_wheel_holds_every_file_and_runs_a_flow_on_dask_leaving_no_process(
     assert [one for one in psutil.process_iter(["cwd"]) if one.info["cwd"] == str(project)] == []
 
 
+@pytest.mark.thorough
 def test_a_git_url_installs_and_runs_directly_without_prefect_or_dask(source, project, tmp_path):
     if not shutil.which("git"):
         pytest.skip("needs git")

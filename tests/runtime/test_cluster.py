@@ -78,7 +78,7 @@ def kept(workspace):
     return 0
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_killed_worker_changes_nothing(sweep, cluster, workspace, prefect_url):
     command = [*COMMAND, "sweep", sweep.spec, "--json", "--scheduler", cluster.address]
     environment = os.environ | {"PREFECT_API_URL": prefect_url}
@@ -99,7 +99,7 @@ def test_a_killed_worker_changes_nothing(sweep, cluster, workspace, prefect_url)
     eventually(lambda: any("simulate" in t["name"] for t in of_run(prefect_url, "task_runs", run)))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_killed_driver_resumes(sweep, cluster, workspace):
     arguments = ["sweep", sweep.spec, "--json", "--direct", "--scheduler", cluster.address]
     with started([*COMMAND, *arguments]) as driver:

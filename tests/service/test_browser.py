@@ -10,7 +10,7 @@ from support.serving import serving
 from support.site import contents, plant
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_reanalysis_from_the_form(page, site, webhook, workspace):
     site.take(plant(220))
     status, rows = site.status(), contents(workspace.root / "monitors")

@@ -64,7 +64,7 @@ def test_a_schedule_fires_and_an_alarm_reaches_the_webhook(site, webhook, worksp
     assert not any(TOKEN.encode() in content for content in contents(workspace.root).values())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_users_own_server_is_used_and_a_run_left_there_is_cleared(site, in_prefect):
     from shiftwatch.runtime.options import ClusterOptions
     from shiftwatch.service.registration import deployments_of

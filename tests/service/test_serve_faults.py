@@ -52,7 +52,7 @@ def register(site, then=None):
     return asyncio.run(session())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_blocked_runs_starve_no_other_and_a_dead_server_comes_back(site, webhook):
     blocked = [{"name": f"b{k}", "source": f"b{k}.csv", "schedule": "5s"} for k in range(SLOTS)]
     for entry in blocked:

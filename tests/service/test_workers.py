@@ -77,9 +77,9 @@ def kill_family(process):
     process.wait()
 
 
-@pytest.mark.parametrize("count", [4, pytest.param(20, marks=pytest.mark.thorough)])
-def test_two_workers_share_monitors_and_one_is_killed(shared, site, webhook, in_prefect, count):
-    tables = {f"m{seed}": plant(150, seed) for seed in range(count)}
+@pytest.mark.thorough
+def test_two_workers_share_twenty_monitors_and_one_is_killed(shared, site, webhook, in_prefect):
+    tables = {f"m{seed}": plant(150, seed) for seed in range(20)}
     entries = [site.keys | {"name": name, "source": f"{name}.csv"} for name in tables]
     site.jobs.write_text(yaml.safe_dump({"monitors": entries}))
     for name, table in tables.items():
@@ -104,14 +104,14 @@ def test_two_workers_share_monitors_and_one_is_killed(shared, site, webhook, in_
         kill_family(doomed)
         holder.exec_driver_sql("COMMIT")
         stack.enter_context(pool.worker("replacement"))
-        eventually(lambda: len(pool.runs("COMPLETED", "FAILED", "CRASHED")) == count, PATIENCE)
-    assert (len(pool.runs("COMPLETED")), len(pool.runs("RUNNING"))) == (count, 1)
+        eventually(lambda: len(pool.runs("COMPLETED", "FAILED", "CRASHED")) == 20, PATIENCE)
+    assert (len(pool.runs("COMPLETED")), len(pool.runs("RUNNING"))) == (20, 1)
     homes = {path.parent.name for path in site.folder.glob("*/own")}
     assert homes == {"doomed", "steady", "replacement"}  # so each has had a run
     assert not [*site.folder.rglob("*.parquet"), *site.folder.rglob("catalog.sqlite")]
 
     monitors = cli("status", "--json").json["monitors"]
-    assert [len(monitor["alarms"]) > 0 for monitor in monitors] == [True] * count
+    assert [len(monitor["alarms"]) > 0 for monitor in monitors] == [True] * 20
     raised = Counter(alarm["id"] for monitor in monitors for alarm in monitor["alarms"])
     assert Counter(message["id"] for message in webhook.received) == raised
     for name, table in tables.items():

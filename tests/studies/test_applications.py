@@ -21,7 +21,7 @@ def finding(document, procedure, name):
     return found
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_fort_collins_agrees_with_the_printed_q_and_with_r(in_prefect):
     known = reference("weibull_fort_collins.json")
     file = shared_path("data/fort_collins.csv")

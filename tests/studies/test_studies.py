@@ -88,7 +88,7 @@ def test_the_table_of_false_alarms_reproduces():
     assert ours == pytest.approx(printed, abs=0.018)  # three errors of a rate from 900 runs
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_printed_stopping_times_need_the_slip_in_the_listing():
     document = study("ratnasingam-ning-2021-table-6", 100)
     assert document["verdict"] == "The printed table reproduces, as run"
@@ -99,7 +99,7 @@ def test_printed_stopping_times_need_the_slip_in_the_listing():
     assert faithful["estimate"] > 44 + 3 * slipped["se"]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_ranking_the_features_gives_the_printed_false_alarms_with_100_features():
     cells = STUDIES["gu-ratnasingam-2023-table-5"].design().cells
     place = {READING: CONJECTURED, "history": 200, "ratio": 8, "gamma": 0.0}
@@ -126,7 +126,7 @@ def test_the_listings_fits_agree_with_other_solvers():
     assert weibull_log_likelihood(sizes) == pytest.approx(law.logpdf(sizes).sum(), abs=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_conjecture_is_never_called_a_reproduction():
     document = study("ciuperca-2015-table-5", 12)
     agreeing = [one["agrees"] for one in document["cells"] if one[READING] == CONJECTURED]

@@ -9,8 +9,8 @@ from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 from support.site import assert_holds
 
-SHARED_IS_SLOW = pytest.mark.parametrize(
-    "back_end", ["local", pytest.param("shared", marks=pytest.mark.slow)], indirect=True
+SHARED_IS_THOROUGH = pytest.mark.parametrize(
+    "back_end", ["local", pytest.param("shared", marks=pytest.mark.thorough)], indirect=True
 )
 
 

@@ -85,7 +85,7 @@ def test_prefect_tries_an_io_error_again_and_bad_input_once(workspace, in_prefec
     assert latest_run(in_prefect, "faults")["state_name"] == "Failed"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_terminated_run_takes_its_temporary_server_along(plant):
     command = [*COMMAND, "analyze", str(plant), *map(str, OPTIONS)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

@@ -186,7 +186,7 @@ def test_a_move_replaces_no_other_monitors(site, tmp_path, monkeypatch):
     assert (contents(tmp_path / "other"), site.run()["error"]) == (before, None)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_move_that_is_killed_is_finished_by_the_next(
     forks, elsewhere, site, tmp_path, monkeypatch
 ):
