@@ -76,7 +76,7 @@ class SimulatedSet(Method):
     ) -> tuple[int, Ints, int]:
         """The best location, the set, and the location that it should hold."""
         seed = int(replicate.stream("curves").integers(2**32))
-        simulate = partial(found.confidence_curve, criterion, seed, caution=1.0)
+        simulate = partial(found.confidence_curve, criterion, seed, is_cautious=False)
         splits, curve = replicate.once((criterion, trial.change, trial.rows), simulate)
         return found.location(criterion), splits[curve <= self.level], trial.after
 

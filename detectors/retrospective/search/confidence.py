@@ -30,7 +30,7 @@ def confidence_curve(
     split: int,
     options: SegmentOptions,
     resampler: Resampler,
-    caution: float = CAUTION,
+    is_cautious: bool = True,
 ) -> tuple[Ints, Floats]:
     """Every possible split of `stretch`, and the curve there for a change estimated at `split`."""
     criterion = options.criterion if options.deviance == "criterion" else "sic"
@@ -39,6 +39,7 @@ def confidence_curve(
         # What the dissertation's code computes. Its sets cover less often than they claim.
         values = special.chdtr(2, np.maximum(deviance, 0))
     else:
+        caution = CAUTION if is_cautious else 1.0
         values = _simulated(
             stretch, splits, deviance, split, criterion, options.level, resampler, caution
         )

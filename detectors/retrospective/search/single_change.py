@@ -9,7 +9,7 @@ from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.registry import FAMILIES, load
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
-from shiftwatch.detectors.retrospective.search.confidence import CAUTION, confidence_curve
+from shiftwatch.detectors.retrospective.search.confidence import confidence_curve
 from shiftwatch.detectors.retrospective.search.profile import Profile
 from shiftwatch.detectors.retrospective.search.resampling import Resampler
 
@@ -33,11 +33,13 @@ class SingleChange:
         return self.profile.best(criterion)
 
     def confidence_curve(
-        self, criterion: str = "mic", seed: int = 0, caution: float = CAUTION
+        self, criterion: str = "mic", seed: int = 0, is_cautious: bool = True
     ) -> tuple[Ints, Floats]:
         """Each location and the curve there. The criterion "sic" gives the plain likelihood's."""
         options, split = SegmentOptions.parse(criterion=criterion), self.location(criterion)
-        return confidence_curve(self.series, self.profile, split, options, Resampler(seed), caution)
+        return confidence_curve(
+            self.series, self.profile, split, options, Resampler(seed), is_cautious
+        )
 
 
 def single_change(y: Any, family: str, min_length: int | None = None) -> SingleChange:

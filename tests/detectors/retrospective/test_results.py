@@ -64,6 +64,13 @@ def test_the_curve_matches_a_simulation_at_every_location():
         assert curve[i] == pytest.approx(expected, abs=4 * error)
 
 
+def test_the_caution_of_the_curve_can_be_turned_off_as_its_benchmark_does(monkeypatch):
+    (cautious,) = segment(STEP, family="normal").changes
+    monkeypatch.setattr("shiftwatch.detectors.retrospective.search.confidence.CAUTION", 1.0)
+    (plain,) = segment(STEP, family="normal").changes
+    assert plain.confidence_curve.values.sum() > cautious.confidence_curve.values.sum()
+
+
 def test_features_may_come_in_any_order_and_units():
     X = pd.DataFrame(np.random.default_rng(3).normal(size=(120, 8)), columns=list("abcdefgh"))
     y = STEP + 2 * X["b"] - X["g"]
