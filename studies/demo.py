@@ -56,9 +56,9 @@ def dairy() -> pd.DataFrame:
     return table.assign(kwh=table["kwh"] - 380 * is_shut + 90 * (table["date"] >= "2024-11-04"))
 
 
-def shops(count: int = 12) -> pd.DataFrame:
-    """In the last month, the fourth one's lights stay on at night."""
-    parts = [building(10 + k)[-240:].assign(shop=f"shop {k:02}") for k in range(1, count + 1)]
+def shops() -> pd.DataFrame:
+    """Twelve shops. In the last month, the fourth one's lights stay on at night."""
+    parts = [building(10 + k)[-240:].assign(shop=f"shop {k:02}") for k in range(1, 13)]
     parts[3]["kwh"] += 80 * (parts[3]["date"] >= "2024-12-01")
     return pd.concat(parts).sort_values("date", kind="stable")
 

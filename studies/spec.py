@@ -94,12 +94,15 @@ class Scenario(Options):
     def rows(self) -> int:
         return self.horizon or HORIZON_PER_HISTORY_ROW * self.history
 
+    @property
+    def active_features(self) -> int:
+        return min(3, self.features) if self.active is None else self.active
+
     def source(self) -> Regression:
-        active = min(3, self.features) if self.active is None else self.active
         straight = Regression(
             self.history,
             self.features,
-            sparse(*[self.coefficient] * active),
+            sparse(*[self.coefficient] * self.active_features),
             Law.parse(self.errors),
             self.autocorrelation,
             Law.parse(self.feature_law),
@@ -122,6 +125,6 @@ class Scenario(Options):
         """The main settings, and those `named` anywhere in the spec."""
         unused = {"none": _OF_THE_CHANGE, "coefficient": set()}.get(self.change, {"feature"})
         values = self.model_dump(include=(_ALWAYS_SHOWN | named) - unused) | {"horizon": self.rows}
-        if "active" in values and self.active is None:
-            values["active"] = min(3, self.features)
+        if "active" in values:
+            values["active"] = self.active_features
         return values

@@ -53,9 +53,9 @@ class Draw:
     noise: Floats
 
     @classmethod
-    def of(cls, X: Floats, coef: Floats, noise: Floats, intercept: float = 0.0) -> Draw:
+    def of(cls, X: Floats, coef: Floats, noise: Floats) -> Draw:
         # Not a matrix product, whose rounding would depend on the number of rows.
-        y = intercept + noise + sum(coef[j] * X[:, j] for j in coef.nonzero()[0])
+        y = noise + sum(coef[j] * X[:, j] for j in coef.nonzero()[0])
         names = tuple(f"x{j + 1}" for j in range(X.shape[1]))
         return cls(Observations(y, X, names, np.arange(1, len(y) + 1)), noise)
 

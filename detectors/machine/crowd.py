@@ -39,8 +39,8 @@ class Crowd:
         streams = streams[~np.isnan(streams[:, LEAN])][MEMORY:]
         if len(streams) < FEWEST_ROWS:
             return cls((), leans, SLACK)
-        history, none = Sheet.of(streams), np.empty(0, np.int64)
-        relations = (Relation.fit(history, k, none, SLACK, SLACK, False) for k in (LEAN, UNREST))
+        history, columns, none = Sheet.of(streams), np.empty(0, np.int64), np.empty(0)
+        relations = (Relation.fit(history, k, columns, none, none, False) for k in (LEAN, UNREST))
         channels = (Channel.learn(history, one, budget, ON_A_RISE)[0] for one in relations)
         return cls(tuple(channels), leans, SLACK * math.sqrt(scores.shape[1] / 2 / len(scores)))
 

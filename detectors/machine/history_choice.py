@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.detectors.baseline.history_choice import LONGEST_SHARE, require_choice
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY
-from shiftwatch.detectors.machine.watch import MachineWatch
+from shiftwatch.detectors.machine.watch import FOR_MACHINES, MachineWatch
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions, WatchOptions
 
@@ -19,7 +19,7 @@ def propose_machine_history(rows: Observations, options: MonitorOptions) -> int:
     longest = max(int(LONGEST_SHARE * len(rows)), MIN_HISTORY)
     lengths = [-(-longest // 2**k) for k in range(MOST_DOUBLINGS, 0, -1)]
     lengths = [length for length in lengths if length >= SHORTEST_TRIAL] or lengths[-1:]
-    kept = options.model_dump(include={"shape", "season", "curve", "ignore", "holidays", "seed"})
+    kept = options.model_dump(include=FOR_MACHINES - {"alpha", "horizon"})
     trial = WatchOptions(**kept, alpha=TRIAL_ALPHA, horizon=len(rows), after_alarm="wait")
     for length in (length for length in lengths if length >= MIN_HISTORY):
         for incident in MachineWatch(trial, length).feed(rows).alarms:

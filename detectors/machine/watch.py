@@ -19,14 +19,14 @@ from shiftwatch.detectors.sequential.results import Findings
 from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
 from shiftwatch.detectors.sequential.series_watch import State
 
-_FOR_MACHINES = ("alpha", "horizon", "shape", "season", "curve", "ignore", "holidays", "seed")
+FOR_MACHINES = {"alpha", "horizon", "shape", "season", "curve", "ignore", "holidays", "seed"}
 
 Fitted = tuple[Plan, Sequence[SensorFit]]
 
 
 def check_machine_options(options: MonitorOptions) -> None:
     for name, declared in MonitorOptions.model_fields.items():
-        if name not in _FOR_MACHINES and (value := getattr(options, name)) != declared.default:
+        if name not in FOR_MACHINES and (value := getattr(options, name)) != declared.default:
             raise InputError(
                 f"A machine has no use for {name}={value!r}: its targets are watched together, by "
                 f"one method. Leave {name} out, or watch one column with target."

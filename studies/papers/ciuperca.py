@@ -8,7 +8,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.observations import Observations
-from shiftwatch.studies.design import CONJECTURED, READING, Cell, Printed
+from shiftwatch.studies.design import CONJECTURED, Cell, Printed
 from shiftwatch.studies.papers.cusums import Model, PaperCusum
 from shiftwatch.studies.papers.study import AS_DESCRIBED, Place, Table, grid, settings_of
 from shiftwatch.studies.scenarios import Regression, Sparse, dense, sparse
@@ -78,8 +78,7 @@ def trial_of(place: Place, reading: str) -> Trial:
 
 def _cells(place: Place, printed: Printed | None) -> Iterator[Cell]:
     for reading in (AS_DESCRIBED, CONJECTURED):
-        settings = settings_of(place, **{READING: reading})
-        yield Cell(settings, place["measure"], trial_of(place, reading), printed)
+        yield Cell(settings_of(place, reading), place["measure"], trial_of(place, reading), printed)
 
 
 def _timed_cells(place: Place, printed: Printed) -> Iterator[Cell]:

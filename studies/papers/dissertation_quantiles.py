@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.studies.design import READING, Cell, Printed
+from shiftwatch.studies.design import Cell, Printed
 from shiftwatch.studies.laws import Law
 from shiftwatch.studies.papers.cusums import Model, NewRegression, PaperCusum
 from shiftwatch.studies.papers.quantile_listings import FirstTwo, ListedModel
@@ -12,12 +12,12 @@ from shiftwatch.studies.papers.ratnasingam_ning import (
     ALPHAS,
     CHANGED_RATIO,
     ENDS,
-    FIVE_NUMBERS,
     GAMMAS,
     MEANS,
     SLIP,
     WIDE,
     WIDE_CHANGES,
+    stop_rows,
 )
 from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Place, Table, grid, settings_of
 from shiftwatch.studies.scenarios import Regression, sparse
@@ -56,7 +56,7 @@ def _cell(
     )
     trial = Trial(source, change, place.get("ratio", CHANGED_RATIO) * source.history, method)
     measure = place.get("measure", "alarm_rate" if change else "false_alarm_rate")
-    return Cell(settings_of(place, **{READING: reading}), measure, trial, printed)
+    return Cell(settings_of(place, reading), measure, trial, printed)
 
 
 def _stable(place: Place, printed: Printed) -> Iterator[Cell]:
@@ -123,10 +123,6 @@ def _cauchy(tau: float) -> list[Place]:
     return grid(tau=[tau], method=_METHODS, history=(200, 400), ratio=_RATIOS)
 
 
-def _stops(end: str) -> list[Place]:
-    return grid(end=[end], gamma=GAMMAS, measure=FIVE_NUMBERS)
-
-
 STUDIES = [
     Table(
         PAPER, "3.1", 2500, grid(method=_METHODS, history=(75, 100, 150), ratio=_RATIOS), ENDS
@@ -154,10 +150,10 @@ STUDIES = [
         "The scan garbles the headings of the history's length. We read them as 100 and 300, from "
         "the text. The listing for this table draws most features from a uniform law.",
     ),
-    Table(PAPER, "3.5", 1000, _stops("open"), _STOP_COLUMNS).study(
+    Table(PAPER, "3.5", 1000, stop_rows("open"), _STOP_COLUMNS).study(
         "Quantile CUSUM: stopping times, open-ended", 200, _changed, *_READINGS, SLIP
     ),
-    Table(PAPER, "3.6", 1000, _stops("closed"), _STOP_COLUMNS).study(
+    Table(PAPER, "3.6", 1000, stop_rows("closed"), _STOP_COLUMNS).study(
         "Quantile CUSUM: stopping times, closed-ended", 200, _changed, *_READINGS, SLIP
     ),
     Table(PAPER, "3.7", 1000, grid(WIDE, ratio=_RATIOS), ENDS).study(
@@ -166,10 +162,10 @@ STUDIES = [
     Table(PAPER, "3.8", 1000, _LEVELS, WIDE_CHANGES).study(
         "P-SPQR CUSUM: power, many features", 200, _changed, *_WIDE_NOTES
     ),
-    Table(PAPER, "3.9", 1000, _stops("open"), WIDE_CHANGES).study(
+    Table(PAPER, "3.9", 1000, stop_rows("open"), WIDE_CHANGES).study(
         "P-SPQR CUSUM: stopping times, many features, open-ended", 200, _changed, *_WIDE_NOTES
     ),
-    Table(PAPER, "3.10", 1000, _stops("closed"), WIDE_CHANGES).study(
+    Table(PAPER, "3.10", 1000, stop_rows("closed"), WIDE_CHANGES).study(
         "P-SPQR CUSUM: stopping times, many features, closed-ended", 200, _changed, *_WIDE_NOTES
     ),
 ]

@@ -58,7 +58,7 @@ def _trial(place: Place, reading: str, *, changed: bool = True) -> Trial:
 
 def _cells(place: Place, printed: Printed) -> Iterator[Cell]:
     for reading in (AS_RUN, AS_DESCRIBED):
-        cell = partial(Cell, settings_of(place, **{READING: reading}), printed=printed)
+        cell = partial(Cell, settings_of(place, reading), printed=printed)
         trial = _trial(place, reading)
         if place.get("method") == "T_n*":
             stable = _trial(place, reading, changed=False)

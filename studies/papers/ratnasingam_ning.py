@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from shiftwatch.studies.design import READING, Cell, Printed
+from shiftwatch.studies.design import Cell, Printed
 from shiftwatch.studies.papers import wiener
 from shiftwatch.studies.papers.cusums import Model, NewRegression, OnNcvregGrid, PaperCusum
 from shiftwatch.studies.papers.study import AS_DESCRIBED, AS_RUN, Place, Table, grid, settings_of
@@ -48,7 +48,7 @@ def stable_cells(models: Readings, place: Place, printed: Printed) -> Iterator[C
     source = Regression(history, features, coefficients, feature_means=MEANS)
     for reading, model in models.items():
         trial = Trial(source, None, place["ratio"] * history, _method(model, place))
-        settings = settings_of(place, **{READING: reading}) if len(models) > 1 else place
+        settings = settings_of(place, reading) if len(models) > 1 else place
         yield Cell(settings, "false_alarm_rate", trial, printed)
 
 
@@ -60,7 +60,7 @@ def changed_cells(models: Readings, place: Place, printed: Printed | None) -> It
     for reading, model in models.items():
         change = NewRegression(place["after"], after, offset=0.8, hidden=reading != AS_DESCRIBED)
         trial = Trial(source, change, CHANGED_RATIO * history, _method(model, place))
-        settings = settings_of(place, **{READING: reading})
+        settings = settings_of(place, reading)
         yield Cell(settings, place.get("measure", "alarm_rate"), trial, printed)
 
 
@@ -90,7 +90,7 @@ _POWER_NOTE = (
 )
 
 
-def _stops(end: str) -> list[Place]:
+def stop_rows(end: str) -> list[Place]:
     return grid(end=[end], gamma=GAMMAS, measure=FIVE_NUMBERS)
 
 
@@ -112,10 +112,10 @@ STUDIES = [
         _POWER_NOTE,
         "The caption has a change after 100 rows; the headings and the text, used here, have 75.",
     ),
-    Table(PAPER, "5", 2500, _stops("open"), _STOP_COLUMNS).study(
+    Table(PAPER, "5", 2500, stop_rows("open"), _STOP_COLUMNS).study(
         "SCAD CUSUM: stopping times, open-ended", 1000, _changed, SLIP
     ),
-    Table(PAPER, "6", 2500, grid(_stops("closed"), alpha=[0.05]), _STOP_COLUMNS)
+    Table(PAPER, "6", 2500, grid(stop_rows("closed"), alpha=[0.05]), _STOP_COLUMNS)
     .study(
         "SCAD CUSUM: stopping times, closed-ended",
         1000,
@@ -130,10 +130,10 @@ STUDIES = [
     Table(
         PAPER, "8", 2500, grid(features=(100, 200, 300), gamma=GAMMAS, alpha=ALPHAS), _POWER_COLUMNS
     ).study("SCAD CUSUM: power, many features", 200, _wide_changed, SLIP, _GRID, _POWER_NOTE),
-    Table(PAPER, "9", 2500, _stops("open"), WIDE_CHANGES).study(
+    Table(PAPER, "9", 2500, stop_rows("open"), WIDE_CHANGES).study(
         "SCAD CUSUM: stopping times, many features, open-ended", 400, _wide_changed, SLIP, _GRID
     ),
-    Table(PAPER, "10", 2500, _stops("closed"), WIDE_CHANGES).study(
+    Table(PAPER, "10", 2500, stop_rows("closed"), WIDE_CHANGES).study(
         "SCAD CUSUM: stopping times, many features, closed-ended", 400, _wide_changed, SLIP, _GRID
     ),
 ]

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import mode
 from typing import Any, Self
 
-from shiftwatch.studies.design import Cell, Printed, SweepDesign
+from shiftwatch.studies.design import READING, Cell, Printed, SweepDesign
 
 AS_DESCRIBED = "as described"  # by the paper's text
 AS_RUN = "as run"  # by the R listings in the dissertation
@@ -80,8 +80,8 @@ def grid(*outer: Sequence[Place], **axes: Sequence[Any]) -> list[Place]:
     ]
 
 
-def settings_of(place: Place, **more: Any) -> Place:
-    return {**more, **{name: value for name, value in place.items() if name != "measure"}}
+def settings_of(place: Place, reading: str) -> Place:
+    return {READING: reading, **{name: value for name, value in place.items() if name != "measure"}}
 
 
 @cache

@@ -137,9 +137,8 @@ class Standing:
     def _streams(self, panel: Panel) -> Floats:
         gaps, learnt = self._member_gaps(panel), [panel.channels[k].surprises for k in self.members]
         kept, noise = np.array([(one.persistence, one.noise) for one in learnt]).T
-        before = carried(np.vstack([gaps[:1], gaps[:-1]]), 0 * kept, np.zeros(len(kept), np.int64))[
-            0
-        ]
+        shifted = np.vstack([gaps[:1], gaps[:-1]])
+        before, _ = carried(shifted, 0 * kept, np.zeros(len(kept), np.int64))
         # A moved level is for the other stream to tell, so here a row is set beside the one before.
         sizes = np.log1p(((gaps - before) / noise) ** 2 * (1 + kept) / 2)
         counts = np.isfinite(sizes).sum(axis=1)

@@ -175,10 +175,6 @@ class Stepped(Linear):
         return self.rivals.best(self.prior, self.alpha * len(self) / self.length, self.known)
 
     @property
-    def steps(self) -> Ints:
-        return self.account.steps
-
-    @property
     def p_value_of_steps(self) -> float:
         return self.account.p_value
 

@@ -100,9 +100,5 @@ def _telling(X: Floats, shocks: Floats) -> Floats:
     """The features whose value or size goes most with that of the `shocks`."""
     sizes, standard = np.abs(winsorise(shocks, 3)), standardise(X)[0]
     likeness = np.abs([sizes @ standard, sizes @ standardise(np.abs(standard))[0]]).max(axis=0)
-    return X[
-        :,
-        np.sort(
-            np.argsort(-(likeness / (sizes.sum() or 1)).round(9), kind="stable")[:MOST_CONDITIONS]
-        ),
-    ]
+    order = np.argsort(-(likeness / (sizes.sum() or 1)).round(9), kind="stable")
+    return X[:, np.sort(order[:MOST_CONDITIONS])]

@@ -5,13 +5,10 @@ import pandas as pd
 import pytest
 
 from shiftwatch import segment
+from support.segments import rows_of
 from support.shared import reference, shared_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::shiftwatch.detectors.errors.ShiftwatchWarning")
-
-
-def rows_of(result):
-    return [change.row for change in result.changes]
 
 
 @pytest.mark.parametrize("family", ["auto", "normal", "skew-normal", "weibull"])

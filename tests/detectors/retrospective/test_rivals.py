@@ -5,11 +5,8 @@ import pytest
 
 from shiftwatch import segment
 from shiftwatch.reports.look_back_verdicts import segmentation_verdict
+from support.segments import rows_of
 from support.streams import lagged
-
-
-def rows_of(result):
-    return [change.row for change in result.changes]
 
 
 def wander(rng, n, carry=0.9):

@@ -11,14 +11,11 @@ from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.retrospective.api import segment_observations
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.search import resampling
+from support.segments import rows_of
 
 
 def noise(*shape):
     return np.random.default_rng(1).normal(size=shape)
-
-
-def rows_of(result):
-    return [change.row for change in result.changes]
 
 
 @pytest.mark.parametrize("family", ["auto", "normal", "trend", "skew-normal"])

@@ -5,15 +5,12 @@ import pandas as pd
 import pytest
 
 from shiftwatch import InputError, ShiftwatchWarning, segment
+from support.segments import rows_of
 from support.streams import lagged
 
 DAYS = pd.date_range("2022-01-03", periods=730)
 IS_LATE = np.arange(len(DAYS)) >= 400
 YEAR = np.sin(2 * np.pi * np.arange(len(DAYS)) / 365.25)
-
-
-def rows_of(result):
-    return [change.row for change in result.changes]
 
 
 def building(seed=1):
