@@ -1,4 +1,4 @@
-"""Runs the studies and prints the table of docs/studies.md.
+"""Runs the studies and prints a line for each. docs/studies.md sums them up.
 
     python benchmarks/studies.py [PREFIX ...] [--runs N] [--workers N]
 

@@ -11,8 +11,9 @@ from shiftwatch.detectors.machine.gaps import bridged, carried, tamed
 from shiftwatch.detectors.models.robust import spread, standardise
 
 MOST_COURSES = 8
-BROAD = 2.5
+BROAD = 2.5  # in sensors' variances, for a course to be watched
 LEAST_OWN_SHARE = 1e-4  # of a sensor's variance
+# Set by simulation, against one spike that alarms in all its neighbours.
 GLITCH = 8.0  # in deviations of a sensor's own part, or of that one's moves
 FAR = 4.0  # in deviations of the sensor
 

@@ -20,6 +20,7 @@ LOUDEST = 3.0
 LEAN, UNREST = range(2)
 # A fit flatters its own rows, and over many sensors a trifle adds up. So new rows may lean or
 # scatter by this much more than the history's, for each sensor, times the root of its rows.
+# Set by simulation.
 SLACK = np.array([0.3, 1.5])
 
 

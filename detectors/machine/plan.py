@@ -24,6 +24,7 @@ from shiftwatch.detectors.models.robust import standardise
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 
+# Set by simulation, against two sensors that hide a fault from each other.
 # Shares of alpha: each sensor against the others, each without them, the courses, and the crowd.
 SENSORS, ALONE, COURSES, CROWD = 0.65, 0.1, 0.1, 0.15
 FEWEST_POOLED = 20  # sensors whose courses are worth leaning on; fewer can be picked one by one

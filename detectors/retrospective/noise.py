@@ -16,7 +16,7 @@ MEDIAN_WIDTH = 7  # a run of four rows or more is not a spike
 SPIKE = 3.0  # in robust standard deviations
 MOST_LAGS = 60
 PORTMANTEAU_LAGS = 20
-BLUR = 0.3
+BLUR = 0.3  # of their deviation, added to redrawn errors; set by simulation
 
 
 def spikes(residuals: Floats) -> Floats:

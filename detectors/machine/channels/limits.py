@@ -17,6 +17,7 @@ from shiftwatch.detectors.sequential.stillness import habits
 RUN = 4  # rows that must all lie beyond a limit
 MEMORIES = np.array([16.0, 1000.0])  # of the levels that the gaps are measured from
 # A random walk passes for as many as twenty independent rows, and never returns to a fixed level.
+# These two are set by simulation, against a slow wander taken for a step.
 LOST_FREEDOM = (5.0, 20.0)
 RECORD = 1.8  # times the deepest run of the history
 TAIL_ROWS = 5

@@ -23,7 +23,8 @@ KNOTS = (0.15, 0.35, 0.5, 0.65, 0.85)
 LAGS = np.array([[1, 1], [2, 2], [1, 12]])  # as in models.dependence
 ROWS_FOR_BENDS = 100
 # How far the slope may differ beyond the history's range: for a straight line in units of the
-# noise, which could have hidden a bend, and otherwise as a share of the slope.
+# noise, which could have hidden a bend, and otherwise as a share of the slope. Set by simulation,
+# against an alarm on a new load.
 BEYOND_A_LINE, BEYOND_A_CURVE = 3.0, 0.5
 
 

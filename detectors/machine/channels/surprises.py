@@ -13,13 +13,14 @@ from shiftwatch.detectors.models.dependence import choose_terms, term_values, wh
 from shiftwatch.detectors.models.robust import solve, winsorise, with_constant
 from shiftwatch.detectors.models.stepwise import Projection
 
+# LOUDEST, WILD and BRAKE are set by simulation, against spikes and a drift taken for memory.
 LOUDEST = 3.5  # a surprise counts as at most this, for learning and for bets
 WILD = 6.0  # a larger one is a spike or a jump, and the next row tells which
 JUMP = 6.0  # in squared errors, the price of taking it for a jump
 VAGUE = 3.0  # the prior deviation of a correction to the relation, in units of the noise
 CLEAR = 4.0  # the t statistic of a delayed effect, or of noise that follows the load
 MOST_DELAYS = 3
-BRAKE, LONG_MEMORY = 0.3, 0.9
+BRAKE, LONG_MEMORY = 0.3, 0.9  # a memory shorter than this is learnt slower, down to that pace
 WIDEST_NOISE = 2.0  # in logarithms
 
 # What is carried from row to row, besides the coefficients and the past.

@@ -36,13 +36,14 @@ RIVALS = np.array(
         [0.95, 0.06, 0.92, 0.7],
     ]
 )
+# These, FARTHEST, SLACK and BURST are set by simulation, on heavy tails, spells, wander and bursts.
 PRIORS = np.array([1.0, *[0.003] * (len(RIVALS) - 1)])
 # How far a rival may fall behind in log-likelihood, for bets on the level and slope, and on the
 # noise: under an account without spells, those would only find the spells again.
 FARTHEST, FARTHEST_ON_NOISE = 30.0, 60.0
 MEAN, SQUARE, EVIDENCE = range(3)
 SLACK = 1.5  # standard errors of the history, by which a score may be off at no gain to a bet
-BURST = 6  # rows
+BURST = 6  # rows in the sums on which skew is measured
 SPANS = (8, 32)
 RICHEST = 1e150
 

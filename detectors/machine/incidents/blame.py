@@ -19,6 +19,7 @@ MOST_SUSPECTS = 10
 ROUSED = 0.3  # a closeness
 RIVAL = 0.4  # of the best evidence, for a sensor to be tried against its neighbour
 PLAIN = 30.0  # evidence with which a sensor is blamed for what the crowd noticed
+# Set by simulation, against blaming the wrong sensor.
 ALONE, SHARED = 0.6, 2.0  # weigh the evidence on a sensor without its neighbours, and on a course
 
 

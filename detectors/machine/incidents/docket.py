@@ -14,6 +14,7 @@ from shiftwatch.detectors.machine.panel import Panel
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.observations import Observations
 
+# Set by simulation, against a flood of incidents on one fault.
 RELAPSE = 100  # rows after a return; a change within them must be gone twice as long next time
 SHORTEST_RETURN, LONGEST_RETURN = 10, 160
 

@@ -12,6 +12,7 @@ from shiftwatch.detectors.machine.incidents.usual import Usual
 from shiftwatch.detectors.sequential.base import Course, Kind
 
 # Each account of the rows since a change, with its price in twice the log-likelihood.
+# The prices are set by simulation, against naming the wrong kind.
 ACCOUNTS: tuple[tuple[Kind, Course, float], ...] = (
     ("level", "step", 0.0),
     ("level", "drift", 3.0),

@@ -11,6 +11,7 @@ NOTHING, RETURN, FURTHER = range(3)
 WINDOWS = np.array([10, 14, 20, 28, 40, 56, 80, 112, 160, 224])
 SUDDEN_WINDOWS = np.array([5, 10, 20, 40])
 LOOKED_BACK = 400
+# These are set by simulation, against all-clears by chance and a flood of news on one fault.
 # In standard errors of a window's mean: it is normal, it has left the change, it is a new change.
 NORMAL, LEFT, NEW = 2.5, 4.5, 5.0
 EASED = 1.5  # widens the normal, where an end is expected

@@ -20,7 +20,7 @@ from shiftwatch.detectors.retrospective.auto.robust import (
 from shiftwatch.detectors.retrospective.auto.usual import GROWTH, Usual
 from shiftwatch.detectors.retrospective.search.binary_segmentation import Search
 
-LOCATION_PRICE = 2.0
+LOCATION_PRICE = 2.0  # for each segment, besides its parameters
 
 
 @dataclass(frozen=True, eq=False)

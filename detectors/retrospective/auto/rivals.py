@@ -20,6 +20,7 @@ from shiftwatch.detectors.retrospective.auto.step_ranking import largest_jumps, 
 
 # Set by simulation; see docs/segmentation.md.
 SIZE_PRICE = 2.0  # for each step, besides that of its place
+# On pure wanders, the 99th percentile of a set's win fell by about 6 with each further step.
 SHORT_DISCOUNT = 5.0  # off that price, in full if the noise has no memory
 LONG_RUN = 10  # rows that a step needs on both sides for that
 LONE = 4.0  # the handicap of a single step, which the scan tests as well

@@ -8,6 +8,7 @@ from shiftwatch.detectors.retrospective.noise import spike_limit
 
 LONGEST_PERIOD = 60
 FEWEST_CYCLES = 4
+# Set by simulation.
 SEARCH_PRICE = 20.0  # for having tried every period, on differences that are not independent
 MOST_ROWS = 20_000  # a pattern too faint to show in so many does no harm
 

@@ -6,6 +6,7 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.retrospective.search.contrasts import Contrasts
 from shiftwatch.detectors.retrospective.search.profile import first_best
 
+# Set by simulation.
 SPREAD_PRICE = 4.0  # keeps chance differences in spread from blurring a change in the mean
 SPELL = 25  # rows in a spell, or spells in a long stretch
 NORMAL_PRECISION = 2 / (np.pi - 2)  # squared mean over variance, of a normal error's size

@@ -21,6 +21,7 @@ OTHER_SHAPE = "another shape"
 GROWTH = "steady growth"
 MOST_SHAPES = 3
 MOST_CONDITIONS = 8
+# Set by simulation.
 LEAST_SIZE = 0.25  # of the usual noise; rows that never vary would decide everything
 
 

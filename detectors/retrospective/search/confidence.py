@@ -18,7 +18,7 @@ from shiftwatch.detectors.retrospective.search.resampling import Resampler
 
 SIMULATIONS = 200
 # Simulations take the fitted segments and the neighbouring changes for the truth, and so are a
-# little too tidy. Without this factor on the observed deviance, 95% sets cover about 93.5%.
+# little too tidy. This factor on the observed deviance makes up for that. Set by simulation.
 CAUTION = 0.9
 LIKELY = 12.0  # a deviance that sets of the usual levels stay below
 CONTEXT = 200  # rows on each side of a change that a simulation keeps at least
