@@ -29,12 +29,16 @@ def study(name, runs):
     return cli("sweep", "--study", name, "--runs", runs, "--direct", "--json").json
 
 
-def test_every_study_is_listed_and_has_a_line_in_the_manual():
+def test_every_study_is_listed_and_has_a_verdict_in_the_manual():
     listed = cli("sweep", "--list", "--json").json["studies"]
     assert [one["name"] for one in listed] == [*STUDIES]
     manual = (ROOT / "docs/studies.md").read_text()
-    for one in listed:
-        assert re.search(rf"\| `{one['name']}` \|.*\| {one['runs']:,} \|", manual), one["name"]
+    judged = [
+        f"{paper}-table-{number}"
+        for paper, verdicts in re.findall(r"^\| `([a-z0-9-]+)` \|(.*)", manual, re.MULTILINE)
+        for number in re.findall(r"[\d.]+", verdicts)
+    ]
+    assert sorted([*judged, "geng-figure-1"]) == sorted(STUDIES)
 
 
 def test_the_dissertations_second_chapter_is_the_article():
