@@ -131,9 +131,8 @@ class Aftermath:
         """The new change, and the detector as it was before that."""
         search, former = case.search(self.resumed, lasted), watch.detector
         if self.resumed:  # the new state is known less well, which must not date the change
-            stirring = (
-                len(watch.closeness) - np.flatnonzero(~(watch.closeness > CALM_CLOSENESS))[-1]
-            )
+            calm = np.flatnonzero(~(watch.closeness > CALM_CLOSENESS))
+            stirring = len(watch.closeness) - int(calm.max(initial=0))
             search = replace(search, first=max(search.first, len(case) - 3 * stirring - LEAD_IN))
         stuck, known = watch.stuck_rows(), int(case.places[search.first])
         # The detector has learnt from the change, so a first look only tells how far to go back.

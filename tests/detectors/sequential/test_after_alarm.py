@@ -7,6 +7,7 @@ from scipy import stats
 
 from shiftwatch import InputError, analyze
 from shiftwatch.detectors.inputs import observe
+from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch
 from shiftwatch.studies.demo import HISTORY, PLANTED, bakery
 from support.batches import assert_batches_change_nothing
 from support.shared import shared_path
@@ -70,6 +71,16 @@ def test_a_return_is_told_even_if_only_rises_are_wanted():
     story = Story(step(8), then="ends")
     result = story.told(np.random.default_rng(0), direction="up", min_size=3, alpha=0.01)[2]
     assert story.is_told_right(result.alarms)
+
+
+def test_an_unwanted_drift_may_outlast_the_rows_that_are_kept(monkeypatch):
+    """Then none of them is calm."""
+    monkeypatch.setattr(BaselineWatch, "room", 120)
+    row = np.arange(360)
+    y = np.random.default_rng(0).standard_normal(len(row)) + 1000 * (row >= 110)
+    result = told(pd.DataFrame({"y": y - 0.2 * np.maximum(row - 150, 0)}), 100, direction="up")
+    assert [alarm.change_row for alarm in result.alarms] == [111]
+    assert result.monitored == 260
 
 
 @pytest.mark.parametrize("cuts", [range(199, 216), range(578, 630), range(7, 700, 31)], ids=str)
