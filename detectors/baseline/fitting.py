@@ -27,6 +27,7 @@ from shiftwatch.detectors.baseline.terms import Terms
 from shiftwatch.detectors.baseline.ties import dither, dither_size
 from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.models import make_model
+from shiftwatch.detectors.models.drivers import strongest
 from shiftwatch.detectors.models.glitches import without_glitches
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.models.robust import (
@@ -96,7 +97,7 @@ def _with_shape(straight: Baseline, history: Observations, seed: int) -> Baselin
     clock = with_summer_rule(Clock.of(history), history, winsorise(left, 5))
     signals = replace(straight, shape=Shape(clock)).signals(history, 0)
     effects = np.abs(straight.fit.coef) * signals.X.std(axis=0)
-    drivers = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 5)]
+    drivers = strongest(effects, len(y) // 5)
     # Rows that are fitted exactly would make the others' noise look small.
     smear = dither_size(y, left) * dither(0, len(y), seed)
     found = search(signals, y + smear, drivers, len(history.names))

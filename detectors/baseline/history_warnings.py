@@ -11,6 +11,7 @@ from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.baseline.shape.factors import Factor
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.models.dependence import fit_lag_weights
+from shiftwatch.detectors.models.drivers import strongest
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.models.robust import standardise
 from shiftwatch.detectors.observations import Observations, row_text
@@ -80,10 +81,9 @@ def check_stability(history: Observations, baseline: Baseline) -> list[str]:
 def break_in(history: Observations, baseline: Baseline) -> Break | None:
     design = baseline.design(history)
     standard, _, scale = standardise(design[:, : len(baseline.names)])
-    effects = np.abs((baseline.fit.coef)[: len(scale)]) * scale
-    strongest = np.argsort(-effects)[: min(np.count_nonzero(effects), MOST_DRIVERS)]
+    drivers = strongest(np.abs(baseline.fit.coef[: len(scale)]) * scale, MOST_DRIVERS)
     block = max(1, len(history) // MOST_BLOCKS)
-    return find_break(standard[:, strongest], history.y - baseline.fit.predict(design), block)
+    return find_break(standard[:, drivers], history.y - baseline.fit.predict(design), block)
 
 
 def missed_shape(history: Observations, straight: Baseline, shaped: Baseline) -> list[str]:

@@ -90,6 +90,11 @@ class Layout:
     clock_changes: Ints = field(default_factory=_none)  # what each would do to that value
 
     @property
+    def watched(self) -> Ints:
+        """The columns whose coefficients are watched for a change."""
+        return np.concatenate([np.arange(self.given), self.aspects])
+
+    @property
     def open_ended(self) -> Ints:
         """The columns that may begin to vary only after the history."""
         return np.concatenate([np.arange(self.features), self.clock_changes])

@@ -28,13 +28,8 @@ _MODELS_THAT_TAKE = {
 
 def make_model(options: FitOptions) -> Any:
     """The unfitted regressor that `options` describe. Refuses options that it would ignore."""
-    check_model_options(options)
-    return load(MODELS, options.model).from_options(options)
-
-
-def check_model_options(options: FitOptions) -> None:
-    """Raise InputError if an option is set that belongs to another model. Imports no model."""
     refuse_unused(options, "model", _MODELS_THAT_TAKE)
+    return load(MODELS, options.model).from_options(options)
 
 
 def refuse_unused(options: FitOptions, role: str, takers: Mapping[str, tuple[str, ...]]) -> None:

@@ -93,6 +93,11 @@ def _average_runs(running: Floats, terms: Ints, values: Floats) -> None:
             whole[i] = (newest[i] - running[i]) / (last - first + 1)
 
 
+def lag_correlation(centred: Floats) -> float:
+    """Of each value with the one before. It is 0 if all are."""
+    return float(centred[1:] @ centred[:-1] / (centred @ centred or 1.0))
+
+
 def lag_weights(terms: Ints, coef: Floats) -> Floats:
     """The autoregressive coefficient at lags 1, 2, ... that the terms add up to."""
     runs = terms.tolist()

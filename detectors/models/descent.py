@@ -8,9 +8,8 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.models.descent_kernels import trace_path
 from shiftwatch.detectors.models.design import Design
-from shiftwatch.detectors.models.path import NO_ROWS, Path
+from shiftwatch.detectors.models.path import Path
 
-MAX_SWEEPS = 10_000
 TOLERANCE = 1e-9  # largest step of a last sweep, over the target's spread
 FOLD_TOLERANCE = 1e-6
 LEAST_ROOM = 400  # for candidate features; a path that outgrows its room starts again
@@ -46,10 +45,10 @@ def least_squares_path(
     penalty: Penalty,
     lambdas: Floats,
     *,
-    held_out: Ints = NO_ROWS,
-    weights: Floats | None = None,
-    most_active: int | None = None,
-    max_sweeps: int = MAX_SWEEPS,
+    held_out: Ints,
+    weights: Floats | None,
+    most_active: int | None,
+    max_sweeps: int,
 ) -> tuple[Path, bool]:
     """Fit the rows that are not `held_out`, on features standardised again over those rows.
 

@@ -26,7 +26,7 @@ class Design:
     y_mean: float
     n_features: int
 
-    def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
+    def restore(self, coef: Floats, intercept: float) -> tuple[Floats, float]:
         """A fit to `columns` and `y`, as coefficients of X and an intercept in the data's units."""
         original = np.zeros(self.n_features)
         original[self.kept] = coef / self.scales + 0.0  # no negative zeros

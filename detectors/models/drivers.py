@@ -46,6 +46,11 @@ def _fit(X: Floats, y: Floats, columns: Ints, white_X: Floats, white_y: Floats) 
     return Drivers(columns, slopes, errors - middle(errors))
 
 
+def strongest(effects: Floats, most: int) -> Ints:
+    """The columns with the largest of these sizes of effect, in order, and none with no effect."""
+    return np.argsort(-effects)[: min(np.count_nonzero(effects), most)]
+
+
 def unseen_error_ratio(X: Floats, y: Floats, columns: Ints) -> float:
     """How much larger errors are on new rows because `columns` were picked from many.
 

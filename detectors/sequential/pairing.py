@@ -8,6 +8,7 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.errors import listed
 from shiftwatch.detectors.models import refuse_unused
+from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import standardise
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions
@@ -63,10 +64,9 @@ def _overruled(options: MonitorOptions) -> Iterator[str]:
 
 def dependence_warnings(residuals: Floats, options: MonitorOptions) -> list[str]:
     """Every calibration of the published detectors takes the errors to be independent."""
-    centred = residuals - residuals.mean()
-    correlation = centred[1:] @ centred[:-1] / (centred @ centred or 1.0)
-    least = max(MATERIAL_CORRELATION, STANDARD_ERRORS / np.sqrt(len(centred)))
-    if options.detector == "auto" or correlation < least:
+    correlation = lag_correlation(residuals - residuals.mean())
+    least = max(MATERIAL_CORRELATION, STANDARD_ERRORS / np.sqrt(len(residuals)))
+    if correlation < least:
         return []
     return [
         f"The history's errors follow one another (correlation {correlation:.2f} from row to row), "

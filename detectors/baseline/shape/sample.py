@@ -9,7 +9,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import fit_noise
 from shiftwatch.detectors.baseline.shape.factors import Factor, Term
 from shiftwatch.detectors.baseline.shape.signals import Signal, Signals
-from shiftwatch.detectors.models.dependence import fit_lag_weights, whiten
+from shiftwatch.detectors.models.dependence import fit_lag_weights, lag_correlation, whiten
 from shiftwatch.detectors.models.robust import huber_fit, middle, spread, tame_deviation, winsorise
 
 MOST_ROWS = 13_000
@@ -82,8 +82,7 @@ class Sample:
 
 def _rho(errors: Floats) -> float:
     tame = winsorise(errors, 3)
-    tame = tame - tame.mean()
-    return float(np.clip(tame[1:] @ tame[:-1] / (tame @ tame or 1.0), 0.0, 0.99))
+    return float(np.clip(lag_correlation(tame - tame.mean()), 0.0, 0.99))
 
 
 def _spread_runs(rows: int) -> Ints:

@@ -59,9 +59,7 @@ class Evidence:
 class Bets:
     levels: Floats  # capital by rival, kind of level, sign and size
     noise: Floats  # by rival and noise factor
-    anchor: (
-        Floats  # by rival: sum and variance of the scores since the anchor, and the steps before
-    )
+    anchor: Floats  # by rival: the scores' sum and variance since the anchor, and the steps before
     streams: Floats  # by stream, sign and size
     totals: Floats  # by rival, without the streams
 

@@ -9,6 +9,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.results import Check, Fit
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.models.drivers import strongest
 from shiftwatch.detectors.sequential.auto import bets
 from shiftwatch.detectors.sequential.auto.chosen_model import ChosenModel
 from shiftwatch.detectors.sequential.auto.counter import Counter
@@ -96,11 +97,9 @@ class AutoDetector(Detector):
     @classmethod
     def start(cls, X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> Self:
         effects = (np.abs(fit.coef) * X.std(axis=0))[: fit.parts.given]
-        strongest = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 8)]
+        drivers = strongest(effects, len(y) // 8)
         chosen = ChosenModel.of(X, y, fit, options.fitting())
-        scorer, own, replay = Scorer.learn(
-            X, y, fit, strongest, len(y), len(y), options.seed, chosen
-        )
+        scorer, own, replay = Scorer.learn(X, y, fit, drivers, len(y), len(y), options.seed, chosen)
         counter, checked = check_replay(scorer, own, replay)
         horizon = options.horizon_for(len(y))
         detector = cls(

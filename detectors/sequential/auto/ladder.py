@@ -13,6 +13,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.compiled import kernel
+from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import middle, quantile, spread
 
 SHORTEST, GROWTH, LONGEST, LONGEST_IN_BLOCKS = 3, 1.25, 24, 4
@@ -47,7 +48,7 @@ class Ladder:
     def of(cls, residuals: Floats, pace: int, alpha: float, horizon: float) -> Self:
         n, centre, reach = len(residuals), middle(residuals), spread(residuals) or 1.0
         lengths, tame = _lengths(n, pace), np.clip(residuals - centre, -4 * reach, 4 * reach)
-        likeness = float(np.clip(tame[1:] @ tame[:-1] / (tame @ tame or 1.0), 0, 0.99))
+        likeness = float(np.clip(lag_correlation(tame), 0, 0.99))
         persistence, steps = (1 + likeness) / (1 - likeness), max(horizon / pace, 1000)
         levels, depths, briefest = np.empty(len(lengths)), np.empty((len(lengths), 2)), 0.0
         for k, length in enumerate(lengths.tolist()):

@@ -84,9 +84,7 @@ class Scorer:
     level_sizes: Floats
     shares: Floats  # of the features' capital, for each watched column
     modelled: Floats
-    optimism: (
-        float  # a guess at how much larger new errors are, so it weakens evidence on the noise
-    )
+    optimism: float  # a guess at how much larger new errors are; it weakens evidence on the noise
     count: int
     blamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # by past alarms
     chosen: ChosenModel | None = None
@@ -128,7 +126,7 @@ class Scorer:
         inputs, doubt = plan.of(Z, level, Z[0]), X[:, parts.doubt].sum(axis=1) / y_scale
         lesson = learn(plan, inputs, doubt, target, trusted, optimism)
 
-        watched = np.concatenate([np.arange(parts.given), parts.aspects])
+        watched = parts.watched
         shares = _shares(twins, distinct, drivers)
         if len(parts.aspects):
             shares = np.append(shares / 2, np.full(len(parts.aspects), 0.5 / len(parts.aspects)))

@@ -18,7 +18,7 @@ def diagnose_curved(
 ) -> Diagnosis:
     """As `diagnose`. `expected` and `noise` are the detector's outlook for these rows."""
     parts = fit.parts
-    watched = np.concatenate([np.arange(parts.given), parts.aspects])
+    watched = parts.watched
     weights = np.median(noise) / noise
     setting = Setting(weights, expected, pivots=np.arange(len(watched)) >= parts.given)
     columns, left = X[:, watched], (y - expected) * weights

@@ -10,7 +10,7 @@ from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.breaks import contrasts
 from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.models.dependence import fit_lag_weights, whiten
-from shiftwatch.detectors.models.drivers import find_drivers
+from shiftwatch.detectors.models.drivers import find_drivers, strongest
 from shiftwatch.detectors.models.robust import huber_fit, middle, spread, standardise
 
 FREEDOMS = (1.5, 3.0, 6.0, 20.0)
@@ -121,8 +121,7 @@ def _student(values: Floats, least: float) -> tuple[float, float]:
 def rough_start(X: Floats, y: Floats, first: int, fit: Fit) -> tuple[int, Ints]:
     """A first guess at the start, from one fit to all rows, and the drivers of that fit."""
     standard, _, scale = standardise(X)
-    effects = np.abs(fit.coef) * scale
-    known = np.argsort(-effects)[: min(np.count_nonzero(effects), len(y) // 8)]
+    known = strongest(np.abs(fit.coef) * scale, len(y) // 8)
     found = find_drivers(standard, y - middle(y), known)
     weights = fit_lag_weights(found.errors[: max(first, len(y) // 2)])
     innovations = whiten(found.errors, weights)
@@ -135,6 +134,6 @@ def rough_start(X: Floats, y: Floats, first: int, fit: Fit) -> tuple[int, Ints]:
     ]
     if X.shape[1]:
         streams = np.clip(whiten(standard, weights), -3, 3)
-        strongest = (contrasts(streams, tame / (tame.std() or 1.0)) ** 2).max(axis=1)
-        strengths.append(strongest - 2 * np.log(X.shape[1]))
+        clearest = (contrasts(streams, tame / (tame.std() or 1.0)) ** 2).max(axis=1)
+        strengths.append(clearest - 2 * np.log(X.shape[1]))
     return first + int(np.max(strengths, axis=0)[first:].argmax()), known

@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.results import Fit
+from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import spread
 from shiftwatch.detectors.sequential.base import Course, Kind
 from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime
@@ -69,7 +70,7 @@ class Diagnosis:
         density = NormalDist().pdf(NormalDist().inv_cdf(tau))
         per_row = spread(parts[0]) * np.sqrt(tau * (1 - tau)) / density
         sides = (parts[0] > np.quantile(parts[0], tau)) - (1 - tau)
-        likeness = np.clip(sides[1:] @ sides[:-1] / (sides @ sides), 0, MOST_LIKENESS)
+        likeness = np.clip(lag_correlation(sides), 0, MOST_LIKENESS)
         run = (1 + likeness) / (1 - likeness)  # rows that amount to an independent one
         error = per_row * np.sqrt(np.minimum([run / len(part) for part in parts], 1).sum())
         return replace(self, quantile=QuantileShift(tau, float(before), float(after), float(error)))

@@ -11,8 +11,11 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.sequential.base import Detector
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
-from shiftwatch.detectors.sequential.published.critical_values import boundary_shape, critical_value
-from shiftwatch.detectors.sequential.published.cusum_thresholds import residual_factor
+from shiftwatch.detectors.sequential.published.critical_values import boundary_shape
+from shiftwatch.detectors.sequential.published.cusum_thresholds import (
+    asymptotic_level,
+    residual_factor,
+)
 from shiftwatch.detectors.sequential.published.horizons import scan_by_horizon
 from shiftwatch.detectors.sequential.published.scores import Scores, Scoring
 
@@ -52,8 +55,7 @@ class Cusum(Detector):
     @classmethod
     def limit_level(cls, options: MonitorOptions, history: int, coordinates: int) -> float:
         """The threshold that the limit law gives, for so many watched `coordinates`."""
-        ratio = options.horizon_for(history) / history
-        return critical_value(options.alpha, options.gamma, cls._dim(options, coordinates), ratio)
+        return asymptotic_level(options, history, cls._dim(options, coordinates))
 
     @classmethod
     def _dim(cls, options: MonitorOptions, coordinates: int) -> int:

@@ -40,7 +40,9 @@ def residual_factor(X: Floats, y: Floats, fit: Fit, options: MonitorOptions) -> 
     pooled = np.concatenate(
         [_residual_maxima(drawn.world, replicate, power, options) for replicate in drawn.replicates]
     )
-    return upper_quantile(pooled, options.alpha, len(pooled) // 5) / _limit(options, len(y), 1)
+    return upper_quantile(pooled, options.alpha, len(pooled) // 5) / asymptotic_level(
+        options, len(y), 1
+    )
 
 
 def _sigma_power(replicates: tuple[Refit, ...]) -> float:
@@ -80,7 +82,7 @@ def score_factor(
     drawn, ratios = resample(X, y, fit, options, SCORE_REFITS, scoring), []
     for replicate in drawn.replicates:
         maxima = _score_maxima(drawn.world, replicate, drawn.future, options)
-        ratios.append(maxima / _limit(options, len(y), replicate.scores.dim))
+        ratios.append(maxima / asymptotic_level(options, len(y), replicate.scores.dim))
     return upper_quantile(np.concatenate(ratios), options.alpha, len(ratios))
 
 
@@ -121,5 +123,5 @@ def _maxima(
     return (sums.max(axis=2) / boundary_shape(history, steps, options.gamma)).max(axis=1)
 
 
-def _limit(options: MonitorOptions, history: int, dim: int) -> float:
+def asymptotic_level(options: MonitorOptions, history: int, dim: int) -> float:
     return critical_value(options.alpha, options.gamma, dim, options.horizon_for(history) / history)

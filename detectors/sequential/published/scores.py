@@ -63,13 +63,24 @@ class Scoring:
     """Which scores a detector takes from a history."""
 
     of_gradient: bool = False
-    tau: float | None = None
+    tau: float | None = None  # of a quantile fit, for its gradient
     published: bool = False
 
     def scores(self, X: Floats, y: Floats, fit: Fit) -> Scores:
-        if self.of_gradient:
-            return gradient_scores(X, y, fit, tau=self.tau, published=self.published)
-        return residual_scores(X, y, fit, published=self.published)
+        """The residuals, or the loss's gradient in the intercept and the selected features."""
+        columns = np.flatnonzero(fit.coef) if self.of_gradient else np.empty(0, np.int64)
+        design = standardise(X[:, columns], y)
+        scores = Scores(
+            fit=fit,
+            scale=published_sigma(X, y, fit) if self.published else fit.sigma,
+            tau=self.tau or 0.0,
+            columns=columns[design.kept],
+            means=design.means,
+            spreads=design.scales,
+            whitener=_whitener(design.columns),
+            offset=np.zeros(1 + len(design.kept)),
+        )
+        return scores if self.published else replace(scores, offset=scores.of(X, y).mean(axis=0))
 
 
 def published_sigma(X: Floats, y: Floats, fit: Fit) -> float:
@@ -77,33 +88,6 @@ def published_sigma(X: Floats, y: Floats, fit: Fit) -> float:
     residuals = y - fit.predict(X)
     variance = residuals @ residuals / max(len(y) - fit.n_parameters, 1)
     return max(float(np.sqrt(variance)), ON_THE_LINE * fit.sigma)
-
-
-def residual_scores(X: Floats, y: Floats, fit: Fit, *, published: bool = False) -> Scores:
-    """Standardised residuals, for the history `X`, `y`."""
-    return _scores(X, y, fit, np.empty(0, np.int64), 0.0, published)
-
-
-def gradient_scores(
-    X: Floats, y: Floats, fit: Fit, *, tau: float | None = None, published: bool = False
-) -> Scores:
-    """The loss's gradient in the intercept and the selected features. `tau`: of a quantile fit."""
-    return _scores(X, y, fit, np.flatnonzero(fit.coef), tau or 0.0, published)
-
-
-def _scores(X: Floats, y: Floats, fit: Fit, columns: Ints, tau: float, published: bool) -> Scores:
-    design = standardise(X[:, columns], y)
-    scores = Scores(
-        fit=fit,
-        scale=published_sigma(X, y, fit) if published else fit.sigma,
-        tau=tau,
-        columns=columns[design.kept],
-        means=design.means,
-        spreads=design.scales,
-        whitener=_whitener(design.columns),
-        offset=np.zeros(1 + len(design.kept)),
-    )
-    return scores if published else replace(scores, offset=scores.of(X, y).mean(axis=0))
 
 
 def correlation_power(columns: Floats, power: float) -> Floats:

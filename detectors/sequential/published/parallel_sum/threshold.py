@@ -34,7 +34,6 @@ def simulated_threshold(
     draw: Callable[[int, int], tuple[Ints, Floats]],
     chance: float,
     within: float,
-    runs: int = RUNS,
 ) -> float:
     """The level that a stable run reaches `within` so many rows with this `chance`.
 
@@ -42,11 +41,11 @@ def simulated_threshold(
     long cost too much, shorter ones are made, and their chance is scaled down to match.
     """
     affordable = min(EFFORT / (X.shape[1] * search.window), MOST_ROWS)
-    length = round(min(within, max(affordable / runs, 4 * search.window)))
-    if length * runs > affordable:
+    length = round(min(within, max(affordable / RUNS, 4 * search.window)))
+    if length * RUNS > affordable:
         runs = max(FEWEST_RUNS, int(affordable / length))
     else:  # a small chance needs more runs
-        runs = int(min(max(runs, ALARMS_WANTED / chance), 5 * runs, affordable / length))
+        runs = int(min(max(RUNS, ALARMS_WANTED / chance), 5 * RUNS, affordable / length))
     maxima = _maxima(search, X, (draw(run, length) for run in range(runs)))
     return upper_quantile(maxima, -math.expm1(math.log1p(-chance) * length / within), runs // 2)
 

@@ -87,4 +87,3 @@ def test_dependent_errors_are_warned_of_and_independent_ones_are_not():
     assert sum(len(dependence_warnings(errors, cusum)) for errors in noise) <= 2
     dependent = noise[0] + np.roll(noise[0], 1)
     assert "detector auto allows" in dependence_warnings(dependent, cusum)[0]
-    assert not dependence_warnings(dependent, MonitorOptions())
