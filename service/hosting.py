@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.network import is_local
 from shiftwatch.runtime.prefect.server import (
     Server,
     running_server,
@@ -13,7 +14,7 @@ from shiftwatch.runtime.prefect.server import (
     users_server,
     using_api,
 )
-from shiftwatch.runtime.prefect.settings import configure_prefect, is_loopback
+from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.storage.workspace.folder import Workspace
 
 SERVER_AUTH, _CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
@@ -28,10 +29,6 @@ _DEFAULTS = {
 class Hosting:
     ui: str
     server: Server | None  # None is the user's own
-
-
-def is_local(host: str) -> bool:
-    return is_loopback(f"//[{host}]" if ":" in host else f"//{host}")
 
 
 def client_credentials() -> dict[str, str]:

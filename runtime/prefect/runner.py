@@ -17,10 +17,10 @@ from prefect.states import State
 from prefect.utilities.annotations import opaque
 
 from shiftwatch.reports.markdown import Artifact
+from shiftwatch.runtime.network import is_loopback
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.prefect.artifacts import publish
 from shiftwatch.runtime.prefect.caching import keep_results_in
-from shiftwatch.runtime.prefect.settings import is_loopback
 from shiftwatch.runtime.prefect.tasks import as_task
 from shiftwatch.runtime.progress import note
 from shiftwatch.runtime.runner import Runner

@@ -16,6 +16,7 @@ import httpx
 from filelock import FileLock, Timeout
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.network import in_url
 from shiftwatch.runtime.prefect.history import prune_runs
 from shiftwatch.runtime.prefect.settings import configure_prefect
 from shiftwatch.runtime.progress import note
@@ -34,7 +35,7 @@ _TEMPORARY_SETTINGS = {
 
 
 @contextmanager
-def prefect_api(workspace: Workspace) -> Iterator[str]:
+def prefect_api(workspace: Workspace) -> Iterator[None]:
     """Point Prefect at the user's server, at that of `serve`, or else at a temporary one."""
     configure_prefect(workspace)
     url = users_server() or served_url(workspace)
@@ -44,7 +45,7 @@ def prefect_api(workspace: Workspace) -> Iterator[str]:
             url = stack.enter_context(running_server(workspace, temporary=True)).url
             stack.callback(_let_states_settle, url, datetime.now(UTC))
         stack.enter_context(using_api(url))
-        yield url
+        yield
     prune_runs(workspace)
 
 
@@ -92,7 +93,7 @@ class Server:
         return self._process is not None and self._process.poll() is None
 
     def start(self) -> None:
-        """If it has run before, at the same address and with its log kept."""
+        """A second start keeps the address and the log of the first."""
         module = "shiftwatch.runtime.prefect.server_process"
         command = [sys.executable, "-P", "-m", module, self._host, str(self._port), self._kind]
         # Two servers must not create or upgrade one database at once.
@@ -212,7 +213,7 @@ def _await_start(process: subprocess.Popen[bytes], host: str, port: int, log: Pa
             "Choose another port or host, or stop whatever uses it."
         )
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{int(bound)}/api"
+    url = f"http://{in_url(reachable)}:{int(bound)}/api"
     import_module("prefect.flow_engine")  # needed next, and it loads while the server does
     deadline = time.monotonic() + _START_SECONDS
     while not answers(url):

@@ -6,13 +6,14 @@ Usage: python -m shiftwatch.runtime.prefect.server_process HOST PORT temporary|l
 import asyncio
 import gc
 import os
-import socket
 import sys
 import threading
 import time
 from collections.abc import Awaitable, Callable, MutableMapping
 from http import HTTPStatus
 from typing import Any
+
+from shiftwatch.runtime.network import listening_socket
 
 Message = MutableMapping[str, Any]
 Receive = Callable[[], Awaitable[Message]]
@@ -24,9 +25,7 @@ _BUSY_DELAYS = (0.05, 0.1, 0.2, 0.5, 1.0, 1.0, 2.0)
 
 
 def main(host: str, port: int, is_temporary: bool) -> None:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    listener = socket.create_server((host, port), family=family)
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener = listening_socket(host, port)
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 

@@ -1,9 +1,7 @@
 """Prefect's settings. It reads them on import, so they are set first."""
 
-import ipaddress
 import os
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from shiftwatch.storage.workspace.folder import Workspace
 
@@ -31,14 +29,6 @@ def configure_prefect(workspace: Workspace) -> None:
             os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
     workspace.create().prefect.mkdir(exist_ok=True)
     _keep_loopback_from_proxies()
-
-
-def is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _keep_loopback_from_proxies() -> None:

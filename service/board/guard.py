@@ -18,8 +18,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.links import named_board
+from shiftwatch.runtime.network import is_local
 from shiftwatch.service.board.context import Board
-from shiftwatch.service.hosting import SERVER_AUTH, is_local
+from shiftwatch.service.hosting import SERVER_AUTH
 from shiftwatch.storage.workspace.catalog import open_catalog
 
 UPLOAD_BYTES = 100_000_000

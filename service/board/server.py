@@ -10,6 +10,7 @@ import uvicorn
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.links import advertised
+from shiftwatch.runtime.network import in_url, listening_socket
 from shiftwatch.service.board.app import create_app
 from shiftwatch.service.board.context import Board
 from shiftwatch.service.board.errands import Errands
@@ -23,15 +24,12 @@ _EVERYWHERE = ("", "0.0.0.0", "::")
 def listening(host: str, port: int, flag: str) -> socket.socket:
     """`flag` is the one that sets the port."""
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        return listening_socket(host, port)
     except OSError as error:
         raise InputError(
             f"The board cannot listen on {host}, port {port} ({error.strerror or error}). "
             f"Choose another {flag} or --host, or stop whatever uses it."
         ) from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
 
 
 def listening_beside(host: str, taken: int) -> socket.socket:
@@ -52,7 +50,7 @@ def running_board(
     is_example: bool = False,
 ) -> Iterator[str]:
     """Gives its address."""
-    name = socket.gethostname() if host in _EVERYWHERE else f"[{host}]" if ":" in host else host
+    name = socket.gethostname() if host in _EVERYWHERE else in_url(host)
     url = f"http://{name}:{listener.getsockname()[1]}"
     errands = Errands(workspace.create(), after_action)
     config = uvicorn.Config(

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
+from shiftwatch.runtime.network import is_local
 from shiftwatch.service.board.assets import ASSETS, compressed
 from shiftwatch.service.board.context import TheBoard
-from shiftwatch.service.hosting import is_local
 from shiftwatch.storage.workspace.store import Store
 
 router = APIRouter()
