@@ -1,1 +1,1 @@
-"""What runs for months: `serve`, its server and its deployments."""
+"""What runs for months: `serve`, its server, its deployments and the board."""

@@ -31,6 +31,7 @@ from shiftwatch.storage.jobs.schedule import Schedule
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(
     limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
 )
+_GENERAL = (flows.analyze_file, flows.sweep_flow)  # they need no monitor
 _ACTIONS = (
     flows.accept_new_normal,
     flows.acknowledge_alarm,
@@ -52,7 +53,7 @@ class Registry:
         self._client, self._runner, self._cluster = client, runner, cluster
         self._applied: dict[str, Job] = {}
         self._general: list[UUID] = []
-        self._ids: dict[str, list[UUID]] = {}  # by monitor; the first is that of its runs
+        self._ids: dict[str, list[UUID]] = {}  # by monitor
 
     @property
     def ids(self) -> list[UUID]:
@@ -66,13 +67,12 @@ class Registry:
         """
         faults, path = job_file.faults(), str(job_file.path)
         if not self._general:
-            self._general = await self._add(
-                deployments_of(replace(job_file, jobs=()), self._cluster)
-            )
+            name, where = job_file.path.stem, self._cluster.model_dump()
+            self._general = await self._add([_deployment(flow, name, where) for flow in _GENERAL])
         present = await self.scheduled(job_file)
         for job in job_file.jobs:
             if job.name not in faults and job != self._applied.get(job.name):
-                wanted = _of_monitor(job, path, self._cluster, present.get(job.name))
+                wanted = deployments_of(job, path, self._cluster, present.get(job.name))
                 self._ids[job.name], self._applied[job.name] = await self._add(wanted), job
         left = present.keys() - {job.name for job in job_file.jobs}
         for name in left:
@@ -121,21 +121,10 @@ def is_active(deployment: DeploymentResponse) -> bool:
     return not deployment.paused and any(entry.active for entry in deployment.schedules)
 
 
-def deployments_of(job_file: JobFile, cluster: ClusterOptions) -> list[RunnerDeployment]:
-    """Up to seven for each monitor, with its settings filled in, and two that need no monitor."""
-    where, general = cluster.model_dump(), job_file.path.stem
-    found = [
-        _deployment(flows.analyze_file, general, where),
-        _deployment(flows.sweep_flow, general, where),
-    ]
-    for job in job_file.jobs:
-        found += _of_monitor(job, str(job_file.path), cluster, None)
-    return found
-
-
-def _of_monitor(
+def deployments_of(
     job: Job, path: str, cluster: ClusterOptions, present: DeploymentResponse | None
 ) -> list[RunnerDeployment]:
+    """With the monitor's settings filled in. The first is that of its runs."""
     named, where = {"monitor": job.name}, cluster.model_dump()
     monitoring = {"monitoring": MonitoringForm.showing(job.for_reanalysis())}
     segmenting = SegmentingForm.showing(SegmentOptions.beside(job.for_reanalysis()))

@@ -83,7 +83,8 @@ def _perform(workspace: Workspace, kind: str, given: dict[str, Any]) -> dict[str
 
     runner, name = Runner(workspace), given.pop("monitor")
     if kind == "report":
-        return {"report": str(monitor_report.rebuild_report(runner, name, **given))}
+        monitor_report.rebuild_report(runner, name, **given)
+        return {}
     if kind == "rebaseline":
         return {"outcome": " ".join(rebaseline.rebaseline_monitor(runner, name, **given))}
     work: Any = actions.dismiss if kind == "dismiss" else actions.ignore

@@ -135,7 +135,7 @@ class Archive:
             with self._catalog.transaction():
                 self._catalog.add_file(self._monitor, merged, replacing=small[::-1])
             files = self._catalog.files(self._monitor)
-        last = max((file.number for file in files), default=0)
+        last = _last_number(files)
         for name in set(self._store.listing(self._folder)) - {file.name for file in files}:
             # A higher number may belong to a run that took over a lock which this one has lost.
             found = _ROW_FILE.fullmatch(name)
@@ -143,7 +143,7 @@ class Archive:
                 self._store.remove(f"{self._folder}/{name}")
 
     def _write(self, table: pa.Table) -> RowFile:
-        number = max((file.number for file in self._catalog.files(self._monitor)), default=0) + 1
+        number = _last_number(self._catalog.files(self._monitor)) + 1
         sink, width = io.BytesIO(), 1 + len(table["features"][0])
         pq.write_table(
             table,
@@ -211,6 +211,10 @@ class Archive:
                 each[0].shape[1],
             )
         return Stored(Observations(y, X, names, rows, _times(table), series.target, sensors), trace)
+
+
+def _last_number(files: Sequence[RowFile]) -> int:
+    return max((file.number for file in files), default=0)
 
 
 def _table(group: str, part: Stored) -> pa.Table:

@@ -15,6 +15,7 @@ from shiftwatch.storage.workspace.schema import notices, receipts, refusals
 _STORED = [field.name for field in fields(Notice) if field.name in notices.c]
 _NOTICES = sql.select(*(notices.c[name] for name in _STORED))
 _IDS_AT_ONCE = 500
+_LATEST = 20
 
 
 class Outbox:
@@ -46,8 +47,8 @@ class Outbox:
         query = sql.select(notices.c.monitor).where(~(notices.c.delivered & notices.c.announced))
         return set(self._database.execute(query.distinct()).scalars())
 
-    def latest(self, most: int = 20) -> list[Notice]:
-        return self._read(_NOTICES.order_by(notices.c.place.desc()).limit(most))[::-1]
+    def latest(self) -> list[Notice]:
+        return self._read(_NOTICES.order_by(notices.c.place.desc()).limit(_LATEST))[::-1]
 
     def reached(self, monitor: str, destination: str) -> set[str]:
         """The ids of the undelivered notices that this destination has."""

@@ -42,7 +42,7 @@ def mark_of(store: Store) -> str | None:
     return found.decode(errors="replace") if found else None
 
 
-def new_mark(store: Store, identity: str, *, holds_ours: bool = False) -> str:
+def new_mark(store: Store, identity: str, *, holds_ours: bool) -> str:
     """Mark a store that no other catalog has. Unless it `holds_ours`, it may hold no rows."""
     found = mark_of(store)
     is_free = found.startswith(identity) if found else holds_ours or not _row_files(store)

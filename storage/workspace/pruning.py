@@ -1,4 +1,4 @@
-"""Removal of cached results and reports that have not been used for a while."""
+"""Removal of cached results, reports and uploads that have not been used for a while."""
 
 import shutil
 import time

@@ -35,14 +35,14 @@ class Store:
 
     def read(self, key: str) -> bytes | None:
         with suppress(FileNotFoundError):
-            return self._do(lambda system, path: system.cat_file(path), key)
+            return self._content(key)
         return None
 
     @contextmanager
     def opened(self, key: str, size: int) -> Iterator[IO[bytes]]:
         """Raises FileNotFoundError if it is not there."""
         if size < _FETCHED_WHOLE:
-            yield io.BytesIO(self._do(lambda system, path: system.cat_file(path), key))
+            yield io.BytesIO(self._content(key))
             return
         with self._do(lambda system, path: system.open(path, cache_type="none"), key) as file:
             yield file
@@ -74,6 +74,9 @@ class Store:
     def remove(self, key: str) -> None:
         with suppress(FileNotFoundError):
             self._do(lambda system, path: system.rm_file(path), key)
+
+    def _content(self, key: str) -> bytes:
+        return self._do(lambda system, path: system.cat_file(path), key)
 
     def _do(self, action: Callable[[Any, str], Result], key: str) -> Result:
         def attempt() -> Result:

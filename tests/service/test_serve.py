@@ -71,8 +71,8 @@ def test_the_users_own_server_is_used_and_a_run_left_there_is_cleared(site, in_p
     from shiftwatch.storage.jobs.job_file import read_jobs
 
     site.configure(name="left", schedule=NEW_YEAR)
-    earlier = deployments_of(read_jobs(site.jobs), ClusterOptions())
-    [deployment] = [one.apply() for one in earlier if one.flow_name == "run-monitor"]
+    [job] = read_jobs(site.jobs).jobs
+    deployment = deployments_of(job, str(site.jobs), ClusterOptions(), None)[0].apply()
     address = f"{in_prefect}/deployments/{deployment}/create_flow_run"
     abandoned = post(address, state={"type": "PENDING"})
     with serving(site.jobs, PREFECT_API_URL=in_prefect) as served:
