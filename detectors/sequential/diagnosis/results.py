@@ -69,7 +69,7 @@ class Diagnosis:
         )
         density = NormalDist().pdf(NormalDist().inv_cdf(tau))
         per_row = spread(parts[0]) * np.sqrt(tau * (1 - tau)) / density
-        sides = (parts[0] > np.quantile(parts[0], tau)) - (1 - tau)
+        sides = (parts[0] > np.quantile(parts[0], tau)).astype(float) - (1 - tau)
         likeness = np.clip(lag_correlation(sides), 0, MOST_LIKENESS)
         run = (1 + likeness) / (1 - likeness)  # rows that amount to an independent one
         error = per_row * np.sqrt(np.minimum([run / len(part) for part in parts], 1).sum())
