@@ -21,6 +21,7 @@ MOST_ROWS = 20_000
 
 # Missing a positive dependence multiplies false alarms, while a needless term only slows an
 # alarm a little. So likely positive terms get in on weak evidence. These are t statistics.
+# Set by simulation.
 LIKELY_POSITIVE = 2.0
 LIKELY_NEGATIVE = 2.7
 UNLIKELY = 3.1

@@ -13,6 +13,7 @@ from shiftwatch.detectors.models.robust import winsorise
 from shiftwatch.detectors.sequential.base import Detector, Outlook
 from shiftwatch.detectors.sequential.results import Excess
 
+# Set by simulation, against an interval that is too narrow for slow noise.
 STRETCHES = 12  # into which the former rows are cut, to see how their errors add up
 MOST_PERSISTENCE = 0.97
 

@@ -50,7 +50,10 @@ def price_of(choices: float) -> float:
 
 
 def least_price(rows: int) -> float:
-    """The BIC's, but no less than short histories need, nor than a gain that matters."""
+    """The BIC's, but no less than short histories need, nor than a gain that matters.
+
+    Set by simulation, against chance terms in short histories and trifles in long ones.
+    """
     return max(math.log(rows), 8.0, MATERIAL_GAIN * rows)
 
 

@@ -18,6 +18,7 @@ from shiftwatch.detectors.baseline.shape.signals import (
 )
 from shiftwatch.detectors.observations import Observations
 
+# Set by simulation, against a summer time that is found by chance.
 CLEARER = 0.02  # a rule must explain this share of what the plain clock's profile leaves
 
 

@@ -24,6 +24,7 @@ from shiftwatch.detectors.sequential.excess import Ledger, Normal
 from shiftwatch.detectors.sequential.results import Alarm
 
 MOST_STANDING = 5  # the first and the latest are kept
+# Set by simulation, against an all-clear by chance in one of many looks.
 FIRST_REVIEW = 8  # rows after a change began; each further one comes a sixth later
 MOVES = 5  # rows that show a stuck target to vary again
 CLEARLY_BETTER = 6.0  # in squared errors, for an older normal to be the one returned to

@@ -13,6 +13,7 @@ from shiftwatch.detectors.sequential.diagnosis.evident import began_abruptly
 from shiftwatch.detectors.sequential.diagnosis.results import Diagnosis
 from shiftwatch.detectors.sequential.results import Alarm
 
+# Set by simulation, against a drift that nobody would see in the plot.
 ABRUPT = 0.5  # a change is a step if this share of it came at once
 FEW = 10  # rows
 QUICKENING = 2.0  # times its former rate, at which a drift is still the same

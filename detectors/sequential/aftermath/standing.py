@@ -12,6 +12,7 @@ from shiftwatch.detectors.sequential.diagnosis.case import Case
 from shiftwatch.detectors.sequential.excess import Ledger
 from shiftwatch.detectors.sequential.results import Alarm
 
+# Set by simulation, against an all-clear on the way to another state.
 REMAINDER = 0.25  # a change is over if no more than this share of it is left
 STANDARD_ERRORS = 3.0
 ORDINARY = 2.5  # times the former scatter, for the median error

@@ -8,7 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from shiftwatch.detectors.arrays import Floats
 
-# A bare count of the rows above a high quantile is very slow to show that it fell.
+# Set by simulation. A bare count of the rows above a high quantile is slow to show that it fell,
+# and a wider band would alarm on other parts of the distribution.
 HALF_WIDTH = 0.5
 GRID = 100_000  # quantiles that stand for the normal law
 WHOLE = (-math.inf, math.inf)

@@ -14,7 +14,8 @@ from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.sequential.auto.band import Band
 
-# Shares of the capital.
+# Shares of the capital. Set by simulation, with the shares of each size, against uneven delays.
+# The bound on false alarms holds for any stakes.
 ANCHOR, LEVEL, SCALE, FEATURES = 0.12, 0.26, 0.22, 0.40
 
 SMALLEST_SHIFT = 0.25  # in standard deviations; each further size is twice the last

@@ -16,6 +16,7 @@ from shiftwatch.detectors.sequential.auto.tallies import follow_features, tally
 
 # Of the features' capital, for a block's two uneven levels and its noise.
 BLOCK_SHARES = np.array([0.125, 0.125, 0.25])
+# Set by simulation, as is the limit for days below.
 # Around a curve, loud scores may gather at one end of a feature's range, as a turbine's stops do in
 # a gale. Two of them would pass for a new slope, so on a feature they count only up to here.
 LOUDEST_ON_CURVES = 2.0

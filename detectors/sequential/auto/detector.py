@@ -34,6 +34,7 @@ from shiftwatch.detectors.sequential.base import (
 from shiftwatch.detectors.sequential.options import MonitorOptions, finite
 from shiftwatch.detectors.sequential.pairing import refuse_foreign_options
 
+# Set by simulation, against learning a change as normal.
 # A short history hides weak drivers and faint seasons, so the model is chosen afresh whenever
 # the rows have grown by this factor. The latest rows get no say, as a change may have begun there.
 GROWTH = 1.6
@@ -41,6 +42,7 @@ UNTRUSTED_ROWS = 30
 # Nor is anything learnt while a change is suspected, up to a point.
 POSTPONEMENT = 10
 
+# Set by simulation, against stating a rate that does not hold on the hardest streams.
 # So few rows cannot show a faint wander or rare spells. Then an alarm is doubted, if the odds that
 # the rows give to such a rival exceed these.
 FEW_ROWS = 500

@@ -25,6 +25,8 @@ MOST_BYSTANDERS = 20
 MOST_CURVES = 6
 MOST_SWITCHES = 3
 DRIFTING = 0.25  # correlation of a feature with its previous row
+# Set by simulation, against a shape that fits its own history too well, and a driver that heavy
+# tails hid. These two multiply the estimated priors.
 CURVED_CAUTION = 2.0  # a search leaves smaller errors than the shape that it found has
 STEADY_CAUTION = 3.0  # one bystander's clear effect hardly shows in the estimate for them all
 STEADY = 0  # the group of the bystanders that do not drift

@@ -8,6 +8,8 @@ from shiftwatch.detectors.models.dependence import lag_weights, term_values, whi
 from shiftwatch.detectors.models.robust import huber_weights, middle, solve, spread
 from shiftwatch.detectors.sequential.auto.reserve import VAGUE
 
+# Set by simulation, against alarms on new conditions, dependence that looks weaker than it is, and
+# a chosen model's errors of estimation, which pass for a change where features drift.
 # Prior standard deviations. Effects are in deviations of the target, for one of the input.
 BEYOND_PRIOR = 0.5
 VAGUE_PRIOR = 10.0

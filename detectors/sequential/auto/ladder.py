@@ -16,6 +16,7 @@ from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import middle, quantile, spread
 
+# Set by simulation, against odd days and weeks in real data, and persistent noise.
 SHORTEST, GROWTH, LONGEST, LONGEST_IN_BLOCKS = 3, 1.25, 24, 4
 MISS = 0.5  # what a row that is not deep takes from the count
 MEMORY = 20  # a rung's level follows the rows of so many times its length

@@ -16,6 +16,8 @@ from shiftwatch.detectors.sequential.auto.counter import Counter, of_blocks, of_
 from shiftwatch.detectors.sequential.auto.rivals import RIVALS, Rivals
 from shiftwatch.detectors.sequential.auto.scorer import Scored, Scorer
 
+# Set by simulation, with the tempering, against blocks too short to be independent or too few to
+# rank.
 FEWEST_BLOCKS = 40
 FALSE_FINDINGS = 0.01  # the chance that a test takes independent evidence for dependent
 # Evidence that adds up faster than this is counted in longer blocks. Those make every change wait,

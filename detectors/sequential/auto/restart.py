@@ -12,6 +12,7 @@ from shiftwatch.detectors.sequential.auto.reserve import VAGUE
 from shiftwatch.detectors.sequential.auto.scorer import Scorer
 
 MOST_BLAMED = 40
+# Set by simulation, against a second alarm on the same change.
 # Prior standard deviations, as shares of the change's size.
 EACH_TERM, BLAMED_TERM = 0.1, 1.5
 LEVEL = 3.0  # in deviations of the noise

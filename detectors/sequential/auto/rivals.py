@@ -28,7 +28,8 @@ RIVALS = np.array(
     ]
 )
 IS_WANDER, IS_SPELL = RIVALS[:, 0] > 0, RIVALS[:, 3] > 0
-# Any larger, and a rival would explain away the small changes that resemble it.
+# Set by simulation, with the rivals themselves. Any larger, and a rival would explain away the
+# small changes that resemble it.
 PRIORS = np.where(IS_WANDER | IS_SPELL, 0.003, 1.0)
 FARTHEST = 30.0  # evidence against a rival is capped, so that it can still be learnt after years
 

@@ -45,7 +45,8 @@ from shiftwatch.detectors.sequential.auto.scorer_kernels import (
 from shiftwatch.detectors.sequential.base import Outlook
 
 DRIVERS_SHARE = 0.2  # of the features' capital; the rest is spread over all of them
-REACH = 3.0  # a feature's signal is cut off here, so that no few rows decide a bet
+# Set by simulation: a feature's signal is cut off here, so that no few rows decide a bet.
+REACH = 3.0
 
 
 @dataclass(frozen=True, eq=False)

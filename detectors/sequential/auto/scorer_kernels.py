@@ -24,6 +24,7 @@ from shiftwatch.detectors.sequential.auto.reserve import fill_columns
 
 # In standard deviations. Beyond these, rounding would wreck the forecaster's covariance.
 FARTHEST_FEATURE, FARTHEST_TARGET = 1e3, 1e12
+# Set by simulation, against alarms that rest on a few rows.
 LEVEL_REACH = 2.0  # a level's signal is cut off here, so that no few rows decide a bet
 FAMILIAR = 0.75  # a row with this much power is in no doubt but the usual one
 NOISE_ROWS = 5  # in a row, that share one error in the estimate of their noise

@@ -9,6 +9,7 @@ from shiftwatch.detectors.compiled import kernel
 from shiftwatch.detectors.sequential.auto.scorer import REACH, Scored
 
 WILD = 12.0  # one reading widens a feature's spread no more than this, or it would go unwatched
+# Set by simulation, against slow alarms on a new driver among many.
 # Among many features most have no effect. One that shows none is believed as after so many rows.
 IDLE_ROWS = 200.0
 IDLE_T = 1.8

@@ -13,6 +13,7 @@ from shiftwatch.detectors.sequential.auto.ladder import climb
 from shiftwatch.detectors.sequential.auto.scorer_kernels import score_rows
 
 # People end a history where they expect a change, so the first row gets this share of the stakes.
+# Set by simulation, as is the capital over which nothing is learnt, lest a change pass for normal.
 FIRST_ROW = 0.06
 SUSPICIOUS_CAPITAL = 0.3
 

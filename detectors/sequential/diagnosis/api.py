@@ -31,6 +31,7 @@ STOPPING_ALLOWANCE = 1.2
 DROP = PLAUSIBLE_DROP + STOPPING_ALLOWANCE
 MOST_VARIABLES = 10
 CLEAR = 0.9  # the probability from which a kind is stated as a fact
+# Set by simulation, against many alarms on one drift, and a step lost in it.
 GRADUAL = 3.0  # log-likelihood by which a drift must beat every step
 SHORTEST_DRIFT, SHORTEST_DRIFT_IN_BLOCKS = 14, 3
 

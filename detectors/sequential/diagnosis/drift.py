@@ -11,6 +11,7 @@ from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime
 
 STARTS = 30
 DURATIONS = (1.0, 0.6, 0.35, 0.2)  # as shares of the rows since the start; then it levels off
+# Set by simulation, against many alarms on one drift, and a step lost in it.
 # In the log-likelihood: what a step on top of a drift must gain, having been picked from all rows.
 FURTHER_STEP = 8.0
 PICKED = 3.0  # what each step gains by chance, from the choice of its date

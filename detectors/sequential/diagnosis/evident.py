@@ -10,6 +10,7 @@ from shiftwatch.detectors.models.robust import huber_fit, spread, winsorise
 from shiftwatch.detectors.sequential.diagnosis.explanations import Explanation
 from shiftwatch.detectors.sequential.diagnosis.old_regime import OldRegime
 
+# Set by simulation, against a slope or a drift that nobody would see in the plot.
 ONE_SIDED = 0.8  # the share of all departures that is left when they cancel
 FEWEST_STEPS = 8  # of evidence, to tell a slope from a shift
 LEFT_OVER = 1.5  # times the former noise
