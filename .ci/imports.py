@@ -13,7 +13,7 @@ ORCHESTRATORS = {"cli", "service", "flows", "tasks", "runtime"}
 FLOORS = {
     "": "cli > service > flows > tasks > monitors > runtime > reports storage > studies"
     " > detectors",
-    "detectors": "machine > sequential retrospective > baseline > models > *",
+    "detectors": "machine > sequential retrospective > baseline > models screening > *",
     "storage": "workspace > jobs > sources > reading > *",
 }
 ALSO_FORBIDDEN = {("storage", "studies")}

@@ -7,7 +7,7 @@ from shiftwatch.cli.display import waits_explained
 from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.output import mention, print_json, print_table, print_verdict, say, warn
 from shiftwatch.cli.running import perform
-from shiftwatch.detectors.options import Options
+from shiftwatch.detectors.options import Options, chosen_values
 from shiftwatch.flows.outcome import Outcome
 from shiftwatch.runtime.retries import with_retries
 from shiftwatch.runtime.runner import Runner
@@ -40,8 +40,7 @@ def run_on_table(
         with waits_explained():
             Runner(Workspace.locate()).rehearse(ingest, table, **how)
     parameters: dict[str, Any] = {"file": table.name} | ({"history": history} if history else {})
-    for chosen in (columns, options, *settings):
-        parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
+    parameters |= chosen_values(columns, options, *settings)
     return perform(
         name,
         lambda runner: work(runner, runner.run(ingest, table, **how)),

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from cyclopts import Group, Parameter, Token, validators
 from pydantic.fields import FieldInfo
 
-from shiftwatch.detectors.options import Options
+from shiftwatch.detectors.options import Options, is_list
+from shiftwatch.storage.files import composed
 
 
 def _file_name(kind: type, tokens: Sequence[Token]) -> str:
@@ -28,6 +29,7 @@ File = Annotated[
         converter=_file_name,
     ),
 ]
+Name = Annotated[str, Parameter(converter=lambda kind, tokens: composed(tokens[0].value))]
 Json = Annotated[bool, Parameter(help="Print one JSON document.", show_default=False)]
 Note = Annotated[str, Parameter(help="Your words, for the monitor's log.", show_default=False)]
 Port = Parameter(validator=validators.Number(gte=0, lte=65_535))
@@ -86,7 +88,7 @@ def _fields(options: type[Options], flags: Flags) -> Iterator[tuple[str, str]]:
 
 def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
     is_switch = bool in (field.annotation, *get_args(field.annotation))
-    kind: Any = bool if is_switch else list[str] if _is_list(field.annotation) else str
+    kind: Any = bool if is_switch else list[str] if is_list(field.annotation) else str
     settings = Parameter(
         help=_help(field),
         group=group,
@@ -107,7 +109,7 @@ def _flag(name: str, field: FieldInfo, group: Group) -> inspect.Parameter:
 
 
 def _placeholder(annotation: Any) -> str:
-    if _is_list(annotation):
+    if is_list(annotation):
         return "A,B"
     kinds = set(_leaves(annotation)) - {type(None)}
     return "N" if kinds == {int} else "NUMBER" if kinds == {float} else "TEXT"
@@ -133,10 +135,6 @@ def _literals(annotation: Any) -> list[Any]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [value for part in get_args(annotation) for value in _literals(part)]
-
-
-def _is_list(annotation: Any) -> bool:
-    return get_origin(annotation) in (list, tuple) or any(map(_is_list, get_args(annotation)))
 
 
 def _parse(options: type[Options], flags: Flags, given: dict[str, Any]) -> Options:

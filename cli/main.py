@@ -14,7 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.interrupts import stop_on_signals, was_interrupted
 from shiftwatch.cli.output import complain
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, internal_failure
 from shiftwatch.storage.deadline import is_work_left_behind
 
 _OBJECTS_PER_COLLECTION = 50_000  # at the default of 700, imports spend much of their time on it
@@ -25,7 +25,7 @@ COMMANDS = {
     "demo": ("Analyse a generated example with a known change.", "--direct"),
     "analyze": (
         "Learn a baseline from a file's first rows, and watch the rest for changes.",
-        f"{_ENERGY} --history 365",
+        "energy.csv --target kwh",
     ),
     "segment": ("Look back over a whole series for the points where it changed.", _ENERGY),
     "plan": (
@@ -133,7 +133,4 @@ def _explain_failure(error: Exception) -> None:
     if isinstance(error, OSError):
         complain(f"{str(error).rstrip('.')}. Put that right and run the command again.")
     else:
-        complain(
-            f"Internal failure ({type(error).__name__}: {error}). "
-            "Run it again with SHIFTWATCH_DEBUG=1 for the details to put in a bug report."
-        )
+        complain(internal_failure(error))

@@ -1,12 +1,12 @@
 """Monitors and their alarms in the terminal."""
 
-import time
 from collections.abc import Sequence
 from shlex import quote
 
 from shiftwatch.cli.output import print_table, say, warn
 from shiftwatch.monitors.status import Status
 from shiftwatch.reports.alarms import excess_text
+from shiftwatch.reports.wording import utc_text
 from shiftwatch.storage.workspace.records import ALARMED, WHOLE, AlarmRecord
 
 _HEADINGS = ("Monitor", "State", "Rows", "Alarms", "Near alarm", "Last intake (UTC)")
@@ -30,7 +30,7 @@ def print_statuses(statuses: Sequence[Status], *, in_full: bool) -> None:
         print_alarms(status, alarms, len(alarms) if in_full else _LATEST)
         print_look_backs(status, changed)
         for action in status.log.actions if in_full else ():
-            moment = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(action.made_at))
+            moment = utc_text(action.made_at)
             say(f"  {moment}: {action.text}{action.note and f' Note: {action.note}'}")
         if status.state == ALARMED:
             say(f"  It waits until you accept the new normal: shiftwatch rebaseline {quote(name)}")

@@ -1,7 +1,13 @@
 """What shiftwatch raises and warns with."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+_FLAG = re.compile(
+    r"(?<![\w'-])([Pp]ass (?:the right )?)?--(?!restart\b|group\b)([a-z][a-z-]*[a-z])\b"
+    r"(=| (?=\S)(?!(?:to|with|or|if|as|for|and)\b))?"
+)
 
 
 class InputError(ValueError):
@@ -10,6 +16,24 @@ class InputError(ValueError):
 
 class ShiftwatchWarning(UserWarning):
     """A result stands, but deserves less trust than usual."""
+
+
+def internal_failure(error: BaseException) -> str:
+    return (
+        f"Internal failure ({type(error).__name__}: {error}). "
+        "Run it again with SHIFTWATCH_DEBUG=1 for the details to put in a bug report."
+    )
+
+
+def in_keys(text: str) -> str:
+    """Messages name flags, but a job has keys: "pass --time date" is "set `time` to date"."""
+
+    def key(flag: re.Match[str]) -> str:
+        verb = (flag[1] or "").replace("Pass", "Set").replace("pass", "set")
+        link = " to " if verb and flag[3] else " " if flag[3] else ""
+        return f"{verb}`{flag[2].replace('-', '_')}`{link}"
+
+    return _FLAG.sub(key, text.replace("try --history auto", "let `shiftwatch init` propose one"))
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

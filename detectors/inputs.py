@@ -23,8 +23,13 @@ def observe(
     first_row: int = 1,
     names: Sequence[str] | None = None,
     target: str | None = None,
+    doubts: list[str] | None = None,
 ) -> Observations:
-    """Check and convert `X` and `y`. `names` and `target` are those that earlier rows had."""
+    """Check and convert `X` and `y`, and put them in time order. Warnings are added to `doubts`.
+
+    `names` and `target` are those that earlier rows had.
+    """
+    doubts = [] if doubts is None else doubts
     if y is None:
         raise InputError("The target is missing. Pass it as y, with X=None for a plain series.")
     values = _numbers(y, "y")
@@ -39,14 +44,24 @@ def observe(
     if len(features) != n:
         raise InputError(f"X has {len(features)} rows and y has {n}. Pass one target for each row.")
     if isinstance(y, PANDAS):
-        _check_alignment(table, y)
+        _check_alignment(table, y, doubts)
         times = _times(y.index)
     if times is None and index is not None:
         times = _times(index)
     rows = np.arange(first_row, first_row + n, dtype=np.int64)
     found = Observations(values, features, names, rows, times, label if target is None else target)
     _check_finite(found, label)
-    return found
+    return found if times is None or n < 2 else _in_time_order(found, times, doubts)
+
+
+def _in_time_order(rows: Observations, times: pd.Index, doubts: list[str]) -> Observations:
+    """The rows keep their numbers."""
+    if times.is_monotonic_increasing:
+        return rows
+    if times.is_monotonic_decreasing:
+        return rows[np.arange(len(rows))[::-1]]
+    doubts.append("The times are out of order, so the rows were sorted. Check that they are right.")
+    return rows[np.argsort(times.asi8, kind="stable")]
 
 
 def _as_table(X: Any, length: int, names: Sequence[str] | None) -> tuple[Any, pd.Index | None]:
@@ -136,16 +151,23 @@ def _numbers(values: Any, label: str) -> Floats:
         ) from None
 
 
-def _check_alignment(X: Any, y: Any) -> None:
-    if not (isinstance(X, pd.DataFrame) and isinstance(y, pd.Series)) or X.index.equals(y.index):
+def _check_alignment(X: Any, y: Any, doubts: list[str]) -> None:
+    if not isinstance(X, pd.DataFrame) or X.index.equals(y.index):
         return
-    if X.index.isin(y.index).all():
+    if isinstance(y, pd.Series) and X.index.isin(y.index).all():
         raise InputError("X and y hold their rows in different orders. Use y.loc[X.index].")
+    if _times(X.index) is not None and _times(y.index) is not None:
+        doubts.append(
+            "X and y have different dates, and their rows were paired by position. To pair them by "
+            "date, use X.align(y, join='inner', axis=0). If you meant a lag, use X.shift()."
+        )
 
 
 def _times(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
+    if index.dtype == object and index.inferred_type == "date":
+        return pd.DatetimeIndex(index)
     return index if isinstance(index, pd.DatetimeIndex) else None
 
 

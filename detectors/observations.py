@@ -96,6 +96,13 @@ def row_text(row: int, time: Any) -> str:
     return f"{text.replace('T', ' ') if isinstance(time, pd.Timestamp) else text} (row {row})"
 
 
+def row_list(rows: Ints, most: int = 5) -> str:
+    """Such as "row 4", or "rows 4, 9, 12, 13, 20 and 7 more"."""
+    shown = ", ".join(map(str, rows[:most]))
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"row{'' if len(rows) == 1 else 's'} {shown}{more}"
+
+
 def range_text(rows: Sequence[int], earliest: Any, latest: Any, level: float) -> str:
     """A clause on a confidence set, or nothing if it has one row."""
     if len(rows) < 2:

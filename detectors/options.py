@@ -1,11 +1,13 @@
 """The base of every set of options. Flags, job files and forms derive from such sets."""
 
 from collections.abc import Collection, Iterable
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from shiftwatch.detectors.errors import InputError, did_you_mean
+
+Transform = Literal["none", "differences", "returns"]
 
 
 class Options(BaseModel):
@@ -46,6 +48,16 @@ def one_of(allowed: Collection[str]) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def is_list(annotation: Any) -> bool:
+    return get_origin(annotation) in (list, tuple) or any(map(is_list, get_args(annotation)))
+
+
+def chosen_values(*sets: Options) -> dict[str, Any]:
+    """As JSON values, those that differ from their defaults."""
+    dumps = (one.model_dump(mode="json", exclude_defaults=True) for one in sets)
+    return {name: value for dump in dumps for name, value in dump.items()}
 
 
 def choice(names: Iterable[str], description: str) -> Any:

@@ -49,7 +49,7 @@ def analyze_fleet(
         f"{dataset.series[0].rows.subject} in {dataset.name}",
         (
             *(replace(one, link=links.get(name, "")) for name, one in summaries.items()),
-            *(SeriesSummary(name, 0, error=reason) for name, reason in failed.items()),
+            *(SeriesSummary(name, error=reason) for name, reason in failed.items()),
         ),
         notes_on(dataset),
         (*dataset.warnings, *doubts),
@@ -85,7 +85,7 @@ def _analyse(
     looks, unsegmented = batches.run("Looking back", segment_each, rows, segmenting)
 
     def analysis(name: str) -> Analysis:
-        one = series[name]
+        one = series[name].ignoring(monitoring.ignore)
         lacking = [f"There is no look back. {unsegmented[name]}"] if name in unsegmented else []
         return Analysis(
             f"{one.rows.subject} of {name} in {dataset.name}",
@@ -95,6 +95,7 @@ def _analyse(
             looks.get(name),
             notes=(*one.notes, *history_notes(one, watched[name].history)),
             warnings=(*one.warnings, *lacking),
+            caveats=one.caveats,
         )
 
     selections = {name: selection for name, (_, selection) in fits.items()}

@@ -25,7 +25,7 @@ def segment_fleet(
     cluster: ClusterOptions,
 ) -> Outcome:
     options = fleet.share(options, len(dataset.series) + len(dataset.failed))
-    series = {str(one.group): one for one in dataset.series}
+    series = {str(one.group): one.ignoring(options.ignore) for one in dataset.series}
     target = dataset.series[0].rows.target
     with runner.mapper(cluster, is_heavy=len(series) > 1) as map_step:
         batches = Batches.of(map_step, dataset)
@@ -39,6 +39,7 @@ def segment_fleet(
                 result,
                 series[name].notes,
                 (*series[name].warnings, *result.warnings),
+                series[name].caveats,
             )
             for name, result in results.items()
         }

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from shiftwatch.detectors.errors import series_of
+from shiftwatch.detectors.errors import in_keys, series_of
 from shiftwatch.detectors.machine.either import check_watch_options, new_watch
 from shiftwatch.monitors.destinations import check_destinations
 from shiftwatch.monitors.links import with_link
@@ -44,7 +44,7 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     for one in batch.series[:1]:
         history = one.rows[: one.history]
         found = new_watch(history, options, len(history)).feed(history)
-        warnings += [*one.warnings, *found.warnings]
+        warnings += [*one.warnings, *map(in_keys, found.warnings)]
     facts = [*_contents(job, batch), _plans(job, send_test)]
     return Validation(*([job.redact(text) for text in texts] for texts in (facts, warnings)))
 

@@ -8,11 +8,10 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.monitors.destinations import beat, check_destinations, send
 from shiftwatch.monitors.links import with_link
 from shiftwatch.storage.deadline import in_time, time_limit
-from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.locks import locked
+from shiftwatch.storage.workspace.locks import locked, outbox_lock
 from shiftwatch.storage.workspace.outbox import Outbox
 from shiftwatch.storage.workspace.records import Notice
 
@@ -29,7 +28,7 @@ def flush_outbox(
 
     The outbox has a lock of its own, so a run that hangs holds nothing up.
     """
-    lock = f"{safe_name(job.name)}.outbox"
+    lock = outbox_lock(job.name)
     try:
         with (
             open_catalog(workspace) as catalog,

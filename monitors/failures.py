@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, internal_failure
 from shiftwatch.monitors.access import current_record
 from shiftwatch.monitors.delivery import Announce, flush_outbox
 from shiftwatch.monitors.destinations import send
@@ -44,10 +44,7 @@ def failure_text(job: Job, error: Exception) -> str:
         return job.redact(f"{str(error).rstrip('.')}. {remedy}")
     if isinstance(error, OSError):
         return job.redact(f"{str(error).rstrip('.')}. Put that right, and run it again.")
-    return job.redact(
-        f"Internal failure ({type(error).__name__}: {error}). "
-        "Run it again with SHIFTWATCH_DEBUG=1 for the details to put in a bug report."
-    )
+    return job.redact(internal_failure(error))
 
 
 def _send_unrecorded(workspace: Workspace, job: Job, failure: str, now: float) -> None:

@@ -65,7 +65,6 @@ class Pages:
         summaries = [
             fleet.SeriesSummary(
                 group,
-                one.rows_seen,
                 tuple(alarms[group]),
                 math.nan if one.closeness is None else one.closeness,
                 one.state,

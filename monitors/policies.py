@@ -16,7 +16,7 @@ from shiftwatch.storage.workspace.folder import (
     STORE_VARIABLE,
     Workspace,
 )
-from shiftwatch.storage.workspace.records import MonitorRecord, SeriesRecord, restart_command
+from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, SeriesRecord, restart_command
 
 _DEFAULT_PATIENCE_SECONDS = 7 * 86_400
 _DEFAULT_PATIENCE_STEPS = 3
@@ -77,7 +77,7 @@ def quiet_warnings(
     monitor: MonitorRecord, series: Iterable[SeriesRecord], now: float
 ) -> dict[float, str]:
     """A warning for each moment since which the source, or some of its groups, has been silent."""
-    everyone = list(series) or [SeriesRecord("", taken_at=monitor.started_at)]
+    everyone = list(series) or [SeriesRecord(WHOLE, taken_at=monitor.started_at)]
     silent = defaultdict(list)
     for one in everyone:
         if is_quiet(monitor, one, now):

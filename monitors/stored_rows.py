@@ -31,12 +31,12 @@ class Window:
     start: str = ""
     end: str = ""
 
+    def holds(self, rows: Ints, times: pd.Index | None) -> Bools:
+        return within(rows, times, self.start, "start") & within(rows, times, self.end, "end")
+
     def of(self, rows: Observations) -> Ints:
         """The places of its rows."""
-        kept = np.flatnonzero(
-            within(rows.rows, rows.times, self.start, "start")
-            & within(rows.rows, rows.times, self.end, "end")
-        )
+        kept = np.flatnonzero(self.holds(rows.rows, rows.times))
         if not len(kept):
             raise InputError(
                 f"The window holds no row: the stored rows run {span(rows)}. Widen it."

@@ -12,6 +12,7 @@ from shiftwatch.detectors.machine.results import MachineTrace
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.changes import Change, Episode
 from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.screening.readings import Caveat
 from shiftwatch.detectors.sequential.options import AfterAlarm, MonitorOptions, WatchOptions
 from shiftwatch.detectors.sequential.results import Alarm, Findings
 from shiftwatch.reports.events import pair
@@ -44,6 +45,7 @@ class Analysis:
     hindsight: Hindsight | None = None
     is_accepted: bool = False  # a person has taken every change that stands as the new normal
     earlier_rows: int = 0  # that a live monitor has stored, before those that are here
+    caveats: tuple[Caveat, ...] = ()
 
     @property
     def sequel(self) -> AfterAlarm:
@@ -117,3 +119,4 @@ class LookBack:
     result: Segmentation
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # all of them, those of the result too
+    caveats: tuple[Caveat, ...] = ()

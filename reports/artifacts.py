@@ -48,7 +48,7 @@ def segmentation_artifacts(look: LookBack) -> list[Artifact]:
     result = look.result
     plots = SegmentPlots(result)
     parts = [
-        markdown.verdict(segmentation_verdict(result), look.title, look.warnings),
+        markdown.verdict(segmentation_verdict(result, look.caveats), look.title, look.warnings),
         markdown.image(figure_png(plots.segments()), "The series, cut at its changes"),
     ]
     if len(result.profile.values):

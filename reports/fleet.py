@@ -44,7 +44,6 @@ AnyLine = TypeVar("AnyLine", bound=Line)
 @dataclass(frozen=True)
 class SeriesSummary:
     name: str
-    rows: int
     alarms: tuple[Alarm, ...] = ()
     closeness: float = math.nan  # of the last row
     state: str = ""
@@ -56,7 +55,7 @@ class SeriesSummary:
     def of(cls, name: str, analysis: Analysis) -> Self:
         rows, alarms = analysis.rows, analysis.findings.alarms
         thumbnail = sketch_of(rows, analysis.findings.trace, alarms)
-        return cls(name, len(rows), alarms, analysis.closeness, sketch=thumbnail)
+        return cls(name, alarms, analysis.closeness, sketch=thumbnail)
 
     @property
     def tone(self) -> str:

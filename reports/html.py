@@ -8,7 +8,6 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from shiftwatch.detectors.observations import row_text
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.wording import counted, moment, number, p_value
 
@@ -29,9 +28,7 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters.update(
-        number=number, counted=counted, chance=chance, row_text=row_text, p_value=p_value
-    )
+    made.filters.update(number=number, counted=counted, chance=chance, p_value=p_value)
     made.filters.update(prose=_prose)
     made.globals.update(moment=moment)
     return made

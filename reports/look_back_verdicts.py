@@ -7,6 +7,7 @@ from shiftwatch.detectors.retrospective.changes import Candidate, Change, Episod
 from shiftwatch.detectors.retrospective.checks import PUBLISHED_RULES
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
+from shiftwatch.detectors.screening.readings import Caveat
 from shiftwatch.detectors.sequential.promise import chance
 from shiftwatch.reports.verdict import (
     NEXT_STEP,
@@ -16,13 +17,18 @@ from shiftwatch.reports.verdict import (
     Verdict,
     span,
     what_and_when,
+    with_caveats,
 )
 from shiftwatch.reports.wording import counted, moment
 
 _WHY_UNSURE = "A slow wander or chance could look the same."
 
 
-def segmentation_verdict(result: Segmentation) -> Verdict:
+def segmentation_verdict(result: Segmentation, caveats: Sequence[Caveat] = ()) -> Verdict:
+    return with_caveats(_verdict(result), caveats, [change.row for change in result.changes])
+
+
+def _verdict(result: Segmentation) -> Verdict:
     if not (events := result.events):
         return _unsegmented(result)
     first, *others = events

@@ -12,12 +12,23 @@ from shiftwatch.reports.analysis import Analysis
 from shiftwatch.reports.look_back_verdicts import dates_of, undecided
 from shiftwatch.reports.machine_verdict import machine_verdict
 from shiftwatch.reports.monitor_facts import ALMOST_AN_ALARM, checked, not_checked, promise_of
-from shiftwatch.reports.verdict import NEXT_STEP, NOTHING_TO_DO, Fact, Verdict, what_and_when
+from shiftwatch.reports.verdict import (
+    NEXT_STEP,
+    NOTHING_TO_DO,
+    Fact,
+    Verdict,
+    what_and_when,
+    with_caveats,
+)
 from shiftwatch.reports.wording import counted
 
 
 def analysis_verdict(analysis: Analysis) -> Verdict:
-    verdict = _verdict(analysis)
+    look, alarms = analysis.segmentation, analysis.findings.alarms
+    leading = [alarm.change_row for alarm in standing(alarms)[-1:] or alarms]
+    found = [change.row for change in (look.changes if look else ())]
+    others = [*found, *(alarm.change_row for alarm in alarms)]
+    verdict = with_caveats(_verdict(analysis), analysis.caveats, leading or found, others)
     if analysis.is_accepted and verdict.tone == "alarm":
         return Verdict("calm", f"{verdict.headline}, and that is the new normal", verdict.facts)
     return verdict
@@ -107,7 +118,7 @@ def _quiet(analysis: Analysis) -> Verdict:
         lasting = [event for event in events if not isinstance(event, Episode)]
         history = analysis.findings.baselines[0]
         if lasting and lasting[0].row in rows.rows[: history.length]:
-            advice += " The history holds a change, so choose a stable one: try --history auto."
+            advice += " The history holds a change, so choose a stable one with --history."
         facts = (
             checked(analysis),
             *what_and_when((lasting or events)[0], "Looking back"),

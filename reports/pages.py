@@ -71,7 +71,7 @@ def segmentation_page(look: LookBack) -> str:
     return render(
         "segmentation.html",
         title=look.title,
-        verdict=segmentation_verdict(result),
+        verdict=segmentation_verdict(result, look.caveats),
         warnings=look.warnings,
         notes=look.notes,
         look=_look_back(result, _TILES_IN_SEGMENTATION),

@@ -48,7 +48,7 @@ def analysis_summary(analysis: Analysis, selection: Selection | None) -> Summary
 
 def segmentation_summary(look: LookBack) -> Summary:
     result = look.result
-    verdict = segmentation_verdict(result)
+    verdict = segmentation_verdict(result, look.caveats)
     model = ("Model", result.choice or f"The {result.family} family.")
     return Summary(
         replace(verdict, facts=(*verdict.facts, model)),

@@ -1,6 +1,7 @@
 """Numbers, dates and lists as people read them."""
 
 import math
+from time import gmtime, strftime
 from typing import Any
 
 from shiftwatch.detectors.observations import time_text
@@ -27,3 +28,7 @@ def moment(row: int, time: Any) -> str:
 
 def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"{value:.2g}"
+
+
+def utc_text(seconds: float) -> str:
+    return strftime("%Y-%m-%d %H:%M UTC", gmtime(seconds))

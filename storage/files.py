@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -34,6 +35,11 @@ def write_atomically(path: Path, content: bytes | str, *, durable: bool = True) 
     with replacing(path, durable=durable) as draft:
         draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
     return path
+
+
+def composed(name: str) -> str:
+    """macOS writes an accent apart from its letter. A name without such a mark stays as it is."""
+    return unicodedata.normalize("NFC", name) if any(map(unicodedata.combining, name)) else name
 
 
 def safe_name(text: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from shiftwatch.detectors.baseline.history_warnings import is_constant
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, in_keys
 from shiftwatch.detectors.machine.either import Watch, new_watch, saved_watch
 from shiftwatch.detectors.machine.plan import Plan, SensorFit
 from shiftwatch.detectors.machine.results import MachineTrace
@@ -64,10 +64,11 @@ def fetch_rows(job: Job, folder: Path, cursor: dict[str, Any] | None) -> NewRows
     columns, options = part_of(job, Columns), part_of(job, ReadOptions)
     try:
         source = job.located_source(folder)
-        return in_time(
+        new = in_time(
             lambda: fetch(source, columns, options, cursor, history=job.history),
             "The source did not give its rows",
         )
+        return replace(new, series=tuple(one.ignoring(job.ignore) for one in new.series))
     except Exception as error:
         # Prefect logs whatever a task raises, with its causes.
         raise _without_secrets(error, job) from None
@@ -129,9 +130,10 @@ def _advance(work: Work) -> Advanced:
             watch.adopt(work.options, work.rows)
         try:
             findings = _fed(watch, work)
+            findings = replace(findings, warnings=tuple(map(in_keys, findings.warnings)))
             return Advanced(with_state(series, watch), watch.to_bytes(), findings)
         except InputError as error:
-            series = replace(series, stopped=str(error), closeness=None)
+            series = replace(series, stopped=in_keys(str(error)), closeness=None)
     rows, sensors = work.rows.rows, work.rows.sensors
     trace = MachineTrace.blank(rows, sensors) if sensors else Trace.unwatched(rows)
     return Advanced(series, None, Findings((), (), trace, ()))

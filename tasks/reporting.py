@@ -73,21 +73,20 @@ def write_fleet_report(
 def analysis_of(
     data: Ingested, monitored: Monitored, segmentation: Segmentation | None
 ) -> Analysis:
-    series = one_series(data)
+    series = one_series(data).ignoring(monitored.options.ignore)
     if len(monitored.findings.trace.rows) != len(series.rows):
         raise InputError("Other rows were monitored. Pass the data that monitor_rows was given.")
-    subject, notes, warnings = _about(data)
+    subject, notes, warnings = _about(data, series)
     notes += history_notes(series, monitored.history)
-    return Analysis(
-        subject, series.rows, monitored.findings, monitored.options, segmentation, notes, warnings
-    )
+    found = (monitored.findings, monitored.options, segmentation)
+    return Analysis(subject, series.rows, *found, notes, warnings, caveats=series.caveats)
 
 
 def look_back_of(data: Ingested, result: Segmentation) -> LookBack:
-    subject, notes, warnings = _about(data)
-    return LookBack(
-        f"Segments of {subject}", result, notes=notes, warnings=(*warnings, *result.warnings)
-    )
+    series = one_series(data).ignoring(result.options.ignore)
+    subject, notes, warnings = _about(data, series)
+    warnings, caveats = (*warnings, *result.warnings), series.caveats
+    return LookBack(f"Segments of {subject}", result, notes, warnings, caveats)
 
 
 def notes_on(dataset: Dataset) -> tuple[str, ...]:
@@ -100,12 +99,12 @@ def history_notes(series: Series, history: int) -> tuple[str, ...]:
     if series.history is not None:
         return ()
     end = row_text(int(series.rows.rows[history - 1]), series.rows.time_at(history - 1))
-    return (f"Chose the first {history:,} rows, up to {end}, as a stable history.",)
+    chosen = f"Chose the first {history:,} rows, up to {end}, as a stable history."
+    return (f"{chosen} To choose another, pass --history.",)
 
 
-def _about(data: Ingested) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+def _about(data: Ingested, series: Series) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
     """What to call the series, with the reader's notes and warnings."""
-    series = one_series(data)
     subject = series.rows.subject + (f" of {series.group}" if series.group else "")
     if not isinstance(data, Dataset):
         return subject, series.notes, series.warnings

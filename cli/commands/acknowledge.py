@@ -1,10 +1,10 @@
 """`shiftwatch acknowledge`."""
 
-from shiftwatch.cli.flags import Direct, Json, Note
+from shiftwatch.cli.flags import Direct, Json, Name, Note
 
 
 def acknowledge(
-    name: str,
+    name: Name,
     alarm: str = "",
     /,
     *,

@@ -27,7 +27,7 @@ def analyze(
     file: File,
     /,
     *,
-    history: History,
+    history: History = "auto",
     columns: Annotated[Columns, Flags("Columns")],
     monitoring: Annotated[WatchOptions, Flags("Monitoring")],
     segmenting: Annotated[SegmentOptions, Flags("Looking back", skip=("calibration", "transform"))],

@@ -1,10 +1,10 @@
 """`shiftwatch dismiss`."""
 
-from shiftwatch.cli.flags import Direct, Json, Note
+from shiftwatch.cli.flags import Direct, Json, Name, Note
 
 
 def dismiss(
-    name: str,
+    name: Name,
     alarm: str = "",
     /,
     *,

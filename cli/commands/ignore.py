@@ -1,10 +1,10 @@
 """`shiftwatch ignore`."""
 
-from shiftwatch.cli.flags import Direct, Json, Note
+from shiftwatch.cli.flags import Direct, Json, Name, Note
 
 
 def ignore(
-    name: str,
+    name: Name,
     period: str,
     /,
     *,

@@ -26,6 +26,9 @@ def init(
     time: Annotated[str | None, _column("time", "Default: a guess.")] = None,
     features: Annotated[str | None, _column("features")] = None,
     by: Annotated[str | None, _column("by")] = None,
+    exclude: Annotated[str | None, _column("exclude")] = None,
+    long: Annotated[str | None, _column("long")] = None,
+    transform: Annotated[str | None, _column("transform")] = None,
     history: str | None = None,
     output: Path = Path("jobs.yaml"),
     reading: Annotated[ReadOptions, Flags("Reading the file")],
@@ -51,6 +54,7 @@ def init(
         remedy = "another name" if is_blank else "another with --output"
         raise InputError(f"{output} exists already. Edit it, or give {remedy}.")
     named = {"target": target, "targets": targets, "time": time, "features": features, "by": by}
+    named |= {"exclude": exclude, "long": long, "transform": transform}
     given = {key: value for key, value in named.items() if value is not None}
     with waits_explained():
         draft = (

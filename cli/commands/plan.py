@@ -5,6 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from shiftwatch.cli.flags import Direct, File, Flags, Json, with_flags
+from shiftwatch.detectors.options import chosen_values
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -50,9 +51,9 @@ def plan(
     with waits_explained():  # nobody should wait for a server to hear of bad input
         dataset, rows = read_history(table, columns, reading, history, monitoring)
         questions = make_plan(f"{rows.target} in {dataset.name}", rows, monitoring, options)
-    parameters = {"file": table.name, "history": history}
-    for chosen in (columns, monitoring, options):
-        parameters |= chosen.model_dump(mode="json", exclude_defaults=True)
+    parameters = {"file": table.name, "history": history} | chosen_values(
+        columns, monitoring, options
+    )
     outcome = perform(
         "plan",
         lambda runner: run_plan(runner, dataset, questions, cluster),

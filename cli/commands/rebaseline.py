@@ -1,10 +1,10 @@
 """`shiftwatch rebaseline`."""
 
-from shiftwatch.cli.flags import Direct, Json, Note
+from shiftwatch.cli.flags import Direct, Json, Name, Note
 
 
 def rebaseline(
-    name: str, /, *, group: str = "", note: Note = "", direct: Direct = False, json: Json = False
+    name: Name, /, *, group: str = "", note: Note = "", direct: Direct = False, json: Json = False
 ) -> None:
     """Accept a monitor's new normal: the rows since its change, or else its latest rows.
 

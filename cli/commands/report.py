@@ -1,10 +1,10 @@
 """`shiftwatch report`."""
 
-from shiftwatch.cli.flags import Direct, Json
+from shiftwatch.cli.flags import Direct, Json, Name
 from shiftwatch.cli.output import print_json, say
 
 
-def report(name: str, /, *, group: str = "", direct: Direct = False, json: Json = False) -> None:
+def report(name: Name, /, *, group: str = "", direct: Direct = False, json: Json = False) -> None:
     """Rebuild a monitor's report from all of its stored rows, and print its path.
 
     Parameters

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 from shiftwatch.cli.exit_codes import ExitCode
 from shiftwatch.cli.flags import Direct, Flags, Json, with_flags
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.storage.files import composed
 
 
 @with_flags
@@ -39,9 +40,9 @@ def run(
     """
     from shiftwatch.storage.jobs.job_file import read_jobs
 
-    job_file, restart = read_jobs(jobs), restart or []
+    job_file, restart = read_jobs(jobs), list(map(composed, restart or ()))
     job_file.select(restart)
-    chosen = job_file.select([*only, *restart] if only else [])
+    chosen = job_file.select([*map(composed, only), *restart] if only else [])
 
     from shiftwatch.cli.monitors import exit_code, print_runs, run_once, warn_of_no_prefect
     from shiftwatch.cli.running import session

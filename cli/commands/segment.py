@@ -14,7 +14,7 @@ def segment(
     file: File,
     /,
     *,
-    columns: Annotated[Columns, Flags("Columns", skip=("targets",))],
+    columns: Annotated[Columns, Flags("Columns", skip=("targets", "transform"))],
     options: Annotated[SegmentOptions, Flags("Looking back")],
     reading: Annotated[ReadOptions, Flags("Reading the file")],
     fleet: Annotated[FleetOptions, Flags("Many series (--by)")],
@@ -28,6 +28,9 @@ def segment(
     relationship with them that is examined; --features none examines the target alone.
     """
     fleet.require_groups(columns.by)
+    if options.transform == "differences":  # the reader also uses the rows that lack a feature
+        columns = columns.model_copy(update={"transform": options.transform})
+        options = options.model_copy(update={"transform": "none"})
 
     from shiftwatch.cli.analyses import open_input, run_on_table, show
     from shiftwatch.flows import segmentation

@@ -2,6 +2,7 @@
 
 from shiftwatch.cli.flags import Json
 from shiftwatch.cli.output import print_json, say
+from shiftwatch.storage.files import composed
 from shiftwatch.storage.workspace.folder import Workspace
 
 
@@ -17,7 +18,7 @@ def status(*names: str, json: Json = False) -> None:
     from shiftwatch.monitors.status import statuses
 
     workspace = Workspace.locate()
-    found = statuses(workspace, list(names))
+    found = statuses(workspace, list(map(composed, names)))
     if json:
         print_json({"monitors": [one.to_dict() for one in found]})
     elif found:

@@ -65,8 +65,8 @@ def check_stability(history: Observations, baseline: Baseline) -> list[str]:
     if persistence > 0.9 and len(history) * (1 - persistence) < FEWEST_RETURNS:
         return [
             f"{history.target!r} wanders far from its baseline and returns slowly, if at all, so "
-            "changes are hard to tell from drift. Monitor its row-to-row differences, or add the "
-            "feature that drives it."
+            "changes are hard to tell from drift. Add the feature that drives it, or pass "
+            "--transform differences to watch its row-to-row differences."
         ]
     if found := break_in(history, baseline):
         where = row_text(history.rows[found.position], history.time_at(found.position))

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from shiftwatch.detectors.baseline.days_off import in_periods
 from shiftwatch.detectors.errors import ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.registry import FAMILIES, load
 from shiftwatch.detectors.retrospective.auto.api import look_back
-from shiftwatch.detectors.retrospective.checks import cautions, prepare
+from shiftwatch.detectors.retrospective.checks import cautions, prepare, with_codes_told
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.retrospective.search.binary_segmentation import PublishedSearch, Search
 from shiftwatch.detectors.retrospective.search.resampling import Progress, Resampler, Spread
 from shiftwatch.detectors.retrospective.summary import Summariser
+from shiftwatch.detectors.screening.api import screen_history, screen_readings
+from shiftwatch.detectors.screening.readings import Readings
 
 
 def segment(
@@ -32,7 +35,13 @@ def segment(
     holidays, resamples, seed.
     """
     parsed = SegmentOptions.parse(family=family, alpha=alpha, **options)
-    result = segment_observations(observe(X, y), parsed)
+    doubts: list[str] = []
+    rows = observe(X, y, doubts=doubts)
+    result = segment_observations(rows, parsed)
+    caveats, codes = screen_readings(Readings.of(rows[~in_periods(rows, parsed.ignore)]))
+    caveats += screen_history(rows, parsed.transform != "none", codes)
+    doubts += [caveat.text for caveat in caveats]
+    result = replace(result, warnings=(*doubts, *result.warnings))
     for message in result.warnings:
         warnings.warn(message, ShiftwatchWarning, stacklevel=2)
     return result
@@ -52,7 +61,7 @@ def segment_observations(
     else:
         model = load(FAMILIES, options.family).of(rows)
         summariser, choice = Summariser(rows, model, model, start_search(model)), ""
-    result = summariser.segmentation(choice)
+    result = with_codes_told(summariser.segmentation(choice), summariser.rows)
     return replace(
         result, warnings=tuple(cautions(result, rows, summariser.model, summariser.search))
     )

@@ -46,6 +46,10 @@ class Change:
         curve = self.confidence_curve
         return tuple(curve.rows[curve.values <= level].tolist())
 
+    @property
+    def message(self) -> str:
+        return str(self)
+
     def what(self) -> str:
         """What changed and by how much, as a sentence."""
         return self.description
@@ -95,6 +99,10 @@ class Episode:
     def p_value(self) -> float:
         """Of its weaker end."""
         return max(self.changes[0].p_value, self.changes[-1].p_value)
+
+    @property
+    def message(self) -> str:
+        return str(self)
 
     def what(self) -> str:
         return f"An episode of {self.length:,} rows, now over. {self.description}"

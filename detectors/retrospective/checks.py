@@ -7,11 +7,15 @@ import numpy as np
 
 from shiftwatch.detectors.baseline.days_off import DaysOff
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.observations import LARGEST, Observations, row_text
+from shiftwatch.detectors.observations import LARGEST, Observations
+from shiftwatch.detectors.retrospective.changes import Change, Episode
 from shiftwatch.detectors.retrospective.families.base import Family
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.retrospective.results import Segmentation
 from shiftwatch.detectors.retrospective.search.binary_segmentation import Search
+from shiftwatch.detectors.screening.codes import find_codes, resting_on
+from shiftwatch.detectors.screening.readings import Readings
+from shiftwatch.detectors.transforms import Differencer
 
 DEPENDENCE_LEVEL = 0.01
 CURVED = 0.05  # the share of the unexplained variance that a feature's square must explain
@@ -28,13 +32,14 @@ def prepare(rows: Observations, options: SegmentOptions) -> Observations:
         raise InputError(
             "The family regression needs features. Give some, or use the family auto or normal."
         )
-    fewest = 2 + (options.transform == "returns")
+    fewest = 2 + (options.transform != "none")
     if len(rows) < fewest:
         raise InputError(
             f"{rows.target!r} has {len(rows)} row{'s' * (len(rows) != 1)}. "
             "Give a longer series: a change can be found in 10 rows or more."
         )
-    rows = _returns(rows) if options.transform == "returns" else rows
+    if options.transform != "none":
+        rows, _ = Differencer.of(options.transform, rows.y, rows.times).applied(rows)
     rows = DaysOff.plan(rows, options.ignore, options.holidays).ordinary(rows)
     if len(rows) < 2:
         raise InputError(
@@ -47,16 +52,25 @@ def prepare(rows: Observations, options: SegmentOptions) -> Observations:
     return rows
 
 
-def _returns(rows: Observations) -> Observations:
-    """(P[t] - P[t-1]) / P[t-1], as the value of row t."""
-    if (rows.y <= 0).any():
-        first = int(np.argmax(rows.y <= 0))
-        where = row_text(int(rows.rows[first]), rows.time_at(first))
-        raise InputError(
-            f"{rows.target!r} is {rows.y[first]:g} at {where}, but returns need prices above "
-            "zero. Correct that row, or leave the transform out."
+def with_codes_told(result: Segmentation, rows: Observations) -> Segmentation:
+    """A change that may rest on a code for a missing value says so."""
+    readings = Readings.of(rows, result.selected)
+    if not result.changes or not (codes := find_codes(readings)):
+        return result
+
+    def told(text: str, change: Change) -> str:
+        return f"{text} {resting_on(readings, codes, change.position)}".rstrip()
+
+    changes = {c.row: replace(c, description=told(c.description, c)) for c in result.changes}
+    episodes = (
+        Episode(
+            tuple(changes[change.row] for change in one.changes),
+            one.length,
+            told(one.description, one.changes[0]),
         )
-    return replace(rows[1:], y=np.diff(rows.y) / rows.y[:-1], target=f"{rows.target} returns")
+        for one in result.episodes
+    )
+    return replace(result, changes=tuple(changes.values()), episodes=tuple(episodes))
 
 
 def cautions(

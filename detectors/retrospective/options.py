@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from shiftwatch.detectors.models.options import FitOptions, Holidays, Ignore, Shape
-from shiftwatch.detectors.options import Options, choice, one_of
+from shiftwatch.detectors.options import Options, Transform, choice, one_of
 from shiftwatch.detectors.registry import FAMILIES
 
 _FAMILIES = ("auto", *FAMILIES)
@@ -39,8 +39,10 @@ class SegmentOptions(Options):
         description="Least variance that a change must explain, in units of log(n)/n of the "
         "series' variance between its plain steps. Default: 1 for family auto, otherwise 0.",
     )
-    transform: Literal["none", "returns"] = Field(
-        "none", description="returns analyses each price's relative change from the row before."
+    transform: Transform = Field(
+        "none",
+        description="differences analyses the use between the readings of a running total, and "
+        "returns the relative change of a price.",
     )
     shape: Shape = "auto"
     ignore: Ignore = ()

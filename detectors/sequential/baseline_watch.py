@@ -28,6 +28,7 @@ from shiftwatch.detectors.sequential.stillness import Stillness
 BATCH_ROWS = 16_384
 DISMISSED_CLOSENESS = 0.99
 CALM_CLOSENESS = 0.1
+# Set by simulation, against alarms on a change in another part of the distribution.
 QUANTILE_ERRORS = 2.5  # by which a watched quantile must have moved; it may be asked many times
 MOST_WAITING = 256  # rows that are yet to be joined to the recent ones
 

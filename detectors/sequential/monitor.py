@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -13,15 +14,30 @@ from shiftwatch.detectors.baseline.results import Fit
 from shiftwatch.detectors.errors import InputError, ShiftwatchWarning
 from shiftwatch.detectors.inputs import observe
 from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.options import Options, Transform
+from shiftwatch.detectors.screening.api import screen_history, screen_readings
+from shiftwatch.detectors.screening.codes import code_caveats
+from shiftwatch.detectors.screening.lookout import Lookout
+from shiftwatch.detectors.screening.readings import Readings
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.promise import how_sure
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.saved_state import pack, unpack
+from shiftwatch.detectors.transforms import Differencer
+
+_LATE = (
+    "New rows are older than those before them, and are watched in the order of their coming. "
+    "If the newest rows come first, use sort_index() before you split the table."
+)
 
 
 class NotFittedError(InputError, AttributeError):
     """Also an AttributeError, so that hasattr(monitor, "coef_") works as in scikit-learn."""
+
+
+class _Preparation(Options):
+    transform: Transform
 
 
 class Monitor:
@@ -29,7 +45,8 @@ class Monitor:
 
     `alpha` is the chance of any false alarm within `horizon` monitored rows. The horizon is four
     times the history unless given, and `math.inf` is open-ended. Further options: `shape`,
-    `season`, `curve`, `direction`, `min_size`, `seed`; for models `refit`, `tau`, `lam`,
+    `season`, `curve`, `ignore`, `holidays`, `direction`, `min_size`, `seed`, `transform`;
+    for models `refit`, `tau`, `lam`,
     `power`, `weights_from`, `delta`, `eta`; for the published detectors `gamma`, `calibration`,
     `arl`, `sparsity`, `window`, `bounds`.
 
@@ -44,8 +61,13 @@ class Monitor:
         detector: str = "auto",
         alpha: float = 0.05,
         horizon: float | None = None,
+        *,
+        transform: Transform = "none",
         **options: Any,
     ) -> None:
+        self._transform = _Preparation.parse(transform=transform).transform
+        self._differencer: Differencer | None = None
+        self._lookout: Lookout | None = None
         self._options = MonitorOptions.parse(
             model=model, detector=detector, alpha=alpha, horizon=horizon, **options
         )
@@ -56,10 +78,22 @@ class Monitor:
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the baseline, and forget any earlier one. For a plain series, X is None."""
-        history = observe(*_with_target(X, y))
+        doubts: list[str] = []
+        history = given = observe(*_with_target(X, y), doubts=doubts)
+        differencer = None
+        if self._transform != "none":
+            history, differencer = Differencer.of(self._transform, given.y, given.times).applied(
+                given
+            )
         baseline = fit_baseline(history, self._options.fitting())
         self._watch = BaselineWatch.start(history, baseline, self._options)
-        self._rows_seen, self._history, self._warnings = len(history), len(history), ()
+        self._rows_seen, self._history, self._warnings = len(given), len(history), ()
+        caveats, codes = screen_readings(
+            readings := Readings.of(baseline.days_off.ordinary(history))
+        )
+        caveats += screen_history(history, differencer is not None, codes)
+        self._differencer, self._lookout = differencer, Lookout.of(readings, codes)
+        self._warn([*doubts, *(caveat.text for caveat in caveats)])
         self._warn(self._watch.cautions(history, self._options))
         if baseline.is_stable and (check := self._watch.check) and not check.holds:
             self._warn([self.how_sure_])
@@ -73,10 +107,23 @@ class Monitor:
         watch = self._fitted
         X, y = _with_target(X, y)
         last = watch.last_row
-        rows = observe(X, y, first_row=self._rows_seen + 1, names=last.names, target=last.target)
+        doubts: list[str] = []
+        first, differencer = self._rows_seen + 1, self._differencer
+        rows = given = observe(
+            X, y, first_row=first, names=last.names, target=last.target, doubts=doubts
+        )
+        if differencer:
+            rows, differencer = differencer.applied(given)
+            rows = replace(rows, target=last.target)
         parts = watch.follow(rows)
-        self._rows_seen += len(rows.y)
-        if notes := [note for part in parts for note in part.notes]:
+        self._rows_seen, self._differencer = self._rows_seen + len(given.y), differencer
+        if rows.times is not None and last.times is not None and _step_back(last.times, rows.times):
+            doubts.append(_LATE)
+        if self._lookout and len(rows.y) and not self._lookout.is_calm(rows.y, rows.X):
+            codes, self._lookout = self._lookout.follow(readings := Readings.of(rows))
+            doubts += [caveat.text for caveat in code_caveats(readings, codes)]
+        notes = [note for part in parts for note in part.notes]
+        if notes := self._unheard(doubts) + notes if doubts else notes:
             self._warn(notes)
         return watch.alarm
 
@@ -136,13 +183,18 @@ class Monitor:
                 "rows_seen": self._rows_seen,
                 "history": self._history,
                 "warnings": self._warnings,
+                "differencer": self._differencer and asdict(self._differencer),
+                "lookout": self._lookout and self._lookout.to_json(),
             }
         )
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         saved = unpack(data)
-        monitor = cls(**saved["options"])
+        differencer = saved.get("differencer") and Differencer(**saved["differencer"])
+        monitor = cls(**saved["options"], transform=differencer.kind if differencer else "none")
+        monitor._differencer = differencer
+        monitor._lookout = saved.get("lookout") and Lookout.from_json(saved["lookout"])
         monitor._watch = BaselineWatch.restore(saved["tracker"], monitor._options)
         monitor._rows_seen, monitor._warnings = saved["rows_seen"], saved["warnings"]
         monitor._history = saved.get("history") or saved["tracker"]["detector"].get("history", 0)
@@ -150,6 +202,7 @@ class Monitor:
 
     def __repr__(self) -> str:
         chosen = self._options.model_dump(exclude_defaults=True)
+        chosen |= {} if self._transform == "none" else {"transform": self._transform}
         return f"Monitor({', '.join(f'{name}={value!r}' for name, value in chosen.items())})"
 
     @property
@@ -165,10 +218,20 @@ class Monitor:
     def _recent(self) -> tuple[Observations, Trace]:
         return self._fitted.recent, self._fitted.recent_trace()
 
+    def _unheard(self, doubts: list[str]) -> list[str]:
+        """A fault that goes on row after row is told once."""
+        heard = {text.partition(" in row")[0] for text in self._warnings}
+        return [text for text in doubts if text.partition(" in row")[0] not in heard]
+
     def _warn(self, notes: Iterable[str]) -> None:
         self._warnings += tuple(notes)
         for note in notes:
             warnings.warn(note, ShiftwatchWarning, stacklevel=3)
+
+
+def _step_back(last: pd.Index, times: pd.Index) -> bool:
+    is_alike = len(times) and times.dtype == last.dtype
+    return bool(is_alike and times.values[0] < last.values[-1])
 
 
 def _with_target(X: Any, y: Any) -> tuple[Any, Any]:

@@ -84,14 +84,19 @@ class Alarm:
     follows: int | None = None  # the row of an earlier alarm, whose change this one adds to
     excess: Excess | None = None  # None only in alarms that release 1 stored
     quantile: QuantileShift | None = None  # if one is watched, and the level or the noise changed
+    caveat: str = ""  # a sentence, if it may rest on a code for a missing value
 
     @property
     def size(self) -> float:
         return self.after - self.before
 
+    @property
+    def message(self) -> str:
+        return str(self)
+
     def what(self) -> str:
         """What changed and by how much, as a sentence."""
-        return wording.what(self)
+        return f"{wording.what(self)} {self.caveat}".rstrip()
 
     def when(self) -> str:
         """When it began and when it was noticed, as a sentence."""

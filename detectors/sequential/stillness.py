@@ -13,6 +13,7 @@ from shiftwatch.detectors.compiled import inner, kernel
 from shiftwatch.detectors.models.robust import middle, quantile
 from shiftwatch.detectors.observations import Observations, row_text
 
+# Set by simulation: these limits keep the runs of a rounded reading from passing for a fault.
 SHARE_OF_ALPHA = 0.02
 FEWEST_ROWS = 3
 ODD = 0.05  # a run this unlikely may be the beginning of a fault

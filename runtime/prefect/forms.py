@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field, create_model
 from pydantic.fields import FieldInfo
 
-from shiftwatch.detectors.options import Options
+from shiftwatch.detectors.options import Options, is_list
 
 Parsed = TypeVar("Parsed", bound=Options)
 
@@ -35,7 +35,7 @@ class Form(BaseModel):
             if value in ("", _UNSET_CHOICE) and value == type(self).model_fields[name].default:
                 values.pop(name, None)
             else:
-                values[name] = value.split(",") if _is_tuple(field.annotation) else value
+                values[name] = value.split(",") if is_list(field.annotation) else value
         return kind.parse(**values)
 
 
@@ -70,7 +70,3 @@ def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ",".join(map(str, value))
     return "" if value is None else str(value).removesuffix(".0")
-
-
-def _is_tuple(annotation: Any) -> bool:
-    return get_origin(annotation) is tuple or any(map(_is_tuple, get_args(annotation)))

@@ -14,7 +14,7 @@ from shiftwatch.monitors.conditions import CONDITIONS
 from shiftwatch.monitors.links import page_path
 from shiftwatch.reports import html
 from shiftwatch.reports.alarms import excess_text
-from shiftwatch.reports.wording import counted
+from shiftwatch.reports.wording import counted, utc_text
 from shiftwatch.service.board.assets import asset_path
 
 _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
@@ -43,7 +43,11 @@ def _environment() -> Environment:
     environment = html.environment().overlay(
         loader=FileSystemLoader(Path(__file__).with_name("templates"))
     )
-    environment.filters = environment.filters | {"ago": _ago, "utc": _utc, "excess": excess_text}
+    environment.filters = environment.filters | {
+        "ago": _ago,
+        "utc": utc_text,
+        "excess": excess_text,
+    }
     environment.globals = {
         **environment.globals,
         "asset": asset_path,
@@ -57,7 +61,3 @@ def _ago(moment: float) -> str:
     age = time.time() - moment
     spans = (f"{counted(age // size, unit)} ago" for unit, size in _UNITS if age >= size)
     return next(spans, "just now")
-
-
-def _utc(moment: float) -> str:
-    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(moment))

@@ -1,6 +1,7 @@
 """What a job file says about one monitor."""
 
 import re
+import unicodedata
 from contextlib import AbstractContextManager
 from datetime import timedelta
 from pathlib import Path
@@ -12,6 +13,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.sequential.options import WatchOptions
 from shiftwatch.storage.deadline import time_limit
+from shiftwatch.storage.files import composed
 from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.jobs.schedule import Duration, Schedule, duration_text
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -111,7 +113,8 @@ class Job(Settings):
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
-        if not _NAME.fullmatch(name):
+        name = composed(name)
+        if not _NAME.fullmatch("".join(c for c in name if unicodedata.category(c)[0] != "M")):
             raise ValueError(
                 "Use up to 80 letters, digits and underscores, with spaces, dots or dashes between"
             )

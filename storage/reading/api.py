@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,9 +21,11 @@ from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
 from shiftwatch.storage.reading.series.feature_design import is_identifier
 from shiftwatch.storage.reading.series.history_length import parse_history
+from shiftwatch.storage.reading.series.long_format import long_positions, widened
 from shiftwatch.storage.reading.series.preparer import Preparer
 from shiftwatch.storage.reading.table import Empty, Table
 from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.finding import find_time
 from shiftwatch.storage.reading.times.row_order import (
     TIME_NAME,
     backward_dates,
@@ -45,11 +48,48 @@ def read_dataset(
     """Read a path, folder, glob, URL, bytes or frame, as one series or one for each group.
 
     `history` is a number of usable rows or the history's last date. What the columns mean is
-    decided on those rows, or on all rows when it is None or "auto".
+    decided on those rows, or on all rows when it is None or "auto". If no time column is named,
+    an obvious one is taken.
     """
     options = options or ReadOptions()
     table = _open(source, options, columns.expected(), name)
-    names = choose_columns(table, columns)
+    if columns.time is not None:
+        return _read(table, columns.settled(), options, history)
+    found = find_time(table, _by_sensor(table, columns), options)
+    obstacle = found.obstacle
+    if found.time is not None:
+        note = f"Took {found.time!r} as the time. To choose another, or none, pass --time."
+        remarks = Remarks([*table.remarks.notes, note], [*table.remarks.warnings])
+        try:
+            dated = columns.model_copy(update={"time": found.time})
+            return _read(replace(table, remarks=remarks), dated, options, history)
+        except InputError as error:
+            obstacle = str(error)
+    if not obstacle:
+        return _read(table, columns, options, history)
+    # Nobody asked for the times, so they must not stop what works without them.
+    table.remarks.warnings.append(f"The rows were taken in their order, without times. {obstacle}")
+    try:
+        return _read(table, columns, options, history)
+    except InputError:
+        if found.time is None and not columns.long and str(history or "0").isalnum():
+            raise
+        raise InputError(obstacle) from None
+
+
+def _by_sensor(table: Table, columns: Columns) -> Columns:
+    """In long format, the times are in order only for each sensor."""
+    if not columns.long:
+        return columns
+    return columns.model_copy(update={"by": table.names[long_positions(table, columns)[0]]})
+
+
+def _read(
+    table: Table, columns: Columns, options: ReadOptions, history: int | str | None
+) -> Dataset:
+    if columns.long and len(table):
+        table = widened(table, columns, options)
+    names = () if columns.long and not len(table) else choose_columns(table, columns)
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows. Add the data.")
     remarks = table.remarks
@@ -136,7 +176,8 @@ def _series(group: str | None, cells: Cells, preparer: Preparer) -> Series:
     rows, progress = preparer.begin(cells, remarks)
     if progress.history == len(rows):
         raise preparer.too_few(rows, len(cells), remarks)
-    return Series(group, rows, progress.history, tuple(remarks.notes), tuple(remarks.warnings))
+    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
+    return Series(group, rows, progress.history, notes, warnings, tuple(remarks.caveats))
 
 
 def survey(source: Data, options: ReadOptions | None = None, *, name: str | None = None) -> Survey:
@@ -151,6 +192,10 @@ def survey(source: Data, options: ReadOptions | None = None, *, name: str | None
         tuple(name for name, found in zip(table.names, kinds, strict=True) if found == kind)
         for kind in ("time", "number")
     )
+    if obvious := find_time(table, Columns(targets=("all",)), options).time:
+        parts = table.whole_names(obvious.split(",")) if obvious not in table.names else [obvious]
+        times = tuple(dict.fromkeys((obvious, *times)))
+        numbers = tuple(name for name in numbers if name not in parts)
     shown = (column[:_ROWS_SHOWN].to_pylist() for column in table.columns[:_COLUMNS_SHOWN])
     rows = tuple(
         tuple("" if c is None else str(c) for c in row) for row in zip(*shown, strict=True)

@@ -7,19 +7,21 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from shiftwatch.detectors.options import Options
+from shiftwatch.detectors.options import Options, Transform
 
 DAY_ORDERS = ("day-first", "month-first", "year-first")
 NUMERIC_TIMES = ("number", "excel", "epoch", "epoch-ms", "epoch-us", "epoch-ns")
+YEAR_PARTS = ("year-quarter", "year-month", "year-week", "year-day")
+_DATE_FORMATS = DAY_ORDERS + NUMERIC_TIMES + YEAR_PARTS
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
 def _as_names(value: Any) -> Any:
-    """Accept "a,b" and ["a", "b"] alike."""
+    """Accept "a,b" and ["a", "b"] alike. The table mends a name that has a comma of its own."""
     if isinstance(value, str | int | float):
         value = str(value).split(",")
     if isinstance(value, Iterable):
-        return tuple(dict.fromkeys(str(name).strip() for name in value if str(name).strip()))
+        return tuple(str(name).strip() for name in value if str(name).strip())
     return value
 
 
@@ -35,7 +37,9 @@ class Columns(Options):
         "against the others and the features.",
     )
     time: str | None = Field(
-        None, description="The column with each row's date or time, or several, as date,hour."
+        None,
+        description="The column with each row's date or time, or several, as date,hour. "
+        "none takes the rows in their order.",
     )
     features: tuple[str, ...] | None = Field(
         None, description="The drivers, as A,B or none. Default: every other usable column."
@@ -46,9 +50,28 @@ class Columns(Options):
         (), description="Features whose numbers are codes rather than amounts, as A,B."
     )
 
-    _lists = field_validator("targets", "features", "exclude", "categorical", mode="before")(
-        _as_names
+    long: tuple[str, ...] = Field(
+        (),
+        description="For a table with one row for each sensor and time: the columns with the "
+        "sensor's name and its value, as NAME,VALUE. Each sensor then counts as a column.",
     )
+    transform: Transform = Field(
+        "none",
+        description="differences watches the use between the readings of a running total, and "
+        "returns the relative change of a price.",
+    )
+
+    _lists = field_validator(
+        "targets", "features", "exclude", "categorical", "long", mode="before"
+    )(_as_names)
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if len(self.long) == 1:
+            raise ValueError("long takes two columns, the sensor's name and its value: NAME,VALUE")
+        if self.targets and self.transform != "none":
+            raise ValueError("transform takes one target. Give target in place of targets")
+        return self
 
     @model_validator(mode="after")
     def _target_is_named(self) -> Self:
@@ -68,9 +91,15 @@ class Columns(Options):
             return (self.target,)
         return () if [name.lower() for name in self.targets] == ["all"] else self.targets
 
+    def settled(self) -> Self:
+        """With the time "none" spelled as None, for use where no time is looked for."""
+        is_none = (self.time or "").strip().lower() == "none"
+        return self.model_copy(update={"time": None}) if is_none else self
+
     def expected(self) -> tuple[str, ...]:
         """Names that the header must hold, which helps to find it below titles."""
-        return tuple(name for name in (*self.named_targets, self.time, self.by) if name)
+        wanted = self.long[::-1] or self.named_targets
+        return tuple(name for name in (*wanted, self.time, self.by) if name)
 
 
 class ReadOptions(Options):
@@ -84,15 +113,19 @@ class ReadOptions(Options):
     date_format: str | None = Field(
         None,
         description="day-first, month-first, year-first, excel, epoch, epoch-ms, number, "
-        "or a pattern such as %d/%m/%Y.",
+        "year-quarter, year-month, year-week, year-day, or a pattern such as %d/%m/%Y.",
     )
     timezone: str | None = Field(None, description="Time zone of the times, such as Europe/Berlin.")
-    sheet: str | None = Field(None, description="A workbook's sheet, by name or number from 1.")
+    sheet: str | None = Field(
+        None, description="A workbook's sheet, by name or number from 1; or a table's path in JSON."
+    )
     header_row: int | None = Field(
         None, ge=1, description="The line with the column names, counted from 1."
     )
     missing: tuple[str, ...] = Field(
-        (), description="More spellings of a missing value, such as -999,offline."
+        (),
+        description="More spellings of a missing value, such as -999,offline; "
+        "temp=0 for one column.",
     )
     duplicates: Literal["auto", "first", "keep"] = Field(
         "auto", description="Of rows with the same time, use the first or keep all."
@@ -124,9 +157,9 @@ class ReadOptions(Options):
     @field_validator("date_format")
     @classmethod
     def _known_date_format(cls, text: str | None) -> str | None:
-        if text is None or "%" in text or text in DAY_ORDERS + NUMERIC_TIMES:
+        if text is None or "%" in text or text in _DATE_FORMATS:
             return text
-        names = ", ".join(DAY_ORDERS + NUMERIC_TIMES)
+        names = ", ".join(_DATE_FORMATS)
         raise ValueError(f"Choose from {names}, or give a pattern such as %d/%m/%Y")
 
     @field_validator("timezone")

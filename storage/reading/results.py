@@ -3,11 +3,21 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
+
 from shiftwatch.detectors.arrays import Bools, Ints
-from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.baseline.days_off import in_periods
+from shiftwatch.detectors.observations import Observations, row_list
+from shiftwatch.detectors.screening.readings import Caveat
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _DECIMALS = {".": "decimal points", ",": "decimal commas"}
+_CLOCKS = {
+    "ranges": "ranges by their start",
+    "hours": "decimal hours",
+    "hhmm": "hhmm clock",
+    "hhmmss": "hhmmss clock",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,8 @@ class Detected:
     other_decimal: tuple[str, ...] = ()  # columns that use the other mark
     date_format: str | None = None
     timezone: str | None = None
+    clock: str | None = None  # ranges, or a bare number of hours, hhmm or hhmmss
+    units: dict[str, str] = field(default_factory=dict)  # by column, those that a prefix may scale
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"other_decimal": list(self.other_decimal)}
@@ -39,6 +51,7 @@ class Detected:
             self.separator and _SEPARATORS.get(self.separator, f"{self.separator!r} between cells"),
             self.decimal and _DECIMALS[self.decimal],
             self.date_format and f"{self.date_format} times",
+            self.clock and _CLOCKS[self.clock],
             self.timezone,
         )
         return ", ".join(part for part in parts if part)
@@ -62,11 +75,17 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list, repr=False)  # cursors hold the repr's print
 
     def add(self, other: "Remarks") -> None:
         self.notes += other.notes
         self.warnings += other.warnings
         self.dropped += other.dropped
+        self.caveats += other.caveats
+
+    def doubt(self, caveats: list[Caveat]) -> None:
+        self.caveats += caveats
+        self.warnings += [caveat.text for caveat in caveats]
 
     def keep(self, rows: Ints, kept: Bools, cause: Cause, fault: str, advice: str = "") -> Bools:
         """Warn of the rows that are not `kept`, because they have `fault`. Returns `kept`."""
@@ -82,13 +101,6 @@ def counted(count: int, noun: str = "row") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def row_list(rows: Ints, most: int = 5) -> str:
-    """Such as "row 4", or "rows 4, 9, 12, 13, 20 and 7 more"."""
-    shown = ", ".join(map(str, rows[:most]))
-    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
-    return f"row{'' if len(rows) == 1 else 's'} {shown}{more}"
-
-
 @dataclass(frozen=True)
 class Series:
     """The usable rows of one group, or of the whole table when `group` is None."""
@@ -98,6 +110,19 @@ class Series:
     history: int | None  # how many of the rows form the history, if one was asked for
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()  # those of the warnings that may undo a verdict
+
+    def ignoring(self, periods: tuple[str, ...]) -> Self:
+        """Without the warnings of faults that lie wholly in those periods."""
+        if not (periods and self.caveats):
+            return self
+        watched = np.sort(self.rows.rows[~in_periods(self.rows, periods)])
+        moot = {caveat.text for caveat in self.caveats if not caveat.concerns(watched)}
+        return replace(
+            self,
+            warnings=tuple(text for text in self.warnings if text not in moot),
+            caveats=tuple(caveat for caveat in self.caveats if caveat.text not in moot),
+        )
 
 
 @dataclass(frozen=True)
@@ -117,7 +142,7 @@ class Survey:
 
     rows: int
     names: tuple[str, ...]
-    times: tuple[str, ...]  # the columns that hold dates or years
+    times: tuple[str, ...]  # those that hold dates or years; first, the obvious time
     numbers: tuple[str, ...]  # the columns of numbers that vary and are no identifiers
     detected: Detected
     first_rows: tuple[tuple[str, ...], ...] = ()  # of the first columns, as the file has them

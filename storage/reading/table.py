@@ -1,14 +1,14 @@
 """A table as its file holds it: named columns whose cells are not yet interpreted."""
 
 import re
-import unicodedata
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, time
 from functools import cached_property
 from itertools import accumulate
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,11 @@ import pyarrow.compute as pc
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.storage.reading.limits import check_shape
+from shiftwatch.storage.reading.names import distinct_names, name_key, whole_names
 from shiftwatch.storage.reading.results import Detected, Remarks
 
 EXACT_BELOW = 2.0**53  # from here on, a float no longer tells whole numbers apart
-UNNAMED = re.compile(r"column \d+")
-_NO_NAME = re.compile(r"(Unnamed: \d+(\.\d+)?|__index_level_\d+__)?")
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_MOST_LABELS = 20
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -57,6 +56,8 @@ class Table:
     remarks: Remarks = field(default_factory=Remarks)
     parts: tuple[Part, ...] = ()
     unfinished: bool = False  # a last line without a line end was left unread
+    # By the key of another name, the columns that have it. The first counts.
+    aliases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -82,7 +83,17 @@ class Table:
                 f"{name!r} could mean {listed(self.names[j] for j in matches)} in {self.name}. "
                 "Spell it exactly as one of them."
             )
-        return matches[0] if matches else None
+        return next(iter(matches or self.aliases.get(name_key(name), ())), None)
+
+    def namesakes(self, name: str) -> list[str]:
+        """The other columns that the file calls `name`, unless they are copies."""
+        own, *others = self.aliases.get(name_key(name), (None,))
+        if own is None or own != self.find(name):
+            return []
+        return [self.names[j] for j in others if not self.columns[j].equals(self.columns[own])]
+
+    def whole_names(self, parts: Sequence[str]) -> list[str]:
+        return whole_names(parts, (*self.names, *self.aliases))
 
     def require(self, name: str, option: str) -> int:
         """The position of a column that the user named with `option`."""
@@ -90,9 +101,6 @@ class Table:
         if position is None:
             raise InputError(self._no_column(name, option))
         found = self.names[position]
-        twin = self._exact.get(f"{found} (2)")
-        if twin is not None and not self.columns[twin].equals(self.columns[position]):
-            raise InputError(f"{self.name} has several columns named {found!r}. Rename them.")
         for part in self.parts:
             if found in part.absent:
                 raise InputError(
@@ -112,8 +120,22 @@ class Table:
                 f"Its only column is {self.names[0][:80]!r}. Pass --separator, or if a spreadsheet "
                 "holds each line in one cell, split that column and save it again"
             )
+        elif option == "--target" and (pair := self._long_columns(name)):
+            both = quote(",".join(pair))
+            advice = f"It is a value of {pair[0]!r}. For a column of each, pass --long {both}"
         hint = did_you_mean(name, self.names)
         return f"{self.name} has no column {name!r} ({option}).{hint} {advice}."
+
+    def _long_columns(self, sensor: str) -> tuple[str, str] | None:
+        """The columns with the name and the value of `sensor`, if the table is in long format."""
+        for name, column in zip(self.names[:_MOST_LABELS], self.columns, strict=False):
+            if pa.types.is_string(column.type) and (row := pc.index(column, sensor).as_py()) >= 0:
+                cells = zip(
+                    self.names, (cell_text(c[row].as_py()) for c in self.columns), strict=True
+                )
+                numeric = [own for own, cell in cells if re.fullmatch(r"-?\d{1,8}([.,]\d+)?", cell)]
+                return (name, numeric[-1]) if numeric else None
+        return None
 
     def place(self, position: int) -> str:
         """Where a row is, for a message: "a.csv, row 12"."""
@@ -131,31 +153,16 @@ class Table:
         return replace(self, columns=columns, parts=(Part(self.name, in_file),))
 
 
-def name_key(name: str) -> str:
-    key = unicodedata.normalize("NFKC", _tidy_name(name)).casefold()
-    return key.lstrip("# ") or key  # some writers mark the line of names as a comment
-
-
-def _tidy_name(name: str) -> str:
-    return " ".join(_INVISIBLE.sub("", name).split())
-
-
 def make_table(
     name: str, header: Iterable[str], columns: Sequence[Any], detected: Detected
 ) -> Table:
-    """A table whose names are trimmed and distinct. A column with none becomes "column 3"."""
     check_shape(name, len(columns[0]) if columns else 0, len(columns))
-    names: dict[str, None] = {}
-    uses: Counter[str] = Counter()
-    for position, text in enumerate(header, 1):
-        stem = unicodedata.normalize("NFC", _tidy_name(text))
-        unique = stem = f"column {position}" if _NO_NAME.fullmatch(stem) else stem
-        while unique in names:
-            uses[stem] += 1
-            unique = f"{stem} ({uses[stem] + 1})"
-        names[unique] = None
+    header, alike = list(header), defaultdict(list)
+    for position, text in enumerate(header):
+        alike[text.strip()].append(position)
+    twins = {name_key(text): tuple(own) for text, own in alike.items() if text and len(own) > 1}
     chunked = [c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in columns]
-    return Table(name, tuple(names), chunked, detected)
+    return Table(name, distinct_names(header), chunked, detected, aliases=twins)
 
 
 def column_of(cells: Sequence[Any]) -> pa.Array:

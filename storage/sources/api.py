@@ -1,13 +1,12 @@
 """Reads what a source has gained since a cursor. It writes nothing: the caller saves that."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, in_keys
 from shiftwatch.storage.reading.locations import Location
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Series
@@ -20,16 +19,12 @@ from shiftwatch.storage.sources.drops import Folder
 from shiftwatch.storage.sources.groups import Groups, waiting
 from shiftwatch.storage.sources.growing import file_news
 from shiftwatch.storage.sources.leaps import held_message
+from shiftwatch.storage.sources.long_source import long_news
 from shiftwatch.storage.sources.new_cells import read_cells
 from shiftwatch.storage.sources.options import Source
 from shiftwatch.storage.sources.pace import Pace
 from shiftwatch.storage.sources.track import Track
 from shiftwatch.storage.sources.visit import News, Visit
-
-_KEYS = ("history", *Columns.model_fields, *ReadOptions.model_fields)
-_FLAG = re.compile(
-    rf"(?<![\w'-])([Pp]ass (?:the right )?)?--({'|'.join(_KEYS).replace('_', '-')})\b(=?)"
-)
 
 
 @dataclass(frozen=True)
@@ -56,12 +51,12 @@ def fetch(
 ) -> NewRows:
     """The rows after `cursor`, which is None at first and then that of the last rows saved."""
     before = Cursor() if cursor is None else Cursor.from_json(cursor)
-    visit = Visit(columns, options, before)
+    visit = Visit(columns.settled(), options, before)
     try:
         news = _news(source, visit)
         series, after = _take_in(news, visit, history)
     except InputError as error:
-        raise InputError(_for_job_file(str(error))) from None
+        raise InputError(in_keys(str(error))) from None
     after = replace(
         after,
         losses=visit.toll.losses(before.losses, before.unfilled),
@@ -74,7 +69,7 @@ def fetch(
             for one in series
         ),
         waiting(after),
-        {group: _for_job_file(reason) for group, reason in after.failed.items()},
+        {group: in_keys(reason) for group, reason in after.failed.items()},
         new_rows,
         cursor if cursor and not new_rows and _is_as_before(after, before) else after.to_json(),
         after.detected,
@@ -82,11 +77,6 @@ def fetch(
         _reworded(visit.remarks.warnings),
         _losing(after, visit),
     )
-
-
-def pinned(cursor: dict[str, Any]) -> Detected:
-    """How the source has been read so far."""
-    return Detected.from_dict(cursor["detected"])
 
 
 def is_of_version_0_1(cursor: dict[str, Any]) -> bool:
@@ -108,6 +98,8 @@ def with_stored_times(cursor: dict[str, Any], stored: Mapping[Group, pd.Index]) 
 
 
 def _news(source: Source, visit: Visit) -> News:
+    if visit.columns.long:
+        return long_news(source, visit)
     if source.query is not None:
         from shiftwatch.storage.sources.queries import query_news  # SQLAlchemy is slow to import
 
@@ -150,18 +142,8 @@ def _losing(after: Cursor, visit: Visit) -> dict[Group, str]:
         if group in before.ahead and before.ahead[group].rows[0] == rows.rows[0]
     }
     lost = {g: visit.toll.message(loss) for g, loss in after.losses.items() if loss.is_lasting}
-    return {group: _for_job_file(text) for group, text in (held | lost).items()}
+    return {group: in_keys(text) for group, text in (held | lost).items()}
 
 
 def _reworded(texts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(map(_for_job_file, dict.fromkeys(texts)))
-
-
-def _for_job_file(text: str) -> str:
-    """The reader names flags, but a monitor has keys: "pass --date-format" is "set date_format"."""
-
-    def key(flag: re.Match[str]) -> str:
-        verb = (flag[1] or "").replace("Pass", "Set").replace("pass", "set")
-        return f"{verb}`{flag[2].replace('-', '_')}`{flag[3] and ' '}"
-
-    return _FLAG.sub(key, text)
+    return tuple(map(in_keys, dict.fromkeys(texts)))

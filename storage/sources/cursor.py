@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from shiftwatch.detectors.screening.lookout import Lookout
+from shiftwatch.detectors.transforms import Differencer
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.series.feature_design import FeatureDesign
@@ -44,6 +46,10 @@ class Cursor:
     @property
     def has_dates(self) -> bool:
         return (self.time_type or "").startswith("datetime")
+
+    @cached_property
+    def groups(self) -> set[Group]:
+        return {*self.started, *self.latest, *self.failed, *self.ahead}
 
     @cached_property
     def untracked(self) -> set[Group]:
@@ -112,7 +118,12 @@ def _progress_json(progress: Progress) -> dict[str, Any]:
         }
 
     parts = {"design": paired(progress.design), "redundancy": paired(progress.redundancy)}
-    return vars(progress) | parts
+    differencer, lookout = progress.differencer, progress.lookout
+    more = {
+        "differencer": differencer and asdict(differencer),
+        "lookout": lookout and lookout.to_json(),
+    }
+    return vars(progress) | parts | more
 
 
 def _progress(saved: dict[str, Any]) -> Progress:
@@ -128,6 +139,10 @@ def _progress(saved: dict[str, Any]) -> Progress:
             spare["left_out"], dict(spare["constants"]), dict(spare["originals"])
         ),
     }
+    if saved.get("differencer"):
+        parts["differencer"] = Differencer(**saved["differencer"])
+    if saved.get("lookout"):
+        parts["lookout"] = Lookout.from_json(saved["lookout"])
     return Progress(**saved | parts)
 
 

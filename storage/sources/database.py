@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError, SQLAlche
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.deadline import out_of_time
-from shiftwatch.storage.reading.columns.parsing import group_labels
+from shiftwatch.storage.postgres import postgres_driver
+from shiftwatch.storage.reading.columns.labels import group_labels
 from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.locations import without_secrets
 from shiftwatch.storage.reading.results import Detected
@@ -134,8 +134,7 @@ def _engine(text: str, patience: Patience) -> sql.Engine:
     try:
         url = sql.make_url(text)
         if url.drivername in ("postgres", "postgresql"):
-            driver = "psycopg2" if find_spec("psycopg2") and not find_spec("psycopg") else "psycopg"
-            url = url.set(drivername=f"postgresql+{driver}")
+            url = url.set(drivername=postgres_driver())
         arguments = patience.connect_arguments(url)
         engine = sql.create_engine(url, poolclass=sql.NullPool, connect_args=arguments)
     except ImportError as error:

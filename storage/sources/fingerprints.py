@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from shiftwatch.storage.reading.columns.number_spelling import trimmed, without_missing
-from shiftwatch.storage.reading.table import Table, as_text, name_key
+from shiftwatch.storage.reading.names import name_key
+from shiftwatch.storage.reading.table import Table, as_text
 
 Prints = NDArray[np.uint64]
 
@@ -33,10 +34,10 @@ def row_prints(table: Table, names: Iterable[str], labels: Iterable[str] = ()) -
     sums = np.zeros(len(table), np.uint64)
     for label in labels:
         sums += _digit_prints(table.columns[table.require(label, "--by")])
-    for j in {table.find(name) for name in names} - {None}:
-        assert j is not None
-        cells, present = _cell_prints(table.columns[j])
-        sums += scrambled(cells ^ np.uint64(text_print(name_key(table.names[j])))) * present
+    for j, name in {table.find(name): name for name in names}.items():
+        if j is not None:
+            cells, present = _cell_prints(table.columns[j])
+            sums += scrambled(cells ^ np.uint64(text_print(name_key(name)))) * present
     return scrambled(sums)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from shiftwatch.detectors.arrays import Ints
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, in_keys
+from shiftwatch.detectors.observations import row_list
 from shiftwatch.storage.reading.columns.cells import Cells, join
-from shiftwatch.storage.reading.results import Dropped, Remarks, Series, counted, row_list
+from shiftwatch.storage.reading.results import Dropped, Remarks, Series, counted
 from shiftwatch.storage.reading.series.history_length import History
 from shiftwatch.storage.reading.series.observing import (
     has_yes_no_target,
@@ -179,7 +180,9 @@ class Groups:
         if not len(rows):
             return None
         self._visit.toll.taken[group] += len(rows)
-        return Series(group, rows, progress.history, tuple(remarks.notes), tuple(remarks.warnings))
+        caveats = tuple(replace(one, text=in_keys(one.text)) for one in remarks.caveats)
+        notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
+        return Series(group, rows, progress.history, notes, warnings, caveats)
 
     def _count_collected(self, group: Group, new: Cells, preparer: Preparer) -> None:
         """Rows without a target never complete a history."""

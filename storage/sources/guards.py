@@ -5,6 +5,7 @@ import numpy as np
 from shiftwatch.detectors.errors import InputError, did_you_mean
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.number_spelling import is_number
+from shiftwatch.storage.reading.columns.parsing import time_names
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.series.observing import RowPlace
 from shiftwatch.storage.reading.table import Table
@@ -16,10 +17,9 @@ _FEW_WORDS = 5
 
 def require_columns(table: Table, columns: Columns, cursor: Cursor) -> None:
     used = {j for progress in cursor.started.values() for j in progress.design.columns}
-    is_several = table.find(columns.time or "") is None
-    times = (columns.time or "").split(",") if is_several else []
+    targets, times = table.whole_names(columns.named_targets), time_names(table, columns.time)
     features = cursor.names[1:] if columns.features else [cursor.names[j] for j in sorted(used)]
-    for name in filter(None, (*columns.named_targets, *times, columns.by, *features)):
+    for name in filter(None, (*targets, *times, columns.by, *features)):
         if table.find(name) is None:
             raise InputError(
                 f"The column {name!r} has disappeared from {table.name}, so no rows were taken in."

@@ -28,7 +28,7 @@ def read_cells(
     names = visit.names(table)
     if not cursor.started and (dated := backward_dates(table, columns, options)):
         raise InputError(f"By {dated!r} the newest rows of {table.name} come first. Pass --time.")
-    parsed = parse(table, names, columns, options, cursor.detected, remarks)
+    parsed = parse(table, names, columns, options, cursor.detected, remarks, cursor.groups)
     remarks.warnings += _changes(cursor.detected, parsed.detected, table.name)
     numbers = _numbers(parsed.cells, visit)
     count = max(cursor.rows, int(numbers.max()))

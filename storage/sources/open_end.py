@@ -5,8 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Ints
+from shiftwatch.storage.reading.columns.labels import group_labels
 from shiftwatch.storage.reading.columns.number_spelling import without_missing
-from shiftwatch.storage.reading.columns.parsing import group_labels, sensor_positions
+from shiftwatch.storage.reading.columns.parsing import sensor_positions
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.reading.table import Table, as_text
 from shiftwatch.storage.reading.times.row_order import runs_backward

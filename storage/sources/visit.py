@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.labels import group_labels
 from shiftwatch.storage.reading.columns.parsing import (
     choose_columns,
-    group_labels,
     parse,
-    time_positions,
+    time_names,
 )
 from shiftwatch.storage.reading.formats.detection import read_table
 from shiftwatch.storage.reading.options import Columns, ReadOptions
@@ -62,12 +62,13 @@ class Visit:
     def prints(self, table: Table) -> Prints:
         """Of the columns that the monitor reads, so that others may come and go."""
         names = self.names(table)
-        times = [table.names[j] for j in time_positions(table, self.columns.time)]
+        times = time_names(table, self.columns.time)
         by = [self.columns.by] if self.columns.by else []
         return row_prints(table, (*names, *times, *by), by if self.cursor.prints_digits else ())
 
     def times_and_groups(self, table: Table) -> Cells:
-        return parse(table, (), self.columns, self.options, self.cursor.detected, Remarks()).cells
+        pinned, known = self.cursor.detected, self.cursor.groups
+        return parse(table, (), self.columns, self.options, pinned, Remarks(), known).cells
 
     def targets(self, table: Table) -> Floats:
         names, pinned = self.names(table), self.cursor.detected
@@ -77,7 +78,8 @@ class Visit:
         """Of each row."""
         if self.columns.by is None:
             return [None] * len(table)
-        return group_labels(table.columns[table.require(self.columns.by, "--by")]).to_pylist()
+        labels = table.columns[table.require(self.columns.by, "--by")]
+        return group_labels(labels, self.cursor.groups).to_pylist()
 
     def warn_of_edits(self, name: str, what: str = "edited, removed or put in between") -> None:
         self.remarks.warnings.append(

@@ -7,7 +7,6 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from importlib.util import find_spec
 from typing import Any
 
 import sqlalchemy as sql
@@ -16,6 +15,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.storage.postgres import postgres_driver
 from shiftwatch.storage.reading.locations import without_secrets
 from shiftwatch.storage.workspace import schema
 from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, FORMAT, Workspace
@@ -135,8 +135,7 @@ def _engine(workspace: Workspace, process: int) -> sql.Engine:
     try:
         url = sql.make_url(workspace.catalog_url)
         if "+" not in url.drivername:
-            driver = "psycopg2" if find_spec("psycopg2") and not find_spec("psycopg") else "psycopg"
-            url = url.set(drivername=f"postgresql+{driver}")
+            url = url.set(drivername=postgres_driver())
         settings = {key: value for key, value in _CLIENT_SETTINGS.items() if key not in url.query}
         options = {"schema_translate_map": {None: SCHEMA}}
         return sql.create_engine(url, connect_args=settings, execution_options=options, **common)

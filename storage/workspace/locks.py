@@ -6,9 +6,14 @@ from contextlib import contextmanager
 from itertools import count
 
 from shiftwatch.storage.deadline import out_of_time, seconds_left
+from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.workspace.database import Database
 
 _POLL_SECONDS = 0.1
+
+
+def outbox_lock(monitor: str) -> str:
+    return f"{safe_name(monitor)}.outbox"
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from shiftwatch.storage.workspace import schema
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.database import Database, connected
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.locks import locked
+from shiftwatch.storage.workspace.locks import locked, outbox_lock
 from shiftwatch.storage.workspace.migration import prepare
 from shiftwatch.storage.workspace.pairing import MARK, mark_of, new_mark, require_own_store
 from shiftwatch.storage.workspace.store import Store
@@ -43,7 +43,7 @@ def move_workspace(source: Workspace, target: Workspace, say: Callable[[str], No
         if theirs.identity != ours.identity and _has_rows(new):
             raise InputError(f"{target.catalog_name} has monitors of its own. Choose an empty one.")
         for name in names:
-            for lock in (safe_name(name), f"{safe_name(name)}.outbox"):
+            for lock in (safe_name(name), outbox_lock(name)):
                 stack.enter_context(locked(old, lock, f"a run of {name}", say))
         if not ours.moved_to:
             require_own_store(old)

@@ -159,6 +159,45 @@ def test_a_dead_meter_fails_the_run_and_is_named_as_stuck(site, webhook):
     assert "kwh is stuck" in webhook.received[0]["title"]
 
 
+def test_a_code_is_named_in_the_jobs_words_and_in_the_alarm_that_rests_on_it(site, webhook):
+    table = plant(120, changes=())
+    table.loc[100:111, "kwh"] = -7999
+    site.configure(notify=webhook.url)
+    site.take(table[:100])
+    runs = [site.take(table[start : start + 3]) for start in range(100, 112, 3)]
+    assert "set `missing` to -7999" in " ".join(runs[0]["warnings"])
+    assert "looks like a code for a missing value" in runs[-1]["alarms"][0]["message"]
+    site.configure(missing=-7999)
+    assert site.run("--restart", "plant")["alarms"] == []
+
+
+def test_a_jobs_warnings_name_keys_and_no_flags(site):
+    site.configure(history=150)
+    site.write(plant(200).assign(cost=lambda table: 0.3 * table["kwh"]))
+    assert "set `exclude` to cost" in cli("validate", site.jobs).err
+    site.configure(exclude="cost")
+    for told in (cli("validate", site.jobs).err, " ".join(site.run()["warnings"])):
+        assert "set `transform` to differences" in told and "--" not in told
+
+
+def test_a_running_total_gives_the_alarms_of_its_analysis(site):
+    table = plant().assign(kwh=lambda table: table["kwh"].cumsum().round(2) % 20_000)
+    site.configure(transform="differences")
+    for start in range(0, 360, 90):
+        monitor = site.take(table[start : start + 90])
+    flags = ("--target=kwh", "--transform=differences", f"--history={HISTORY}", "--alpha=0.001")
+    whole = cli("analyze", site.data, *flags, "--direct", "--json").json["alarms"]
+    assert [alarm["change_row"] for alarm in whole] == pytest.approx(CHANGES, abs=1)
+    assert_same_alarms(monitor["alarms"], whole)
+
+
+def test_a_name_may_have_its_accents_apart(site):
+    site.configure(name="Ba\u0308ckerei")
+    assert site.take(plant(70))["name"] == "B\xe4ckerei"
+    for name in ("Ba\u0308ckerei", "B\xe4ckerei"):
+        assert cli("status", name).code == cli("ignore", name, "5", "--direct").code == 0
+
+
 def test_a_period_to_ignore_can_be_added_to_a_running_monitor(site):
     table = plant(160, changes=())
     table.loc[110:125, "kwh"] = 5

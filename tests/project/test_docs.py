@@ -17,6 +17,7 @@ from support.plant import COLUMNS, OPTIONS
 from support.shared import ROOT
 
 REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+INPUT = (ROOT / "docs" / "input.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -34,20 +35,27 @@ def run_examples(page, names=None):
     return outputs, names
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("guide", "finding", "count"),
+    [
+        ("energy", "kwh changed around 2024-06-", 4),
+        ("sensors", "bearing changed around 2024-04-07", 3),
+        ("drivers", "potency changed around row (29|30)", 3),
+    ],
+)
+def test_a_guide_runs_and_finds_what_it_planted(guide, finding, count, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outputs, _ = run_examples(ROOT / "docs" / "tutorial.md")
-    *alone, fleet = re.findall(r"^(?:kwh|\d+ of \d+ series) changed.*", "".join(outputs), re.M)
-    assert len(alone) == len(outputs) - 1
-    assert all(headline.startswith("kwh changed around 2024-06-") for headline in alone)
-    assert fleet == "1 of 2 series changed"
-    assert (tmp_path / "monitor.png").is_file()
+    outputs, names = run_examples(ROOT / "docs" / f"{guide}.md")
+    assert len(re.findall(f"^{finding}", "".join(outputs), re.M)) == count
+    if guide == "drivers":
+        assert names["monitor"].selected_ == ["marker_7", "marker_42", "marker_199"]
+        assert names["alarm"].variables[0] == "marker_42" and 301 in names["change"].confidence_set
 
 
 @pytest.mark.parametrize("command", ["analyze", "segment", "demo"])
 def test_the_reference_names_every_flag(command):
     flags = set(re.findall(r"--[a-z][a-z-]+", cli(command, "--help").out))
-    assert flags - set(re.findall(r"--[a-z][a-z-]+", REFERENCE)) == set()
+    assert flags - set(re.findall(r"--[a-z][a-z-]+", REFERENCE + INPUT)) == set()
 
 
 def test_the_reference_names_every_json_key(plant):
@@ -61,7 +69,7 @@ def test_the_reference_names_every_json_key(plant):
 def test_the_readme_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outputs, names = run_examples(ROOT / "README.md")
-    assert all("2024-06-" in output for output in (*outputs[:3], outputs[-1]))
+    assert all("2024-06-" in output for output in outputs)
     assert names["alarm"].time.strftime("%Y-%m") == "2024-06"
 
 

@@ -1,6 +1,8 @@
 """A generated table with a known change, and short ways to read and compare tables."""
 
 import io
+import re
+import shlex
 
 import numpy as np
 import openpyxl
@@ -83,3 +85,27 @@ def warnings_of(result):
 
 def notes_of(result):
     return " ".join([*result.notes, *(text for one in result.series for text in one.notes)])
+
+
+def daily(rows=120, seed=3):
+    """Three plain columns, for dressing up as some export."""
+    return plant(rows, seed=seed)[["date", "temp", "kwh"]]
+
+
+def hourly(rows=120, start="2023-01-10"):
+    return daily(rows).assign(date=pd.date_range(start, periods=rows, freq="h"))
+
+
+def assert_reads_as(rows, table):
+    """The first feature is the table's temp."""
+    np.testing.assert_allclose(rows.y, table.kwh)
+    np.testing.assert_allclose(rows.X[:, 0], table.temp)
+    assert rows.times.tz_localize(None).tolist() == table.date.tolist()
+
+
+def remedy(text, flag):
+    """What a message advises for `flag`, as a shell would pass it on."""
+    advice = re.search(rf"--{flag}[ =]((?:'[^']*'|[^\s'])+)", text)
+    assert advice, text
+    value = shlex.split(advice[1])[0]
+    return {flag.replace("-", "_"): value if len(value) == 1 else value.rstrip(".,")}

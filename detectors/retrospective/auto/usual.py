@@ -10,6 +10,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.baseline.noise import fit_noise
 from shiftwatch.detectors.baseline.shape.signals import Signal
 from shiftwatch.detectors.baseline.shape.wording import variable_of
+from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import standardise, winsorise, with_constant
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.retrospective.auto.seasons import LONGEST_PERIOD
@@ -85,7 +86,7 @@ def _shapes(fit: ShapeFit, starts: Ints) -> dict[str, Floats]:
 def _weights(fit: ShapeFit, expected: Floats) -> Floats:
     """A change in the noise's size is allowed for in the fit, and left out of the result."""
     errors, tame = fit.errors, winsorise(fit.errors, 3)
-    carry = max(float(tame[1:] @ tame[:-1]) / (float(tame @ tame) or 1.0), 0.0)
+    carry = max(lag_correlation(tame), 0.0)
     shocks = np.append(errors[0], errors[1:] - carry * errors[:-1])
     is_driven = len(fit.features) or any(signal.is_cycle for signal in fit.signals)
     conditions = [*[expected] * bool(is_driven), *_telling(fit.rows.X, shocks).T, *fit.schedules()]

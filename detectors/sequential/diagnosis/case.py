@@ -7,6 +7,8 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.baseline.baseline import Baseline
 from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.screening.codes import find_codes, resting_on
+from shiftwatch.detectors.screening.readings import Readings
 from shiftwatch.detectors.sequential.base import Detector, Doubt, Suspicion
 from shiftwatch.detectors.sequential.diagnosis.api import diagnose
 from shiftwatch.detectors.sequential.diagnosis.curved import diagnose_curved
@@ -82,6 +84,7 @@ class Case:
         if doubt != "unsteady" and found.exceeds(OBVIOUS * self.baseline.fit.sigma, "both"):
             doubt = ""
         is_stuck = found.course == "stuck"
+        readings = Readings.of(rows, self.baseline.selected)
         return Alarm(
             row=int(rows.rows[-1]),
             time=rows.time_at(-1),
@@ -100,4 +103,5 @@ class Case:
             course=found.course,
             is_clear=bool(found.is_clear),
             quantile=found.quantile,
+            caveat=resting_on(readings, find_codes(readings), found.start),
         )

@@ -126,4 +126,4 @@ def _columns(form: FormData) -> dict[str, str]:
     offered, ticked = (list(map(str, form.getlist(name))) for name in ("offered", "driver"))
     unused = [name for name in offered if name not in {*ticked, *roles.values()}]
     machine = {} if "target" in roles else {"targets": "all"}
-    return roles | machine | {"exclude": ",".join(unused)}
+    return {"time": "none"} | roles | machine | {"exclude": ",".join(unused)}

@@ -14,7 +14,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.monitors.status import Status
-from shiftwatch.monitors.stored_rows import within
+from shiftwatch.monitors.stored_rows import Window
 from shiftwatch.reports.thinning import extremes
 from shiftwatch.service.board.context import TheBoard
 from shiftwatch.storage.workspace.archive import Archive, Outline
@@ -63,9 +63,7 @@ class _Points:
     def between(self, start: str, end: str) -> dict[str, Any]:
         outline, clock, places = self._outline, self._clock, self._order
         if start or end:
-            is_in = within(outline.rows, clock, start, "start") & within(
-                outline.rows, clock, end, "end"
-            )
+            is_in = Window(start, end).holds(outline.rows, clock)
             inside = np.flatnonzero(is_in[places])
             # With a row to either side, so that the lines reach the edges.
             places = places[max(inside[0] - 1, 0) : inside[-1] + 2] if len(inside) else places[:0]

@@ -11,7 +11,7 @@ from shiftwatch.detectors.sequential.results import Alarm
 from shiftwatch.flows.forms import MonitoringForm, ReadingForm
 from shiftwatch.monitors.links import page_path
 from shiftwatch.monitors.status import page_key
-from shiftwatch.monitors.stored_rows import within
+from shiftwatch.monitors.stored_rows import Window
 from shiftwatch.service.board.context import Board, TheBoard
 from shiftwatch.service.board.errands import ACTIONS, Errand
 from shiftwatch.service.board.questions import questions
@@ -87,4 +87,4 @@ def _live(board: Board, errand: Errand) -> dict[str, Any]:
 
 def _is_within(alarm: Alarm, start: str, end: str) -> bool:
     rows, times = pd.Index([alarm.row]).to_numpy(), pd.Index([alarm.time])
-    return bool((within(rows, times, start, "start") & within(rows, times, end, "end"))[0])
+    return bool(Window(start, end).holds(rows, times)[0])

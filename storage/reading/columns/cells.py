@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
+from shiftwatch.storage.reading.names import name_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +78,21 @@ class Cells:
             yield group, together[edges[code] : edges[code + 1]]
 
     def without(self, spellings: Sequence[str]) -> Cells:
-        """These cells with the user's own spellings of a missing value blanked."""
+        """With the user's own spellings of a missing value blanked, such as -99 or rh=0."""
         if not spellings:
             return self
-        codes = pd.to_numeric(pd.Series(spellings), errors="coerce").dropna().to_numpy(float)
-        blank = pa.array([spelling.lower() for spelling in spellings])
-        words = {
-            j: pc.if_else(pc.is_in(pc.utf8_lower(text), blank), None, text)
-            for j, text in self.words.items()
-        }
-        values = np.where(np.isin(self.values, codes), np.nan, self.values)
+        values, words = self.values.copy(), dict(self.words)
+        keys = [name_key(name) for name in self.names] if "=" in "".join(spellings) else []
+        for spelling in spellings:
+            column, _, own = spelling.rpartition("=")
+            is_own = bool(column) and name_key(column) in keys
+            text = own.strip() if is_own else spelling
+            where = [keys.index(name_key(column))] if is_own else range(len(values))
+            part = values[where[0]] if is_own else values
+            part[part == pd.to_numeric(text, errors="coerce")] = np.nan
+            for j in words.keys() & where:
+                is_blank = pc.equal(pc.utf8_lower(words[j]), text.lower())
+                words[j] = pc.if_else(is_blank, None, words[j])
         return replace(self, values=values, words=_filled(words))
 
 

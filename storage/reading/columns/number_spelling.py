@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.observations import LARGEST
+from shiftwatch.storage.reading.columns.units import PREFIXED
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n/d", "n.d.", "k.a.", "nan", "-nan", "nat", "null", "(null)"}
@@ -27,11 +28,11 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₴₱฿]|EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|CZK"
     r"|HUF|BRL|MXN|ZAR|kr\.?|zł|Kč|Rs\.?|Fr\.)"
 )
-_UNIT = r"(?:[kMG]?Wh?|[kmc]?m|m[23²³]|[km]?g|m?[lL]|m?[VAs]|[hk]?Pa|bar|ppm|mph|km/h|m/s|[th])"
+_UNIT = rf"(?:{PREFIXED}|m[23²³](?:/h)?|ppm|mph|km/h|m/s|[th])"
 _DECORATED = (
     rf"^(?P<open>\(?)(?P<sign>[-+]?) ?(?P<before>{_CURRENCY}?) ?(?P<inner>[-(]?) ?"
     r"(?P<digits>(?:[0-9](?:[0-9.,' ]*[0-9])?[.,]?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"(?P<after> ?(?:%|‰|°[CF]?|[kMG][Ww]h|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
+    rf"(?P<after> ?(?:%|‰|°[CF]?|[kKMG][Ww]h|[mkMG]?Wh?|{_CURRENCY})| {_UNIT}|)(?P<close>[-)]?)$"
 )
 _GLANCE = 100
 _BARE = r"^-?[0-9][0-9.,]*$"
@@ -52,12 +53,12 @@ class Spelled:
     text: pa.Array  # trimmed, and null where missing
     with_point: Floats
     with_comma: Floats
-    units: Ints  # 0 for none, -1 for percent, and a positive code for each other unit
+    units: Ints  # positions among the unit_names
+    unit_names: tuple[str, ...] = ("",)
 
     def __getitem__(self, where: slice) -> "Spelled":
-        return Spelled(
-            self.text[where], self.with_point[where], self.with_comma[where], self.units[where]
-        )
+        numbers = (self.with_point[where], self.with_comma[where])
+        return Spelled(self.text[where], *numbers, self.units[where], self.unit_names)
 
     def read(self, mark: str) -> Floats:
         return self.with_point if mark == "." else self.with_comma
@@ -138,16 +139,17 @@ def _with_one_mark(text: pa.Array, mark: str) -> Spelled | None:
 
 def _in_any_spelling(text: pa.Array) -> Spelled:
     digits = text
+    names: tuple[str, ...] = ("",)
     units = np.zeros(len(text), np.int64)
     decorated = pc.invert(pc.match_substring_regex(text, _BARE)).fill_null(False)
     if decorated.true_count:
-        bare, units[_flags(decorated)] = _undecorate(text.filter(decorated))
+        bare, units[_flags(decorated)], names = _undecorate(text.filter(decorated))
         digits = pc.replace_with_mask(text, decorated, bare)
-    return Spelled(text, _convert(digits, "."), _convert(digits, ","), units)
+    return Spelled(text, _convert(digits, "."), _convert(digits, ","), units, names)
 
 
-def _undecorate(text: pa.Array) -> tuple[pa.Array, Ints]:
-    """The signed digits of each cell, or null, and the code of its unit."""
+def _undecorate(text: pa.Array) -> tuple[pa.Array, Ints, tuple[str, ...]]:
+    """The signed digits of each cell, or null, and its unit as a position among their names."""
     encoded = text.dictionary_encode()
     distinct = encoded.dictionary
     for pattern, plain in _LOOK_ALIKES.items():
@@ -162,10 +164,10 @@ def _undecorate(text: pa.Array) -> tuple[pa.Array, Ints]:
     negative = pc.is_in(signs, pa.array(["-", "()"]))
     sign = pc.if_else(negative, "-", pc.if_else(positive, "", pa.scalar(None, pa.string())))
     digits = pc.binary_join_element_wise(sign, joined("digits"), "")
-    units = pc.utf8_trim(joined("before", "after"), " ").fill_null("").dictionary_encode()
-    named = enumerate(units.dictionary.to_pylist(), 1)
-    codes = np.array([{"": 0, "%": -1}.get(unit, code) for code, unit in named])
-    return digits.take(encoded.indices), codes[units.indices.take(encoded.indices).to_numpy()]
+    units = pc.utf8_trim(joined("before", "after"), " ").fill_null("")
+    names = tuple(dict.fromkeys(["", *units.unique().to_pylist()]))
+    codes = pc.index_in(units, pa.array(names)).take(encoded.indices).to_numpy()
+    return digits.take(encoded.indices), codes, names
 
 
 def _convert(digits: pa.Array, mark: str) -> Floats:

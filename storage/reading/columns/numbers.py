@@ -6,11 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Floats
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, series_of
 from shiftwatch.detectors.observations import LARGEST
 from shiftwatch.storage.reading.columns.number_spelling import (
     MISSING,
@@ -19,6 +20,7 @@ from shiftwatch.storage.reading.columns.number_spelling import (
     other_mark,
     spell_out,
 )
+from shiftwatch.storage.reading.columns.units import base_of, may_have_prefix
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import Table, as_text
 from shiftwatch.storage.reading.threads import LONG_ROWS, shared
@@ -32,7 +34,8 @@ _GAPS = pa.array([*MISSING, *(spelling.upper() for spelling in MISSING)])
 class Numbers:
     values: Floats  # one row per column; NaN for what is missing or no number
     words: dict[int, pa.Array]  # the cells that are no numbers, for columns that have any
-    detected: Detected  # with the decimal marks
+    detected: Detected  # with the decimal marks and the units
+    notes: list[str]
 
 
 def read_numbers(table: Table, chosen: str | None, pinned: Detected) -> Numbers:
@@ -50,16 +53,25 @@ def read_numbers(table: Table, chosen: str | None, pinned: Detected) -> Numbers:
     if not has_points or known.other_decimal:
         spelled |= _spell(table, [j for j in dotted if _has_point(table.columns[j])])
     marks, usual = _settle(table, spelled, known, has_points)
+    units, notes = dict(pinned.units), []
     for j, cells in spelled.items():
-        values[j] = _in_one_unit(cells, marks[j])
+        name = table.names[j]
+        values[j], unit, scaled = _in_one_unit(cells, marks[j], units.get(name))
+        if may_have_prefix(unit):
+            units[name] = unit
+        if scaled:
+            notes.append(f"Converted {series_of(scaled)} to {unit} in {name!r}.")
         text = pc.if_else(np.isnan(values[j]), cells.text, None)
         if text.null_count < len(text):
             words[j] = text
     other = {table.names[j] for j, mark in marks.items() if usual and mark != usual}
     found = replace(
-        pinned, decimal=usual, other_decimal=tuple(sorted({*other, *known.other_decimal}))
+        pinned,
+        decimal=usual,
+        other_decimal=tuple(sorted({*other, *known.other_decimal})),
+        units=units,
     )
-    return Numbers(values, words, found)
+    return Numbers(values, words, found, notes)
 
 
 def _is_text(column: pa.ChunkedArray) -> bool:
@@ -179,7 +191,7 @@ def _presume(table: Table, column: int, cells: Spelled, contested: bool) -> str:
         is_safe = separator == "," and bool((cells.with_point == cells.with_comma).any())
     else:
         hundreds = (cells.with_point == cells.with_comma) & (np.abs(cells.with_point) >= 100)
-        is_safe = separator != ";" and not hundreds.any()
+        is_safe = separator != ";" and not hundreds[cells.units == cells.units[first]].any()
     if is_safe and not contested:
         return "."
     raise InputError(
@@ -189,15 +201,25 @@ def _presume(table: Table, column: int, cells: Spelled, contested: bool) -> str:
     )
 
 
-def _in_one_unit(cells: Spelled, mark: str) -> Floats:
-    """Dollars among euros, or 0.5 among percentages, are not numbers of that column."""
-    values = cells.read(mark)
-    if not cells.units.any():
-        return values
+def _in_one_unit(cells: Spelled, mark: str, pinned: str | None) -> tuple[Floats, str, list[str]]:
+    """The numbers in the `pinned` unit or else the first, that unit, and those that were scaled.
+
+    Dollars among euros, 0.5 among percentages and 5 among W and kW are no numbers of the column.
+    """
+    values, names = cells.read(mark), cells.unit_names
     counted = ~np.isnan(values) & (values != 0)
-    if not (cells.units == -1).any():
-        counted &= cells.units != 0
-    codes, counts = np.unique(cells.units[counted], return_counts=True)
-    if len(codes) < 2:
-        return values
-    return np.where(counted & (cells.units != codes[np.argmax(counts)]), np.nan, values)
+    found = pd.unique(cells.units[~np.isnan(values)]).tolist()
+    if not any(found):
+        return values, "", []
+    bases, factors = zip(*map(base_of, names), strict=True)
+    uses = Counter[str]()
+    for code, count in enumerate(np.bincount(cells.units[counted])):
+        uses[bases[code]] += count * bool(code or "%" in (names[k] for k in found))
+    base = max((bases[code] for code in found), key=lambda base: (uses[base], bool(base)))
+    own = [code for code in found if bases[code] == base]
+    unit = pinned if pinned and base_of(pinned)[0] == base else names[own[0]]
+    scales = np.where(np.array(bases) == base, np.array(factors) / base_of(unit)[1], np.nan)
+    scaled = [names[code] for code in own if scales[code] != 1]
+    if base and base != "%" and not scaled:
+        scales[0] = 1.0
+    return np.where(counted, values * scales[cells.units], values), unit, scaled

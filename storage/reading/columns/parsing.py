@@ -1,21 +1,23 @@
 """Finds the user's columns in a Table, and reads their cells."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading.columns.cells import Cells
-from shiftwatch.storage.reading.columns.number_spelling import trimmed, without_missing
+from shiftwatch.storage.reading.columns.labels import group_labels
 from shiftwatch.storage.reading.columns.numbers import read_numbers
-from shiftwatch.storage.reading.columns.suspicions import refuse_swapped_dates
+from shiftwatch.storage.reading.names import name_key, whole_names
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
-from shiftwatch.storage.reading.table import Table, as_text, may_be_rounded, name_key
+from shiftwatch.storage.reading.table import Table, as_text, may_be_rounded
 from shiftwatch.storage.reading.times.column import read_times
+from shiftwatch.storage.reading.times.ranges import range_starts
+from shiftwatch.storage.reading.times.spread import joined_time
+from shiftwatch.storage.reading.times.swapped import refuse_swapped_dates
 
 READINGS = "any sensor's reading"  # stands in for a machine's target, and counts each row's
 
@@ -32,13 +34,14 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
     A machine's are READINGS, which no table has, and then its possible sensors and features.
     """
     flag = "--targets" if columns.targets else "--target"
-    targets = {table.require(name, flag): name for name in columns.named_targets}
+    wanted = table.whole_names(columns.named_targets)
+    targets = {table.require(name, flag): name for name in wanted}
     parts = dict.fromkeys(targets, flag)
     others = [(j, "--time") for j in time_positions(table, columns.time)]
     others += [(table.require(columns.by, "--by"), "--by")] if columns.by else []
-    named = columns.features or ()
+    named = table.whole_names(columns.features or ())
     if [name.lower() for name in named] == ["none"] and table.find("none") is None:
-        named = ()
+        named = []
     features = {table.require(name, "--features"): name for name in named}
     for position, option in (*others, *((j, "--features") for j in features)):
         if position in parts:
@@ -47,22 +50,37 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
                 f"and {option}. Use it for one of them."
             )
         parts[position] = option
+    for name in (*wanted, *named):
+        _warn_of_namesakes(table, name)
     if columns.features is None or not targets:
         features |= {j: name for j, name in enumerate(table.names) if j not in parts}
-    for name in columns.categorical:
-        table.require(name, "--categorical")
+    for name in table.whole_names(columns.categorical):
+        if (j := table.require(name, "--categorical")) in features:
+            features[j] = name if name_key(name) != name_key(features[j]) else features[j]
     whole = replace(table, parts=())  # what is left out need not be in every file
-    excluded = {whole.require(name, "--exclude") for name in columns.exclude}
+    excluded = {whole.require(name, "--exclude") for name in table.whole_names(columns.exclude)}
     first = (READINGS, *targets.values()) if columns.targets else (columns.target,)
     return (*first, *(name for j, name in features.items() if j not in excluded))
 
 
-def time_positions(table: Table, time: str | None) -> list[int]:
+def _warn_of_namesakes(table: Table, name: str) -> None:
+    if others := table.namesakes(name):
+        warning = (
+            f"{table.name} has several columns named {name!r}, and the first was taken. "
+            f"To take another, name it: {listed(others)}."
+        )
+        table.remarks.warnings += [warning] * (warning not in table.remarks.warnings)
+
+
+def time_names(table: Table, time: str | None) -> list[str]:
     """One column, or several given as "date,hour" or "year,month,day"."""
-    if time is None:
-        return []
-    names = time.split(",") if table.find(time) is None else [time]
-    return [table.require(name.strip(), "--time") for name in names]
+    if time is None or table.find(time) is not None:
+        return [time] if time else []
+    return table.whole_names([name.strip() for name in time.split(",")])
+
+
+def time_positions(table: Table, time: str | None) -> list[int]:
+    return [table.require(name, "--time") for name in time_names(table, time)]
 
 
 def parse(
@@ -72,6 +90,7 @@ def parse(
     options: ReadOptions,
     pinned: Detected,
     remarks: Remarks,
+    known_groups: Collection[str | None] = (),
 ) -> Parsed:
     """Read the columns `names`. One that the table lacks counts as empty."""
     absent = pa.chunked_array([pa.nulls(len(table), pa.float64())])
@@ -79,6 +98,7 @@ def parse(
     numbers = read_numbers(
         replace(table, names=tuple(names), columns=chosen), options.decimal, pinned
     )
+    remarks.notes += numbers.notes
     values = numbers.values.reshape(len(names), len(table))  # there may be no names
     cells = Cells(tuple(names), values, numbers.words, np.arange(1, len(table) + 1))
     if names and names[0] == READINGS:
@@ -92,13 +112,13 @@ def parse(
         sheet=table.detected.sheet,
     )
     if columns.time is not None:
-        column = _time_column(table, columns.time)
-        times = read_times(column, columns.time, table.place, options, pinned, remarks)
+        column, known = _time_column(table, columns.time, pinned, options.date_format)
+        times = read_times(column, columns.time, table.place, options, known, remarks)
         if table.detected.format != "SQL":  # there, a step back is a row that committed late
             refuse_swapped_dates(times.values, columns.time, table.place)
         cells = replace(cells, times=times.values)
         zone = times.zone or options.timezone or pinned.timezone
-        detected = replace(detected, date_format=times.format, timezone=zone)
+        detected = replace(detected, date_format=times.format, timezone=zone, clock=known.clock)
     if columns.by is not None:
         labels = table.columns[table.require(columns.by, "--by")]
         if may_be_rounded(labels):
@@ -106,7 +126,7 @@ def parse(
                 f"{columns.by!r} is stored as floating-point numbers, which lose the last digits "
                 "of long identifiers, so groups may have merged. Store it as text."
             )
-        cells = replace(cells, groups=group_labels(labels))
+        cells = replace(cells, groups=group_labels(labels, known_groups))
     return Parsed(cells, detected)
 
 
@@ -125,32 +145,25 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return _plain(column.cast(kind.value_type)) if pa.types.is_dictionary(kind) else as_text(column)
 
 
-def _time_column(table: Table, time: str) -> pa.ChunkedArray:
-    first, *rest = (table.columns[j] for j in time_positions(table, time))
-    if not rest:
-        return first.cast(pa.string()) if pa.types.is_large_string(first.type) else first
-    parts = [without_missing(as_text(column).combine_chunks()) for column in (first, *rest)]
-    days = pc.replace_substring_regex(parts[0], r"[T ]00:00:00(\.0+)?$", "")
-    in_date = 3 if pc.all(pc.match_substring_regex(days, "^[0-9]{4}$")).as_py() else 1
-    days = pc.binary_join_element_wise(days, *parts[1:in_date], "-")
-    if len(parts) > in_date:
-        numbers = [pc.utf8_lpad(part, 2, "0") for part in parts[in_date:]]
-        clock = pc.binary_join_element_wise(*numbers, ":")
-        clock = pc.replace_substring_regex(clock, "^([0-9]{2})$", r"\1:00")
-        days = pc.binary_join_element_wise(days, clock, " ")
-    return pa.chunked_array([days])
-
-
-def group_labels(column: pa.ChunkedArray) -> pa.Array:
-    """Only an empty cell is missing: NA is also the code of a country and of a continent."""
-    if pa.types.is_floating(column.type):
-        column = pc.if_else(pc.is_nan(column), None, column).cast(pa.string())
-    text = trimmed(as_text(column).combine_chunks())
-    return pc.if_else(pc.equal(text, ""), None, text)
+def _time_column(
+    table: Table, time: str, known: Detected, chosen: str | None
+) -> tuple[pa.ChunkedArray, Detected]:
+    """As one column, without the ends of any ranges."""
+    positions, is_first = time_positions(table, time), known.date_format is None
+    column, known = (
+        table.columns[positions[0]],
+        replace(known, date_format=chosen or known.date_format),
+    )
+    if len(positions) > 1:
+        column, known = joined_time(table, positions, known)
+    elif pa.types.is_large_string(column.type):
+        column = column.cast(pa.string())
+    starts = range_starts(column, known.clock == "ranges" or (None if is_first else False))
+    return (column, known) if starts is None else (starts, replace(known, clock="ranges"))
 
 
 def positions_of(names: Sequence[str], wanted: Sequence[str]) -> set[int]:
-    keys = set(map(name_key, wanted))
+    keys = set(map(name_key, whole_names(wanted, names)))
     return {j for j, name in enumerate(names) if name_key(name) in keys} if keys else set()
 
 

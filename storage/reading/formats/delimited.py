@@ -4,23 +4,29 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from functools import cache
+from itertools import islice, takewhile
 
 import pyarrow as pa
 import pyarrow.csv
 
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.formats.header import HEAD_ROWS, Row, find_header
 from shiftwatch.storage.reading.formats.non_data_rows import tidy
 from shiftwatch.storage.reading.formats.ragged import Ragged
+from shiftwatch.storage.reading.formats.split_numbers import Split, find_split
 from shiftwatch.storage.reading.limits import MAX_BYTES, MAX_ROWS, check_shape
+from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.table import Incomplete, Table, make_table, name_key
+from shiftwatch.storage.reading.table import Incomplete, Table, make_table
 
 _SEPARATORS = "\t;|, "  # the rarer in ordinary text, the earlier
 _DECLARED = re.compile(rb'"?sep=([^\r\n"])"?[\r\n]', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
+_COMMENTS = re.compile(rb'(?:(?:"?#[^\r\n",]|#|//|[%!]|[;*] )[^\r\n]*+(?:\r\n|\r|\n)|\r?\n)*+')
+_LAST_COMMENTS = 4
 _ROW_NAME = re.compile(r'"\d+"')
 _HEAD_BYTES = 1 << 18
 _BLOCK_BYTES = 1 << 20
@@ -30,11 +36,13 @@ def read_delimited(
     data: bytes, name: str, options: ReadOptions, target: str | None, pinned: str | None
 ) -> Table:
     csv.field_size_limit(MAX_BYTES)
-    lines = [line.decode() for line in _head(data, options.header_row or 0)]
+    lines = [line.decode() for line in _head(data, options.header_row or _mention(data, target))]
     check_shape(name, 0, 1 + max(line.count(mark) for line in lines[:3] for mark in "\t;|,"))
     declared = _DECLARED.match(data)
     if declared:
         lines[0] = " " * len(lines[0].encode())
+    if options.header_row is None:
+        lines = _without_comments(lines, target)
     separator = options.separator or (
         declared[1].decode() if declared else _sniff(lines, target, pinned)
     )
@@ -45,23 +53,35 @@ def read_delimited(
     header, start = list(rows[at]), sum(len(line.encode()) for line in lines[: ends[at]])
     if separator == " " and header[0] == "#" and len(rows[-1] or rows[-2]) < len(header):
         del header[0]  # NumPy writes the names as a comment
-    if _has_row_names(header, rows[at + 1 :], lines[ends[at] :]):
+    body = rows[at + 1 :]
+    if _has_row_names(header, body, lines[ends[at] :]):
         header.insert(0, "")
-    header += [""] * _trailing_separators(header, rows[at + 1 :])
-    if len(data) > MAX_ROWS * len(header):
+    split = find_split(name, header, body, options.decimal) if separator == "," else Split()
+    header = header[: split.columns]
+    header += [""] * _trailing_separators(split.header(header), body)
+    width = len(split.header(header))
+    if len(data) > MAX_ROWS * width:
         check_shape(name, data.count(b"\n") - ends[at], 1)
     detected = Detected("CSV", separator=separator if len(header) > 1 else None)
-    ragged = Ragged(name, separator, len(header), rows[at + 1 :])
-    columns = _regular_columns(data, start, separator, len(header), len(lines[-1]))
-    if columns is None:
-        records = ragged.records(data[start:], ends[at])
-        columns = [pa.array(cells, pa.string()) for cells in zip(header, *records, strict=True)]
-        columns = [column[1:] for column in columns]
-    table = make_table(name, header, columns, detected)
-    table.remarks.warnings += ragged.warnings
+    ragged = Ragged(name, separator, width, body)
+    columns = _regular_columns(data, start, separator, width, len(lines[-1]))
+    numbers = cache(lambda: ragged.lines or _filled_lines(data, start, ends[at]))
+    table = make_table(
+        name, split.header(header), columns or ragged.columns(data[start:], ends[at]), detected
+    )
     if any(cell.strip() for row in rows[:at] for cell in row):
         table.remarks.notes.append(f"The column names of {name} are on line {ends[at]}.")
-    return tidy(table, header, rows[:at])
+    table.remarks.warnings += filter(None, [split.warning])
+
+    def checked(table: Table, beyond: Ints) -> Table:
+        return split.joined(ragged.judged(table, beyond), header)
+
+    return tidy(table, header, rows[:at], lambda position: numbers()[position], checked)
+
+
+def _filled_lines(data: bytes, start: int, skipped: int) -> list[int]:
+    lines = data[start:].splitlines()
+    return [number for number, line in enumerate(lines, skipped + 1) if line]
 
 
 def head_size(data: bytes, header_row: int) -> int:
@@ -70,11 +90,32 @@ def head_size(data: bytes, header_row: int) -> int:
 
 
 def _head(data: bytes, at_least: int) -> list[bytes]:
+    """However long a block of comments is, the lines that matter come after it."""
     lines: list[bytes] = []
+    comments = _COMMENTS.match(data)
+    if comments is not None and comments.end() < len(data):
+        at_least = max(at_least, len(comments[0].splitlines()))
     for line in islice(_LINE.finditer(data), HEAD_ROWS + at_least):
         lines.append(line[0])
         if line.end() == len(data) or (line.end() > _HEAD_BYTES and len(lines) > at_least + 4):
             break
+    return lines
+
+
+def _mention(data: bytes, target: str | None) -> int:
+    """The first line with the target's name, if a preamble has pushed that out of the head."""
+    at = data[:_HEAD_BYTES].lower().find(target.lower().encode(errors="replace")) if target else -1
+    line = data.count(b"\n", 0, max(at, 0))
+    return line if line > HEAD_ROWS / 2 else 0
+
+
+def _without_comments(lines: list[str], target: str | None) -> list[str]:
+    """Blanks the opening comments, but for those that may be the line of names."""
+    count = sum(1 for _ in takewhile(lambda line: _COMMENTS.fullmatch(line.encode()), lines))
+    count *= count < len(lines)
+    named = [k for k in range(count) if target and target.lower() in lines[k].lower()]
+    for k in set(range(count - _LAST_COMMENTS)) - set(named[-1:]):
+        lines[k] = " " * len(lines[k].encode())
     return lines
 
 
@@ -101,11 +142,13 @@ def _sniff(lines: Sequence[str], target: str | None, pinned: str | None) -> str:
 
 
 def _score(rows: Sequence[Row], separator: str, target: str | None) -> tuple[bool, float]:
-    rows = [row for row in rows if row]
+    rows, key = [row for row in rows if row not in ([], [""])], name_key(target or "")
+    named = [k for k, row in enumerate(rows) if len(row) > 1 and not all(map(is_number, row))]
+    header = next((k for k in named if key and key in map(name_key, rows[k])), None)
+    if header is not None and separator != " ":  # the lines above it may outnumber the rows
+        rows = rows[header:] if 2 * header > len(rows) else rows
     width, count = Counter(map(len, reversed(rows))).most_common(1)[0] if rows else (0, 0)
-    named = [row for row in rows[:40] if len(row) > 1 and not all(map(is_number, row))]
-    key = name_key(target or "")
-    has_target = bool(key) and width > 1 and any(key in map(name_key, row) for row in named)
+    has_target = header is not None and width > 1
     is_plausible = width > 1 and (named or len(rows[0]) == width)
     if separator == " " and not has_target:  # spaces also occur in names, dates and numbers
         is_plausible = is_plausible and count == len(rows) and all(map(is_number, rows[-1][1:]))

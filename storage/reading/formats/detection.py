@@ -16,13 +16,14 @@ from shiftwatch.storage.reading.formats.encoding import decode
 from shiftwatch.storage.reading.formats.json_records import read_json
 from shiftwatch.storage.reading.formats.workbook import read_workbook
 from shiftwatch.storage.reading.limits import check_shape, check_size
+from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import Empty, Incomplete, Table, column_of, make_table
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _PERIOD = "pandas.period"
-_JSON = re.compile(rb'\s*((//|#|```).*\s*)?(\[\s*)?\{\s*["}]')
+_JSON = re.compile(rb'\s*((//|#|```).*\s*)?((\[\s*)*\{\s*["}]|\[\s*\[\s*["\d-])')
 _MARKUP = re.compile(rb"\s*(<!doctype|<html|<\?xml|<table|%PDF)", re.IGNORECASE)
 
 
@@ -49,7 +50,7 @@ def read_table(
     if _MARKUP.match(text.data):
         raise InputError(f"{name} is a page or a document, not a table. Export it as CSV.")
     if _JSON.match(text.data):
-        table = read_json(text.data, name)
+        table = read_json(text.data, name, expected, options.sheet)
     else:
         table = read_delimited(text.data, name, options, target, pinned.separator)
     if text.doubt:
@@ -95,7 +96,10 @@ def frame_table(frame: pd.DataFrame, name: str) -> Table:
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [_frame_column(column) for _, column in frame.items()]
-    return make_table(name, map(str, frame.columns), columns, Detected("data frame"))
+    names = (" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns)
+    table = make_table(name, map(str, frame.columns), columns, Detected("data frame"))
+    joined = {name_key(text): (j,) for j, text in enumerate(names)}  # of several levels
+    return replace(table, aliases={**joined, **table.aliases})
 
 
 def _frame_column(column: pd.Series) -> pa.Array:

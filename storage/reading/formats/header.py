@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.reading.table import name_key
+from shiftwatch.storage.reading.names import name_key
 
 Row = Sequence[str]
 
 HEAD_ROWS = 200  # the header is sought among so many
 SAMPLE_CELLS = 60
-_VALUE = re.compile(r"[-+\u2212(]?\s?[$€£¥]?\s?[-+]?[.,]?\d[\d\s.,:/'\u2019eETZ+-]*[%$€£¥)]?")
+VALUE = "[-+\u2212(]?\\s?[$€£¥]?\\s?[-+]?[.,]?\\d[\\d\\s.,:/'\u2019eETZ+-]*[%$€£¥)]?"
+_VALUE = re.compile(VALUE)
 
 
 def find_header(rows: Sequence[Row], name: str, target: str | None, chosen: int | None) -> int:
@@ -29,8 +30,9 @@ def find_header(rows: Sequence[Row], name: str, target: str | None, chosen: int 
     above = _above_values(rows, wide)
     if target is not None:
         key = name_key(target)
-        for i in (*reversed(above), *wide):
-            if key in map(name_key, rows[i]):
+        narrow = (i for i, count in enumerate(counts) if 1 < count < usual / 2)
+        for i in (*reversed(above), *wide, *narrow):
+            if key in map(name_key, rows[i]) and not (i > 0 and _is_data(rows, i)):
                 # The target kwh may have the unit kWh below it.
                 is_below = i > 0 and key in map(name_key, rows[i - 1])
                 return i - 1 if is_below and counts[i - 1] >= counts[i] else i
@@ -40,6 +42,17 @@ def find_header(rows: Sequence[Row], name: str, target: str | None, chosen: int 
     # Of the lines of text directly above the values, a later one holds units.
     block = [i for k, i in enumerate(names) if names[-1] - i == len(names) - 1 - k]
     return next(i for i in block if counts[i] >= counts[block[-1]])
+
+
+def _is_data(rows: Sequence[Row], i: int) -> bool:
+    """In long format a sensor's name stands in rows of values, under a name of its own."""
+
+    def kinds(row: Row) -> list[bool]:
+        return list(map(is_value, row[:SAMPLE_CELLS]))
+
+    return _has_values(rows[i]) and kinds(rows[i]) in map(
+        kinds, rows[i + 1 : i + 2] or rows[i - 1 : i]
+    )
 
 
 def _above_values(rows: Sequence[Row], wide: list[int]) -> list[int]:

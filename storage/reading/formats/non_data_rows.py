@@ -1,28 +1,40 @@
 """Removes the rows that are not data: units, blank rows, repeated headers, totals and footers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shiftwatch.detectors.arrays import Bools, Ints
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.columns.number_spelling import MISSING, SPACES, is_number, spell_out
 from shiftwatch.storage.reading.formats.header import HEAD_ROWS, SAMPLE_CELLS, Row, is_value
+from shiftwatch.storage.reading.formats.naming import with_joined_names
+from shiftwatch.storage.reading.formats.row_text import (
+    LABEL_COLUMNS,
+    holds_dates,
+    is_reading,
+    not_plain,
+    odd_rows,
+    plainest,
+    row_at,
+    shape,
+    shown,
+    text_at,
+)
+from shiftwatch.storage.reading.formats.second_table import LineOf, rows_beyond
+from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.results import counted
-from shiftwatch.storage.reading.table import Table, as_text, cell_text, name_key
-from shiftwatch.storage.reading.threads import shared
+from shiftwatch.storage.reading.table import Table, as_text, cell_text
 from shiftwatch.storage.reading.times.date_spelling import is_date
 
 _FOOT_ROWS = 30
-_LABEL_COLUMNS = 3
 _FEWEST_TERMS = 10  # a short column's last number may equal the sum of the others by chance
 _MOST_TITLES = 20
-_MOST_UNITS = 3
-_PLAIN_EDGE = np.isin(np.arange(256), list(b"0123456789Z"))
+_MOST_UNITS = 8
 _SUMS = (
     "((grand|sub|overall)[ -]?)?(totals?|sum|average|avg|mean|median|min|max|count|(zwischen)?summe"
     "|gesamt(summe|ergebnis)?|ergebnis|insgesamt|mittelwert|totale|totaal|somme|suma|summa"
@@ -41,9 +53,21 @@ def is_summary(label: str) -> bool:
     return re.match(_TOTAL, label) is not None or label.endswith(":")
 
 
-def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
-    """`table` without the rows that are not data. They take no row number."""
-    notes, odd = table.remarks.notes, _odd_rows(table)
+def tidy(
+    table: Table,
+    header: Row,
+    titles: Sequence[Row],
+    line_of: LineOf,
+    checked: Callable[[Table, Ints], Table] = lambda table, beyond: table,
+) -> Table:
+    """`table` without the rows that are not data. They take no row number.
+
+    `checked` is a format's own say on the rows, but for those that lie beyond the table.
+    """
+    beyond = rows_beyond(table, odd := odd_rows(table), header, titles, line_of)
+    if (own := _without(checked(table, beyond), beyond)) is not table:
+        table, odd = own, odd_rows(own)
+    notes, below = table.remarks.notes, []
     # An empty cell of a lone column is a missing value, and keeps its number.
     blank = _rows_equal(table, odd, ()) if len(header) > 1 else odd[:0]
     _refuse_other_headers(table, odd, header)
@@ -51,20 +75,21 @@ def tidy(table: Table, header: Row, titles: Sequence[Row]) -> Table:
     repeated = np.concatenate([_rows_equal(table, odd, row) for row in heads])
     if len(repeated):
         notes.append(f"Skipped the repeated header lines of {table.name}.")
-    totals = _labelled_totals(table) if len(header) > 1 else odd[:0]
+    totals = _labelled_totals(table, odd) if len(header) > 1 else odd[:0]
     if len(totals := np.setdiff1d(totals, repeated)):
-        first = _shown(table, int(totals[0]))
+        first = shown(table, int(totals[0]))
         notes.append(f"Skipped {counted(len(totals), 'line')} of totals in {table.name}: {first}.")
     table = _without(table, np.concatenate([blank, repeated, totals]))
     for _ in range(_lines_of_units(table)):
-        units = _row(table, 0)
-        notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, 0)}.")
-        again = _rows_equal(table, _odd_rows(table), units) if len(repeated) else odd[:0]
+        units = row_at(table, 0)
+        below.append(row_at(table, 0, None))
+        notes.append(f"Skipped a line of {table.name} that is not data: {shown(table, 0)}.")
+        again = _rows_equal(table, odd_rows(table), units) if len(repeated) else odd[:0]
         table = _without(table, np.union1d([0], again).astype(int))
     end = _end_of_data(table)
     for position in range(end, len(table)):
-        notes.append(f"Skipped a line of {table.name} that is not data: {_shown(table, position)}.")
-    return _without(table, np.arange(end, len(table)))
+        notes.append(f"Skipped a line of {table.name} that is not data: {shown(table, position)}.")
+    return with_joined_names(_without(table, np.arange(end, len(table))), titles, header, below)
 
 
 def _without(table: Table, positions: Ints) -> Table:
@@ -76,45 +101,15 @@ def _without(table: Table, positions: Ints) -> Table:
     return replace(table, columns=[column.filter(mask) for column in table.columns])
 
 
-def _odd_rows(table: Table) -> Ints:
-    """The rows that may be no data, of which a clean file has few to examine."""
-    sampled = table.columns[:_LABEL_COLUMNS]
-    return _not_plain(min(sampled, key=lambda column: len(_not_plain(column[:HEAD_ROWS]))))
-
-
-def _not_plain(column: pa.ChunkedArray) -> Ints:
-    """The cells that do not both begin and end as a number or a time does."""
-    if not pa.types.is_string(column.type):
-        return np.flatnonzero(column.is_null().to_numpy())
-    plain = shared(len(column), _has_plain_edges, filter(len, column.chunks))
-    return np.flatnonzero(~np.concatenate([np.zeros(0, bool), *plain]))
-
-
-def _has_plain_edges(chunk: pa.Array) -> Bools:
-    _, offsets, data = chunk.buffers()
-    edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-    text = np.frombuffer(data or b" ", np.uint8)
-    first, last = (text.take(at, mode="clip") for at in (edges[:-1], edges[1:] - 1))
-    return _PLAIN_EDGE.take(first) & _PLAIN_EDGE.take(last) & (edges[1:] > edges[:-1])
-
-
-def _text_at(column: pa.ChunkedArray, positions: Ints) -> pa.ChunkedArray:
-    if len(positions) < len(column):
-        column = column.take(positions) if len(positions) else column[:0]
-    # Null text stands for a line that could not be read, which is not a blank one.
-    absent = "NA" if pa.types.is_string(column.type) else ""
-    return pc.utf8_trim(as_text(column), SPACES).fill_null(absent)
-
-
 def _rows_equal(table: Table, among: Ints, cells: Row) -> Ints:
     """The rows that hold `cells` and nothing more, whatever their case."""
     padded = [*(cell.strip(SPACES) for cell in cells), *[""] * len(table.columns)]
-    if any(cell[:1].isdigit() or cell[:1] == "Z" for cell in padded[:_LABEL_COLUMNS]):
+    if any(cell[:1].isdigit() or cell[:1] == "Z" for cell in padded[:LABEL_COLUMNS]):
         among = np.arange(len(table))
     for column, cell in zip(table.columns, padded, strict=False):
         if not len(among):
             break
-        lower = pc.ascii_lower(_text_at(column, among))
+        lower = pc.ascii_lower(text_at(column, among))
         among = among[pc.equal(lower, pc.ascii_lower(cell)).to_numpy()]
     return among
 
@@ -126,9 +121,9 @@ def _refuse_other_headers(table: Table, among: Ints, header: Row) -> None:
     for column in table.columns[:SAMPLE_CELLS]:
         if not len(among):
             return
-        among = among[pc.is_in(pc.utf8_lower(_text_at(column, among)), known).to_numpy()]
+        among = among[pc.is_in(pc.utf8_lower(text_at(column, among)), known).to_numpy()]
     for position in among[:HEAD_ROWS].tolist():
-        found = [name_key(cell) for cell in _row(table, position)]
+        found = [name_key(cell) for cell in row_at(table, position)]
         if found != names and sorted(found) == sorted(names) and not any(map(is_value, names)):
             raise InputError(
                 f"{table.place(position)} repeats the column names in another order. Keep the "
@@ -136,47 +131,44 @@ def _refuse_other_headers(table: Table, among: Ints, header: Row) -> None:
             )
 
 
-def _labelled_totals(table: Table) -> Ints:
+def _labelled_totals(table: Table, known_odd: Ints) -> Ints:
     """Rows anywhere that say "Total" in a column of dates or numbers."""
     found = [np.arange(0)]
-    for j, column in enumerate(table.columns[:_LABEL_COLUMNS]):
+    for j, column in enumerate(table.columns[:LABEL_COLUMNS]):
         if not pa.types.is_string(column.type):
             continue
         sample = [cell.strip() for cell in column[:20].to_pylist() if cell]
-        if (j == 0 and 2 * sum(map(is_number, sample)) > len(sample)) or _holds_dates(column):
-            odd = _not_plain(column)
-            found.append(odd[pc.match_substring_regex(_text_at(column, odd), _TOTAL).to_numpy()])
+        if (j == 0 and 2 * sum(map(is_number, sample)) > len(sample)) or holds_dates(column):
+            odd = known_odd if column is plainest(table) else not_plain(column)
+            found.append(odd[pc.match_substring_regex(text_at(column, odd), _TOTAL).to_numpy()])
     return np.concatenate(found)
 
 
-def _holds_dates(column: pa.ChunkedArray) -> bool:
-    sample = [cell_text(cell).strip() for cell in column[:20].to_pylist() if cell]
-    return 2 * sum(is_date(cell) and not is_number(cell) for cell in sample) > len(sample)
-
-
-def _row(table: Table, position: int) -> list[str]:
-    return [cell_text(c[position].as_py()).strip() for c in table.columns[:SAMPLE_CELLS]]
-
-
-def _shown(table: Table, position: int) -> str:
-    return repr(" ".join(cell for cell in _row(table, position) if cell)[:60])
-
-
 def _lines_of_units(table: Table) -> int:
-    """How many lines of units, or of dashes, stand between the names and the data."""
-    rows = [_row(table, position) for position in range(min(len(table), _MOST_UNITS + 1))]
-    data = next((k for k, row in enumerate(rows) if any(map(is_value, row))), 0)
-    is_preamble = len(table.columns) > 1 and all(_is_units(row, rows[data]) for row in rows[:data])
-    return data if is_preamble else 0
+    """How many lines of units, types, further names or dashes stand above the data."""
+    if len(table.columns) < 2:
+        return 0
+    rows = [row_at(table, position) for position in range(min(len(table), _MOST_UNITS + 1))]
+    if not rows or all(map(is_value, rows[0])):
+        return 0
+    data = max(rows, key=lambda row: sum(map(is_reading, row)))
+    return next((k for k, row in enumerate(rows) if not _is_units(row, data)), 0)
 
 
-def _is_units(first: Row, second: Row) -> bool:
-    units = [a for a, b in zip(first, second, strict=True) if is_value(b)]
-    words = [unit for unit in units if unit.lower() not in MISSING]
-    has_digits = any(is_number(unit) or re.search(r"\d\d", unit) for unit in first)
-    # A row of missing values would still have its date.
-    is_rule = all(re.fullmatch(r"[-=:]*", cell) for cell in first) and any(map(is_date, second[:2]))
-    return is_rule or (len(units) > 1 and bool(words) and not has_digits)
+def _is_units(row: Row, data: Row) -> bool:
+    """A row of missing values would still have its date, and a unit may be 1 or 10 m."""
+    pairs = [(cell, below) for cell, below in zip(row, data, strict=True) if is_reading(below)]
+    dates = [cell for cell, below in pairs if is_date(below) and not is_number(below)]
+    if any(map(is_reading, dates)):
+        return False
+    if dates and all(re.fullmatch(r"[-=:]*", cell) for cell in row):
+        return True
+    values = sum(is_value(c) or (is_reading(c) and not is_value(below)) for c, below in pairs)
+    words = sum(cell.lower() not in MISSING for cell, _ in pairs) - values
+    has_no_date = bool(dates) and not any(re.search(r"\d{3}", cell) for cell in dates)
+    if any(is_reading(cell) for cell, _ in pairs) and not has_no_date:
+        return False
+    return len(pairs) > 1 and words > values
 
 
 def _end_of_data(table: Table) -> int:
@@ -187,7 +179,7 @@ def _end_of_data(table: Table) -> int:
 
 
 def _is_footer(table: Table, position: int) -> bool:
-    row = _row(table, position)
+    row = row_at(table, position)
     filled = [j for j, cell in enumerate(row) if cell]
     if not filled:
         return False
@@ -196,7 +188,7 @@ def _is_footer(table: Table, position: int) -> bool:
         # It is a level of a text column if earlier rows have it too.
         return not pc.any(pc.equal(pc.utf8_trim_whitespace(as_text(above)), label)).as_py()
     is_name = not re.search(r"\d", label) and label.lower() not in (*MISSING, "none")
-    if is_name and len(row) > 1 and _holds_dates(above):
+    if is_name and len(row) > 1 and holds_dates(above):
         return True
     is_words = re.search(r"[^\W\d]{4}|^[#*=_`-]+$", label) and not is_date(label)
     if is_words and len(row) > 1 and (label.endswith(":") or not any(map(is_number, row))):
@@ -206,12 +198,7 @@ def _is_footer(table: Table, position: int) -> bool:
 
 def _is_like(label: str, above: pa.ChunkedArray) -> bool:
     """Whether a lone cell could belong to its column, as in a row whose values are missing."""
-    shapes = {_shape(cell_text(cell)) for cell in above[:HEAD_ROWS].to_pylist()}
-    return _shape(label) in shapes
-
-
-def _shape(text: str) -> str:
-    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", text.strip()))
+    return shape(label) in {shape(cell_text(cell)) for cell in above[:HEAD_ROWS].to_pylist()}
 
 
 @np.errstate(over="ignore", invalid="ignore")

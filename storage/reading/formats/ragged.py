@@ -5,14 +5,19 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.formats.header import Row
 from shiftwatch.storage.reading.formats.non_data_rows import is_remark, is_summary
-from shiftwatch.storage.reading.table import Incomplete
+from shiftwatch.storage.reading.table import Incomplete, Table
 from shiftwatch.storage.reading.times.date_spelling import is_date
 
 
@@ -22,34 +27,55 @@ class Ragged:
     separator: str
     width: int  # of the header
     sample: Sequence[Row]  # the first rows
-    warnings: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # on which each record begins
+    _misfits: dict[int, Row] = field(default_factory=dict)  # by position
 
-    def records(self, body: bytes, skipped: int) -> Iterator[Sequence[str | None]]:
-        """Each record with `width` cells. `skipped` lines precede `body`."""
-        cut, long_cells, width = [], [], self.width
+    def columns(self, body: bytes, skipped: int) -> list[pa.ChunkedArray]:
+        """With each record cut or padded to `width` cells. `skipped` lines precede `body`."""
+        records: list[Row] = []
+        width = self.width
         for line, row in _numbered(body, self.name, self.separator, skipped):
             if not row or is_remark(row, width):
                 continue
-            if len(row) > width and self._overflows(row):
-                raise self._misfit(line, row)
-            if any("\n" in cell and cell.count(self.separator) >= width - 1 for cell in row):
-                long_cells.append(line)
-            if len(row) < width and self._may_have_slipped(line, row):
-                cut.append(line)
-                has_date = is_date(row[0]) and not is_number(row[0])
-                yield [row[0] if has_date else None, *[None] * (width - 1)]
-            else:
-                yield [*row[:width], *[""] * (width - len(row))]
+            if len(row) != width or any("\n" in cell for cell in row):
+                self._misfits[len(records)] = row
+                row = [*row[:width], *[""] * (width - len(row))]
+            records.append(row)
+            self.lines.append(line)
+        columns = zip(*records, strict=True) if records else [()] * width
+        return [pa.chunked_array([cells], pa.string()) for cells in columns]
+
+    def judged(self, table: Table, beyond: Ints) -> Table:
+        """Refuses or blanks the lines that do not fit, but for those `beyond` the table."""
+        cut, long_cells, spared = [], [], set(beyond.tolist())
+        for position, row in self._misfits.items():
+            if position in spared:
+                continue
+            if len(row) > self.width and self._overflows(row):
+                raise self._misfit(self.lines[position], row)
+            if any("\n" in cell and cell.count(self.separator) >= self.width - 1 for cell in row):
+                long_cells.append(self.lines[position])
+            if len(row) < self.width and self._may_have_slipped(self.lines[position], row):
+                cut.append(position)
         if long_cells:
-            self.warnings.append(
+            table.remarks.warnings.append(
                 f"A quoted value from line {long_cells[0]} of {self.name} runs over several lines, "
                 "which look like rows. If they are, remove the stray quote."
             )
-        if cut:
-            self.warnings.append(
-                f"{self.name} has too few cells on {len(cut):,} of its lines, first on line "
-                f"{cut[0]}. There is no telling which are absent, so all count as missing."
-            )
+        if not cut:
+            return table
+        table.remarks.warnings.append(
+            f"{self.name} has too few cells on {len(cut):,} of its lines, first on line "
+            f"{self.lines[cut[0]]}. There is no telling which are absent, so all count as missing."
+        )
+        firsts = ((position, self._misfits[position][0]) for position in cut)
+        undated = [position for position, cell in firsts if is_number(cell) or not is_date(cell)]
+        is_undated, is_cut = (np.isin(np.arange(len(table)), some) for some in (undated, cut))
+        columns = [
+            pc.if_else(is_cut if j else is_undated, None, column)
+            for j, column in enumerate(table.columns)
+        ]
+        return replace(table, columns=columns)
 
     def _overflows(self, row: Row) -> bool:
         """An empty cell too many is harmless, unless a value has moved into the last column."""

@@ -10,16 +10,10 @@ from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.storage.reading.formats.header import HEAD_ROWS, Row, find_header
 from shiftwatch.storage.reading.formats.non_data_rows import tidy
 from shiftwatch.storage.reading.limits import check_shape
+from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.table import (
-    Incomplete,
-    Table,
-    cell_text,
-    column_of,
-    make_table,
-    name_key,
-)
+from shiftwatch.storage.reading.table import Incomplete, Table, cell_text, column_of, make_table
 
 Grid = list[list[Any]]
 
@@ -37,14 +31,13 @@ def read_workbook(
         raise Incomplete(name, "it cannot be opened as a workbook") from None
     head = _head(grid, options.header_row or 0)
     at = find_header(head, name, target, options.header_row)
-    named = [
-        (title, column_of([None if cell == "" else cell for cell in cells[at + 1 :]]))
-        for title, cells in zip(head[at], zip(*grid, strict=True), strict=True)
-        if any(cell != "" for cell in cells[at:])
-    ]
-    header, columns = zip(*named, strict=True)
+    cells = list(zip(*grid, strict=True))
+    used = [j for j, column in enumerate(cells) if any(cell != "" for cell in column[at:])]
+    columns = [column_of([None if c == "" else c for c in cells[j][at + 1 :]]) for j in used]
+    header = [head[at][j] for j in used]
+    titles = [[row[j] for j in used] for row in head[:at]]
     table = make_table(name, header, columns, Detected("workbook", sheet=sheet))
-    return tidy(table, header, head[:at])
+    return tidy(table, header, titles, lambda position: at + position + 2)
 
 
 def _choose(
@@ -77,7 +70,7 @@ def _sheet_named(sheets: Sequence[str], name: str, wanted: str) -> str:
 
 
 def _grid(book: CalamineWorkbook, name: str, title: str) -> Grid:
-    sheet = book.get_sheet_by_name(title)
+    sheet = book.get_sheet_by_name(title, load_merged_cells=False)
     if sheet.end is None:
         return []
     check_shape(name, sheet.end[0] + 1, sheet.end[1] + 1)

@@ -11,16 +11,18 @@ import pyarrow.compute as pc
 from shiftwatch.detectors.arrays import Bools, Floats
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.labels import level_keys
 from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.columns.parsing import positions_of, sensor_positions
+from shiftwatch.storage.reading.names import UNNAMED
 from shiftwatch.storage.reading.options import Columns
 from shiftwatch.storage.reading.results import Remarks
-from shiftwatch.storage.reading.table import UNNAMED
 from shiftwatch.storage.reading.times.date_spelling import is_date
 
 YES = frozenset({"yes", "y", "true", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí"})
 NO = frozenset({"no", "n", "false", "f", "off", "nein", "falsch", "non", "faux"})
 MAX_LEVELS = 60
+_FEW_LEVELS = 8
 _WORDS_EXAMINED = 200
 _ROWS_EXAMINED = 20_000
 _ID_NAME = re.compile(
@@ -202,14 +204,13 @@ def _is_numeric(name: str, numbers: Floats, words: pa.Array, distinct: set[str])
     misspelt = sum(is_number(word.lstrip("<>~≤≥")) for word in examined) / len(examined)
     if _ID_NAME.fullmatch(name) and (numbers == np.floor(numbers)).all():
         return False
+    levels = np.unique(numbers)
+    is_coded = len(levels) <= _FEW_LEVELS and (levels % 1 == 0).all() and len(distinct) > 1
+    if is_coded and not misspelt and 4 * len(words) > len(numbers):
+        return False  # such as the stages 1, 2, 3, warm-up and rest
     if len(numbers) + misspelt * len(words) >= (1 - misspelt) * len(words):
         return True
-    return len(np.unique(numbers)) > max(4, len(distinct))
-
-
-def level_keys(labels: pa.Array) -> pa.Array:
-    """Case and a final full stop do not make another level."""
-    return pc.utf8_rtrim(pc.utf8_lower(labels), ".")
+    return len(levels) > max(4, len(distinct))
 
 
 def _levels(labels: pa.Array) -> list[str]:

@@ -10,15 +10,19 @@ import pyarrow.compute as pc
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.detectors.observations import Observations
+from shiftwatch.detectors.observations import Observations, row_list
+from shiftwatch.detectors.screening.readings import Readings
+from shiftwatch.detectors.transforms import Differencer, unknown_use_note
 from shiftwatch.storage.reading.columns.cells import Cells
+from shiftwatch.storage.reading.columns.labels import level_keys
 from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.columns.parsing import READINGS
-from shiftwatch.storage.reading.results import Remarks, counted, row_list
-from shiftwatch.storage.reading.series.feature_design import NO, YES, FeatureDesign, level_keys
+from shiftwatch.storage.reading.results import Remarks, counted
+from shiftwatch.storage.reading.series.feature_design import NO, YES, FeatureDesign
 from shiftwatch.storage.reading.threads import shared
 
 RowPlace = Callable[[int], str]  # from a row's number to "a.csv, row 12"
+_MOST_WORDS = 20
 _ROWS_AT_ONCE = 16_384  # so many are transposed within the processor's cache
 
 
@@ -71,6 +75,22 @@ def complete(
     return cells[remarks.keep(cells.rows, whole, "gap", missing_in(worst), advice)]
 
 
+def differenced(cells: Cells, before: Differencer, remarks: Remarks) -> tuple[Cells, Differencer]:
+    """The rows for which it is known what happened since the reading before."""
+    use, after = before.follow(cells.values[0], cells.times, cells.rows, cells.names[0])
+    if len(unknown := cells.rows[np.isnan(use)][int(before.last is None) :]):
+        remarks.notes.append(unknown_use_note(unknown))
+    return replace(cells, values=np.vstack([use, cells.values[1:]]))[~np.isnan(use)], after
+
+
+def readings_of(cells: Cells, design: FeatureDesign) -> Readings:
+    """The columns of numbers that are in use."""
+    used = [j for j in design.columns if j not in design.levels and j not in design.flags]
+    used = used if design.sensors else [0, *used]
+    names, columns = [cells.names[j] for j in used], [cells.values[j] for j in used]
+    return Readings(names, columns, cells.rows, design.sensors or 1)
+
+
 def missing_in(names: list[str]) -> str:
     return "no sensor's reading" if names == [READINGS] else f"a missing value in {listed(names)}"
 
@@ -99,12 +119,26 @@ def _refuse_words(
         advice = "Name a column of numbers, or remove the text from this one."
     else:
         problem = "which is not a number"
-        advice = f"Correct it, or pass --missing {word!r} to drop such rows"
+        advice = f"Correct it, or pass --missing {_stray_words(cells, j, faults)} to drop such rows"
         advice += ", or use --exclude or --categorical for the column." if j else "."
     message = f"{place(cells.rows[faults[0]])}: {cells.names[j]!r} holds {word!r}, {problem}."
     if lenient is None:
         raise InputError(f"{message}{others} {advice}")
     lenient.warnings.append(f"{message}{others} It counts as missing.")
+
+
+def _stray_words(cells: Cells, j: int, faults: Ints) -> str:
+    """Those of this column and of all other columns of numbers, as one argument for a shell."""
+    others = (k for k, words in cells.words.items() if k != j and 2 * words.null_count > len(cells))
+    found = [cells.words[j].take(faults)]
+    found += [
+        cells.words[k].filter(_is_text(cells, k) & np.isnan(_yes_no(cells.words[k])))
+        for k in others
+        if 2 * np.isnan(cells.values[k]).sum() < len(cells)
+    ]
+    words = [word for word in pa.concat_arrays(found).unique().to_pylist() if not is_number(word)]
+    text = ",".join(f'"{word}"' if "," in word else word for word in words[:_MOST_WORDS])
+    return "'" + text.replace("'", "'\\''") + "'"
 
 
 def _yes_no(words: pa.Array) -> Floats:
@@ -146,7 +180,8 @@ def _encode(
     if j in design.levels:
         levels = pa.array(design.levels[j])
         labels = cells.labels(j).dictionary_encode()
-        known = pc.index_in(level_keys(labels.dictionary), level_keys(levels))
+        alike = pc.index_in(level_keys(labels.dictionary), level_keys(levels))
+        known = pc.coalesce(pc.index_in(labels.dictionary, levels), alike)
         codes = known.fill_null(-1).to_numpy()[labels.indices.to_numpy()]
         _warn_of_new_levels(cells, j, np.flatnonzero(codes < 0), design.levels[j][0], remarks)
         names += [f"{name}={level}" for level in design.levels[j][1:]]

@@ -8,19 +8,25 @@ import numpy as np
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.baseline.history_warnings import MIN_HISTORY, is_constant
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.observations import Observations, time_text
+from shiftwatch.detectors.observations import Observations, row_list, time_text
+from shiftwatch.detectors.screening.api import screen_history, screen_readings
+from shiftwatch.detectors.screening.codes import code_caveats, find_codes
+from shiftwatch.detectors.screening.lookout import Lookout
+from shiftwatch.detectors.transforms import Differencer
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.parsing import READINGS
-from shiftwatch.storage.reading.columns.suspicions import warn_of_restated_target, warn_of_sentinels
 from shiftwatch.storage.reading.options import Columns
-from shiftwatch.storage.reading.results import Remarks, counted, row_list
+from shiftwatch.storage.reading.results import Remarks, counted
 from shiftwatch.storage.reading.series.feature_design import FeatureDesign, decide
 from shiftwatch.storage.reading.series.history_length import History, usual_length
+from shiftwatch.storage.reading.series.mixtures import warn_of_mixture
 from shiftwatch.storage.reading.series.observing import (
     RowPlace,
     complete,
+    differenced,
     has_yes_no_target,
     observations,
+    readings_of,
     with_numeric_target,
 )
 from shiftwatch.storage.reading.series.redundancy import (
@@ -60,6 +66,8 @@ class Progress:
     redundancy: Redundancy = field(default_factory=Redundancy)
     history: int | None = None
     last: Tick | None = None
+    differencer: Differencer | None = None
+    lookout: Lookout | None = None  # a monitor of release 1 has none
 
     def takes_numbers(self, column: int) -> bool:
         """Whether a word in this column of the Cells would be a fault."""
@@ -130,31 +138,37 @@ class Preparer:
     def _begin(self, cells: Cells, remarks: Remarks) -> tuple[Observations, Progress]:
         self._require_long_history(self.history.count)
         yes_no = has_yes_no_target(cells)
-        cells = self._ordered(cells, yes_no, remarks)
+        as_given, cells = cells, self._ordered(cells, yes_no, remarks)
         sample, keeps_ties = self._sample(cells[~np.isnan(cells.values[0])], len(cells))
-        if keeps_ties and self.duplicates == "auto":
-            remarks.warnings.append(
-                "Many rows have duplicate times, and all are kept in the order of the source. "
-                "If they belong to different series, name the column that tells which with --by."
-            )
+        warn_of_mixture(as_given, self.columns, keeps_ties and self.duplicates == "auto", remarks)
         try:
             design = decide(sample, self.columns, remarks)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
-        rows, progress = self._advance(cells, Progress(design, keeps_ties, yes_no), remarks)
+        progress = Progress(design, keeps_ties, yes_no)
+        if (transform := self.columns.transform) != "none":
+            differencer = Differencer.of(transform, sample.values[0], sample.times)
+            progress = replace(progress, differencer=differencer)
+        usable, rows, progress = self._advance(cells, progress, remarks)
         length = self.history.length(len(rows), rows.times)
         if length is None or not len(rows):
             raise self.too_few(rows, len(cells), remarks)
         if not self.history.is_open():
             self._require_long_history(length)
             progress = replace(progress, history=length)
+        caveats, codes = screen_readings(
+            readings := readings_of(usable, design), bool(rows.sensors)
+        )
+        remarks.doubt(caveats)
+        if self.lenient:
+            progress = replace(progress, lookout=Lookout.of(readings, codes))
         if rows.sensors:  # its copies are watched, and its constants are told of when it is fitted
             return rows, progress
         self._require_variation(rows[:length])
         named = self.columns.features is not None
         found = find_redundancy(rows[:length], self.history.is_open(), named, remarks)
         rows, redundancy = without_redundant(rows, found, remarks)
-        warn_of_restated_target(rows[:length], remarks)
+        remarks.doubt(screen_history(rows[:length], transform != "none", codes))
         return rows, replace(progress, redundancy=redundancy)
 
     def follow(
@@ -164,9 +178,12 @@ class Preparer:
         if self.duplicates != "auto":
             progress = replace(progress, keeps_ties=self.duplicates == "keep")
         cells = self._ordered(cells, progress.yes_no_target, remarks)
-        rows, progress = self._advance(cells, progress, remarks, excused)
+        usable, rows, progress = self._advance(cells, progress, remarks, excused)
+        readings, lookout = readings_of(usable, progress.design), progress.lookout
+        codes, lookout = lookout.follow(readings) if lookout else (find_codes(readings), None)
+        remarks.doubt(code_caveats(readings, codes))
         rows, redundancy = without_redundant(rows, progress.redundancy, remarks)
-        return rows, replace(progress, redundancy=redundancy)
+        return rows, replace(progress, redundancy=redundancy, lookout=lookout)
 
     def _ordered(self, cells: Cells, yes_no: bool, remarks: Remarks) -> Cells:
         cells = with_numeric_target(cells, yes_no, self.place, remarks if self.lenient else None)
@@ -197,17 +214,20 @@ class Preparer:
 
     def _advance(
         self, cells: Cells, progress: Progress, remarks: Remarks, excused: Ints | None = None
-    ) -> tuple[Observations, Progress]:
+    ) -> tuple[Cells, Observations, Progress]:
+        if differencer := progress.differencer:  # a reading counts even where a feature is missing
+            cells = complete(cells, FeatureDesign([]), self.place, remarks, self.lenient)
+            cells = on_time(cells, progress.last, progress.keeps_ties, remarks, None)
+            cells, differencer = differenced(cells, differencer, remarks)
         cells = complete(cells, progress.design, self.place, remarks, self.lenient)
         cells = on_time(cells, progress.last, progress.keeps_ties, remarks, excused)
-        rows = observations(cells, progress.design, remarks)
-        if len(rows):
-            warn_of_sentinels(rows, remarks)
-            if cells.times is not None:
-                last = ticks(cells.times)[-1].item()
-                if progress.last is None or last > progress.last:
-                    progress = replace(progress, last=last)
-        return rows, progress
+        rows, last = observations(cells, progress.design, remarks), progress.last
+        if len(rows) and cells.times is not None:
+            newest = ticks(cells.times)[-1].item()
+            last = newest if last is None else max(last, newest)
+        if differencer:
+            rows = replace(rows, target=differencer.name_of(rows.target))
+        return cells, rows, replace(progress, last=last, differencer=differencer)
 
     def too_few(self, usable: Cells | Observations, size: int, remarks: Remarks) -> ShortOfHistory:
         count, target = len(usable), self.columns.target or READINGS

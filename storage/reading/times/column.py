@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.columns.number_spelling import without_missing
-from shiftwatch.storage.reading.options import DAY_ORDERS, NUMERIC_TIMES, ReadOptions
+from shiftwatch.storage.reading.options import DAY_ORDERS, NUMERIC_TIMES, YEAR_PARTS, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.table import as_text
 from shiftwatch.storage.reading.threads import cast
 from shiftwatch.storage.reading.times.date_spelling import offset_minutes
 from shiftwatch.storage.reading.times.text_column import Place, TextTimes
+from shiftwatch.storage.reading.times.year_parts import packed_part, unpacked
 
 ISO = "ISO 8601"
 _NO_TIME = ("none", "0000-00-00", "0000-00-00 00:00:00")
@@ -69,6 +70,9 @@ def read_times(
     text = TextTimes(cells, name, place)
     if text.cells.null_count == len(column):
         return Times(pd.Index(np.full(len(column), np.nan)), known)
+    known = known or packed_part(cells, name)
+    if known in YEAR_PARTS:
+        text, numbers = replace(text, cells=unpacked(cells, known)), None
     if numbers is not None and not (known and ("%" in known or known in DAY_ORDERS)):
         known = known if known in NUMERIC_TIMES else _numeric_format(numbers, text)
         if "%" not in known:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date
+from datetime import date, timedelta
 
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -83,6 +83,8 @@ def readings(text: str) -> dict[str, date]:
     elif len(tokens) == 2 and sorted(map(len, tokens)) in ([1, 4], [2, 4]):
         year, month = sorted(tokens, key=len, reverse=True)
         found = {"": _date(year, month, "1")}
+    elif list(map(len, tokens)) == [4, 3]:
+        found = {"": _period("d", tokens) if re.fullmatch(r"\d{4}[-/]\d{3}", text) else None}
     else:
         found = {"": _date(*tokens) if len(tokens) == 3 else None}
     return {order: day for order, day in found.items() if day is not None}
@@ -106,15 +108,19 @@ def _with_words(tokens: list[str]) -> date | None:
 
 
 def _period(letter: str, numbers: list[str]) -> date | None:
-    """The first day of 2020-Q1, 2020M03, 2020-H2 or 2020-W05."""
+    """The first day of 2020-Q1, 2020M03, 2020-H2, 2020-W05 or 2020-D45."""
     if len(numbers) < 2 or len(numbers[0]) != 4:
         return None
     year, count, *weekday = map(int, numbers[:3])
-    if letter in ("w", "kw"):
-        try:
-            return date.fromisocalendar(year, count, weekday[0] if weekday else 1)
-        except ValueError:
-            return None
+    try:
+        if letter in ("w", "kw") and count <= 53:  # not only ISO's weeks: others have 0 and 53 too
+            first = date.fromisocalendar(year, 1, weekday[0] if weekday else 1)
+            return first + timedelta(weeks=count - 1)
+        if letter == "d" and not weekday:
+            day = date(year, 1, 1) + timedelta(count - 1)
+            return day if day.year == year else None
+    except (ValueError, OverflowError):
+        return None
     months = {"m": 1, "q": 3, "h": 6}.get(letter)
     return _date(numbers[0], str((count - 1) * months + 1), "1") if months and not weekday else None
 

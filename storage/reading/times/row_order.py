@@ -1,6 +1,7 @@
 """Which way rows run in time, how to order them, and times that repeat or come late."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -20,7 +21,9 @@ from shiftwatch.storage.reading.times.column import read_times
 from shiftwatch.storage.reading.times.date_spelling import is_date
 
 Tick = int | float  # a time as JSON holds it: microseconds, or the plain number itself
-TIME_NAME = re.compile(r"(.*[\W_])?(year|date|day|time|timestamp|datetime|epoch|ts)", re.I)
+TIME_NAME = re.compile(
+    r"(.*[\W_])?(year|date|day|time|timestamp|datetime|epoch|ts|period|datum|jahr)", re.I
+)
 _EXAMINED_COLUMNS = 20
 _EXAMINED_ROWS = 20_000
 _FEWEST_STEPS = 10
@@ -66,14 +69,33 @@ def localise(cells: Cells, zone: str | None, latest: Mapping[str | None, Tick]) 
             f"{zone} skipped. Correct it, or leave out --timezone."
         )
     early, late = np.minimum(*map(ticks, both)), np.maximum(*map(ticks, both))
-    previous = dict(latest)
-    for i in np.flatnonzero(early != late):
-        group = None if cells.groups is None else cells.groups[i].as_py()
-        if early[i] <= previous.get(group, -np.inf):
-            early[i] = late[i]
-        previous[group] = int(early[i])
+    repeated = np.flatnonzero((early != late) & ~times.isna())
+    labels = (
+        [None] * len(repeated) if cells.groups is None else cells.groups.take(repeated).to_pylist()
+    )
+    passes = defaultdict(list)
+    for i, group in zip(repeated, labels, strict=True):
+        passes[group, times[i].date()].append(i)
+    order = np.arange(len(times))
+    for (group, _), own in passes.items():
+        early[own] = _in_two_passes(early[own], late[own], latest.get(group, -np.inf))
+        order[own] = order[own][np.argsort(early[own], kind="stable")]
     instants = pd.DatetimeIndex(early.view("M8[us]")).tz_localize("UTC")
-    return replace(cells, times=instants.tz_convert(zone))
+    cells = replace(cells, times=instants.tz_convert(zone))
+    return cells[order] if (np.diff(order) < 0).any() else cells
+
+
+def _in_two_passes(early: Ints, late: Ints, previous: float) -> Ints:
+    """The instants of the rows of one repeated hour, given both meanings of each."""
+    times, counts = np.unique(early, return_counts=True)
+    if previous < early[0] and (counts % 2 == 0).all():
+        # All there twice: a sorted export lists both 02:00 before both 02:15.
+        seen = np.array([np.count_nonzero(early[:k] == tick) for k, tick in enumerate(early)])
+        return np.where(2 * seen < counts[np.searchsorted(times, early)], early, late)
+    found = early.copy()
+    for k in range(len(found)):
+        previous = found[k] = late[k] if early[k] <= previous else early[k]
+    return found
 
 
 def is_first(times: pd.Index) -> Bools:

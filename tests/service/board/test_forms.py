@@ -98,7 +98,7 @@ def test_a_mistake_is_explained_and_starts_nothing(board, site, workspace, butto
 
 
 def test_a_file_is_uploaded_previewed_and_analysed(workspace, prefect_url):
-    table = plant(150).assign(cost=lambda own: 0.3 * own["kwh"])
+    table = plant(150).assign(**{"cost, EUR": lambda own: 0.3 * own["kwh"]})
     content = table.to_csv(index=False, sep=";", decimal=",").encode("utf-16")
     with mock.patch.dict(os.environ, PREFECT_API_URL=prefect_url), board_client() as board:
         preview = finished(board, board.post("/upload", files={"file": ("../<b>.csv", content)}))
@@ -110,8 +110,11 @@ def test_a_file_is_uploaded_previewed_and_analysed(workspace, prefect_url):
         result = finished(board, board.post(action, data=form))
         report = board.get(re.search(r'<iframe [^>]*src="\.\./([^"]*)"', result.text)[1])
         assert f"kwh changed around {table['date'][120]}" in words(report)
+        assert "restates" not in words(report)
         assert "_b_.csv" in words(board.get("/upload"))
-    assert latest_run(prefect_url, "analyze-file")["parameters"]["columns"]["exclude"] == "cost"
+    assert (
+        latest_run(prefect_url, "analyze-file")["parameters"]["columns"]["exclude"] == "cost, EUR"
+    )
     assert [path.name for path in workspace.root.glob("uploads/*/*")] == ["_b_.csv"]
 
 

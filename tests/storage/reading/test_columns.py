@@ -111,9 +111,9 @@ def test_a_gap_drops_its_row_and_the_others_keep_their_numbers_and_dates():
 
 
 def test_columns_that_restate_the_target_draw_a_warning():
-    assert "'cost' merely restates" in warnings_of(with_columns(cost=(0.31 * TABLE.kwh).round(2)))
+    assert "'cost' all but restates" in warnings_of(with_columns(cost=(0.31 * TABLE.kwh).round(2)))
     part = np.random.default_rng(0).integers(0, 500, 100)
-    assert "'a', 'b' merely restate" in warnings_of(with_columns(a=part, b=TABLE.kwh - part))
+    assert "'a', 'b' all but restate" in warnings_of(with_columns(a=part, b=TABLE.kwh - part))
     assert not warnings_of(with_columns(a=part))
 
 
@@ -196,7 +196,7 @@ def test_real_files_read_as_pandas_reads_them(name):
     np.testing.assert_allclose(rows.y, table[target], rtol=1e-12)
     np.testing.assert_allclose(rows.X, table[list(rows.names)], rtol=1e-12)
     assert time is None or rows.times.astype(str).tolist() == table[time].astype(str).tolist()
-    assert not warnings_of(dataset)
+    assert bool(warnings_of(dataset)) == (name == "prostate")  # it is sorted by its target
 
 
 def test_real_series_with_their_own_spellings_of_time():

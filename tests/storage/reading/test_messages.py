@@ -68,7 +68,6 @@ def test_bad_input_exits_with_one_message_and_leaves_no_report(case, tmp_path, w
         ('kwh,site\n1,"a\n2,"b"c\n3,c\n', "Line 2 of plant.csv has a stray quote"),
         ("kwh,temp,note\n980,3,\n990,4,\n1,010,5,\n970,2,\n", "Line 4 of plant.csv has 4 cells"),
         ("air temp kwh x\n1 2 3\n4 5 6\n", "Put quotes around names"),
-        ("kwh,kwh\n1,2\n3,4\n", "several columns named 'kwh'"),
         ("KWH,Kwh\n1,2\n3,4\n", "could mean 'KWH', 'Kwh'"),
         ("kwh,temp\n1,2\n3,4\ntemp,kwh\n5,6\n", "row 3 repeats the column names in another order"),
         ("kwh,temp\n1,2\n\0\0\0\n3,4\n", "Line 3 of plant.csv holds a NUL byte"),

@@ -58,7 +58,7 @@ def test_a_workbook_s_stored_numbers_are_never_in_doubt():
 
 @pytest.mark.parametrize(
     "cells",
-    [["1.5", "2.5", "3,5"], ["5%", "6%", "0.07"], ["$5", "$6", "€7"], ["5 kWh", "6 kWh", "7 MWh"]],
+    [["1.5", "2.5", "3,5"], ["5%", "6%", "0.07"], ["$5", "$6", "€7"], ["5 kWh", "6 kWh", "7 kW"]],
 )
 def test_a_cell_in_another_mark_or_unit_is_refused(cells):
     assert f"row 3: 'kwh' holds {cells[2]!r}, whose unit or decimal" in refusal(column(*cells))

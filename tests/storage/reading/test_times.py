@@ -192,6 +192,6 @@ def test_a_history_count_is_of_usable_rows():
 
 
 def test_a_history_date_needs_dates():
-    assert "Name the column of dates with --time" in refusal(csv(TABLE), "2023-02-09")
+    assert "Name the column of dates with --time" in refusal(csv(TABLE), "2023-02-09", time="none")
     counted = csv(TABLE.assign(date=range(120)))
     assert "plain numbers" in refusal(counted, "2023-02-09", time="date")

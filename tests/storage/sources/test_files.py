@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.sources.api import pinned
 from support.following import Follower
 from support.tables import csv, plant, warnings_of
 
@@ -150,7 +149,7 @@ def test_newest_first_needs_a_time_column(fresh):
 def test_the_order_of_day_and_month_stays_pinned(fresh):
     file = fresh()
     file.see(TABLE[:31], date_format="%d/%m/%Y")
-    assert pinned(file.cursor).date_format == "day-first"
+    assert file.cursor["detected"]["date_format"] == "day-first"
     file.see(TABLE[:35], date_format="%d/%m/%Y")  # 01/02 to 04/02 would be in doubt alone
     assert file.rows().times.tolist() == TABLE.date[:35].tolist()
     later = csv(TABLE[35:], date_format="%m/%d/%Y", header=False)

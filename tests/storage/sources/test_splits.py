@@ -97,7 +97,7 @@ def test_any_split_gives_the_rows_of_one_analysis(writer, by, tmp_path, monkeypa
         )
 
 
-@pytest.mark.parametrize("time", ["date", None])
+@pytest.mark.parametrize("time", ["date", "none"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_file_may_be_read_at_any_byte(time, encoding, tmp_path):
     data = csv(plant(60).assign(note="½"), lineterminator="\r\n").encode(encoding)

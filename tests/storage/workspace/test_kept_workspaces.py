@@ -19,7 +19,9 @@ from support.forks import KILLED
 from support.kept_workspace import DAYS_TAKEN, KEPT, NEXT_CHANGE, lay_out
 from support.site import assert_holds, contents, plant
 
-VERSIONS = sorted({"0.1.0", *(path.name for path in KEPT.glob("*.*.*"))})
+VERSIONS = sorted({"0.1.0", "0.2.0", *(path.name for path in KEPT.glob("*.*.*"))})
+RAISED = ("id", "row", "time", "notes")
+RESHAPED = {"meter", "sensors", "machine"}  # their stored rows are not those of the table
 
 
 def assert_kept(alarms, kept):
@@ -29,7 +31,7 @@ def assert_kept(alarms, kept):
 
 
 def assert_rows_whole(workspace, names, table):
-    for name in names:
+    for name in set(names) - RESHAPED:
         alone = table[table["site"] == ("south" if name == "young" else "north")].reset_index()
         for series in stored_dataset(workspace, name, None, Window(), None).series:
             own = alone if series.group is None else table[table["site"] == series.group]
@@ -48,7 +50,7 @@ def test_a_kept_workspace_opens_and_goes_on(version, site, webhook, workspace, m
     assert shown.keys() == kept.keys()
     assert len({one["state"] for one in kept.values()}) == 4
     for name, before in kept.items():
-        for fact in ("state", "rows_seen", "unsent"):
+        for fact in before.keys() - {"alarms"}:
             assert shown[name][fact] == before[fact]
         assert_kept(shown[name]["alarms"], before["alarms"])
     assert_rows_whole(workspace, kept.keys() - {"young"}, table[: 2 * DAYS_TAKEN])
@@ -62,7 +64,9 @@ def test_a_kept_workspace_opens_and_goes_on(version, site, webhook, workspace, m
     lay_out(site.folder, table, len(table))
     for monitor in site.attempt("--json").json["monitors"]:
         old = kept[monitor["name"]]["alarms"]
-        assert_kept(monitor["alarms"][: len(old)], old)
+        # A change that still stands is understood anew with each row.
+        settled = [one if not one.get("excess") else {k: one[k] for k in RAISED} for one in old]
+        assert_kept(monitor["alarms"][: len(old)], settled)
         first_new_row = NEXT_CHANGE if monitor["name"] != "sites" else 2 * NEXT_CHANGE - 1
         has_noticed = any(one["row"] >= first_new_row for one in monitor["alarms"])
         assert has_noticed or monitor["name"] == "score", monitor  # signs add up slowly
@@ -70,6 +74,7 @@ def test_a_kept_workspace_opens_and_goes_on(version, site, webhook, workspace, m
             assert monitor["state"] == "monitoring"
             assert monitor["alarms"][-1]["excess"]["total"] > 0
         assert not any("Old rows" in warning for warning in monitor["warnings"])
+        assert monitor["new_rows"] == (1 + (monitor["name"] == "sites")) * (320 - DAYS_TAKEN)
     assert_rows_whole(workspace, kept, table)
 
 

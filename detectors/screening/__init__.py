@@ -1,0 +1,1 @@
+"""Looks for faults of the data that would pass for a change, or hide one."""
