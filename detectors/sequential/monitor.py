@@ -231,7 +231,7 @@ class Monitor:
 
 def _step_back(last: pd.Index, times: pd.Index) -> bool:
     is_alike = len(times) and times.dtype == last.dtype
-    return bool(is_alike and times.values[0] < last.values[-1])
+    return bool(is_alike and times.asi8[0] < last.asi8[-1])
 
 
 def _with_target(X: Any, y: Any) -> tuple[Any, Any]:

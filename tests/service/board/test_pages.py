@@ -183,8 +183,9 @@ def test_alarms_can_be_seen_when_the_rows_cannot_be_read(board, site, workspace)
     assert {"Needs", "Acknowledge"} <= set(words(board.get("/monitors/plant")).split())
 
 
-def test_the_monitors_of_release_1_have_pages(workspace):
-    [kept] = (Path(__file__).parents[2] / "storage/workspace/kept").glob("*/workspace")
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_the_monitors_of_each_release_have_pages(workspace, version):
+    kept = Path(__file__).parents[2] / "storage/workspace/kept" / version / "workspace"
     shutil.copytree(kept, workspace.root)
     with board_client() as board:
         addresses = re.findall(r'<a id="(monitors/[^"]*)"', board.get("/").text)
