@@ -241,8 +241,9 @@ def test_a_machines_incident_is_dismissed_and_a_later_one_stands(site, webhook):
 
 
 @pytest.mark.slow
-def test_the_monitors_of_release_1_can_be_acted_on(workspace):
-    [kept] = (Path(__file__).parents[1] / "storage/workspace/kept").glob("*/workspace")
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_the_monitors_of_each_release_can_be_acted_on(workspace, version):
+    kept = Path(__file__).parents[1] / "storage/workspace/kept" / version / "workspace"
     shutil.copytree(kept, workspace.root)
     for before in statuses(workspace):
         name = before.monitor.name
