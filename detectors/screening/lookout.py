@@ -1,6 +1,6 @@
 """Finds codes for a missing value among later rows, which may come one at a time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +17,7 @@ _REMEMBERED = 12
 class Lookout:
     low: Floats  # for each column, the bounds beyond which a value is far out
     high: Floats
-    strays: dict[int, list[float]] = field(default_factory=dict)  # the latest such values
+    strays: Floats  # for each column its latest such values, after NaN while there are fewer
 
     @classmethod
     def of(cls, readings: Readings, codes: list[Code]) -> Self:
@@ -30,17 +30,18 @@ class Lookout:
         least, lower, upper, most = np.nan_to_num(np.take_along_axis(sample, places, axis=1)).T
         is_discrete = np.count_nonzero(np.diff(sample, axis=1) > 0, axis=1) < FEW_VALUES
         room = np.where(most > least, most - least, 1e100) * np.where(is_discrete, FEW_VALUES, 0.25)
-        return cls(least - np.maximum(lower - least, room), most + np.maximum(most - upper, room))
+        low, high = least - np.maximum(lower - least, room), most + np.maximum(most - upper, room)
+        return cls(low, high, _no_strays(len(low)))
 
     def follow(self, readings: Readings) -> tuple[list[Code], Self]:
-        strays, found = dict(self.strays), []
+        strays, found = self.strays.copy(), []
         for j, column in enumerate(readings.columns):
             fresh = column[(column < self.low[j]) | (column > self.high[j])]
             if not len(fresh):
                 continue
-            seen = np.append(strays.get(j, []), fresh)
-            strays[j], room = seen[-_REMEMBERED:].tolist(), (self.high[j] - self.low[j]) / 4
-            values, counts = np.unique(seen, return_counts=True)
+            seen = np.append(strays[j], fresh)
+            strays[j], room = seen[-_REMEMBERED:], (self.high[j] - self.low[j]) / 4
+            values, counts = np.unique(_filled(seen), return_counts=True)
             apart = np.diff(values, prepend=-np.inf, append=np.inf)
             is_alone = np.minimum(apart[1:], apart[:-1]) > room
             for value, count in zip(values[is_alone].tolist(), counts[is_alone], strict=True):
@@ -55,16 +56,27 @@ class Lookout:
         return _are_within(y, X, self.low, self.high)
 
     def to_json(self) -> dict[str, Any]:
+        astray = np.flatnonzero(~np.isnan(self.strays[:, -1]))
         return {
             "low": self.low.tolist(),
             "high": self.high.tolist(),
-            "strays": [*map(list, self.strays.items())],
+            "strays": [[j, _filled(self.strays[j]).tolist()] for j in astray.tolist()],
         }
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
-        strays = {j: list(values) for j, values in saved["strays"]}
+        strays = _no_strays(len(saved["low"]))
+        for j, values in saved["strays"]:
+            strays[j, -len(values) :] = values
         return cls(np.array(saved["low"]), np.array(saved["high"]), strays)
+
+
+def _no_strays(columns: int) -> Floats:
+    return np.full((columns, _REMEMBERED), np.nan)
+
+
+def _filled(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -23,7 +23,7 @@ from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_
 from shiftwatch.detectors.sequential.options import MonitorOptions
 from shiftwatch.detectors.sequential.promise import how_sure
 from shiftwatch.detectors.sequential.results import Alarm, Trace
-from shiftwatch.detectors.sequential.saved_state import pack, unpack
+from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
 from shiftwatch.detectors.transforms import Differencer
 
 _LATE = (
@@ -183,18 +183,18 @@ class Monitor:
                 "rows_seen": self._rows_seen,
                 "history": self._history,
                 "warnings": self._warnings,
-                "differencer": self._differencer and asdict(self._differencer),
-                "lookout": self._lookout and self._lookout.to_json(),
+                "differencer": self._differencer,
+                "lookout": self._lookout,
             }
         )
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         saved = unpack(data)
-        differencer = saved.get("differencer") and Differencer(**saved["differencer"])
+        differencer = rebuild(Differencer, saved.get("differencer"))
         monitor = cls(**saved["options"], transform=differencer.kind if differencer else "none")
         monitor._differencer = differencer
-        monitor._lookout = saved.get("lookout") and Lookout.from_json(saved["lookout"])
+        monitor._lookout = rebuild(Lookout, saved.get("lookout"))
         monitor._watch = BaselineWatch.restore(saved["tracker"], monitor._options)
         monitor._rows_seen, monitor._warnings = saved["rows_seen"], saved["warnings"]
         monitor._history = saved.get("history") or saved["tracker"]["detector"].get("history", 0)

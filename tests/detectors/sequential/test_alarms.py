@@ -129,7 +129,7 @@ def test_state_is_bounded_and_holds_no_pickle():
     for batch in (slice(200, 6000), slice(6000, None)):
         assert monitor.update(X[batch], y[batch]) is None
         sizes.append(len(monitor.to_bytes()))
-    assert sizes[1] == pytest.approx(sizes[0], rel=0.005)
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.001)
     with np.load(io.BytesIO(monitor.to_bytes()), allow_pickle=False) as archive:
         assert all(archive[name].dtype != object for name in archive)
 
