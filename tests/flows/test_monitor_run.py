@@ -180,6 +180,15 @@ def test_a_jobs_warnings_name_keys_and_no_flags(site):
         assert "set `transform` to differences" in told and "--" not in told
 
 
+def test_a_job_is_not_sent_to_a_history_that_it_cannot_have(site):
+    site.configure(history=200)
+    table = plant(220, changes=())
+    table.loc[100:, "kwh"] += 3
+    site.write(table)
+    told = cli("validate", site.jobs).err
+    assert "let `shiftwatch init` propose one" in told and "--" not in told
+
+
 def test_a_running_total_gives_the_alarms_of_its_analysis(site):
     table = plant().assign(kwh=lambda table: table["kwh"].cumsum().round(2) % 20_000)
     site.configure(transform="differences")
@@ -187,7 +196,8 @@ def test_a_running_total_gives_the_alarms_of_its_analysis(site):
         monitor = site.take(table[start : start + 90])
     flags = ("--target=kwh", "--transform=differences", f"--history={HISTORY}", "--alpha=0.001")
     whole = cli("analyze", site.data, *flags, "--direct", "--json").json["alarms"]
-    assert [alarm["change_row"] for alarm in whole] == pytest.approx(CHANGES, abs=1)
+    assert table["kwh"].diff()[CHANGES[1] - 1] < 0  # a rollover hides that row's use
+    assert [alarm["change_row"] for alarm in whole] == [CHANGES[0], CHANGES[1] + 1]
     assert_same_alarms(monitor["alarms"], whole)
 
 

@@ -50,6 +50,7 @@ def test_a_guide_runs_and_finds_what_it_planted(guide, finding, count, tmp_path,
     if guide == "drivers":
         assert names["monitor"].selected_ == ["marker_7", "marker_42", "marker_199"]
         assert names["alarm"].variables[0] == "marker_42" and 301 in names["change"].confidence_set
+        assert (tmp_path / "monitor.png").is_file()
 
 
 @pytest.mark.parametrize("command", ["analyze", "segment", "demo"])

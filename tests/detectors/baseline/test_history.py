@@ -73,6 +73,7 @@ def test_short_wandering_and_dependent_histories_are_named():
     assert "wanders" in warnings_of(None, y.cumsum())
     slow = y + 3 * lagged(np.random.default_rng(1).standard_normal(400), lag1=0.7)
     assert "follow one another" in warnings_of(X, slow, model="ols", detector="cusum")
+    assert "follow one another" not in warnings_of(X, slow, model="ols")
 
 
 def test_unusable_histories_are_refused():

@@ -21,7 +21,7 @@ def restored(request):
 def test_a_watching_monitor_finds_the_change_to_come_or_under_way(name, restored):
     (X, y), monitor = rows(), restored(name)
     assert monitor.coef_ == pytest.approx([3, 0], abs=0.3)
-    assert monitor.selected_[0] == "load" and "wind" not in monitor.selected_
+    assert monitor.selected_ == ["load", "Sunday"]
     monitor = Monitor.from_bytes(monitor.to_bytes())
     alarm = monitor.update(X[SAVED_AFTER[name] :], y[SAVED_AFTER[name] :])
     assert CHANGE < alarm.row < CHANGE + 25

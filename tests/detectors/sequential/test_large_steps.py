@@ -94,7 +94,8 @@ def test_a_stuck_driver_is_named_and_raises_no_alarm(value):
     rows.loc[250:349, "x0"] = value
     result = analyze(rows, "y", 200, look_back=False, alpha=0.01)
     assert result.alarms == []
-    (warning,) = (text for text in result.warnings if "was stuck" in text)
+    spell, warning = result.warnings
+    assert spell.endswith("--missing=-999." if value == -999 else "--ignore 251..350.")
     assert f"'x0' was stuck at {value:g}" in warning
     monitor = Monitor(alpha=0.01).fit(rows[["x0", "x1"]][:200], rows.y[:200])
     assert monitor.update(rows[["x0", "x1"]][200:], rows.y[200:]) is None

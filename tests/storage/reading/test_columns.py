@@ -196,7 +196,11 @@ def test_real_files_read_as_pandas_reads_them(name):
     np.testing.assert_allclose(rows.y, table[target], rtol=1e-12)
     np.testing.assert_allclose(rows.X, table[list(rows.names)], rtol=1e-12)
     assert time is None or rows.times.astype(str).tolist() == table[time].astype(str).tolist()
-    assert bool(warnings_of(dataset)) == (name == "prostate")  # it is sorted by its target
+    if name == "prostate":  # it is sorted by its target, which no table can tell from a total
+        (warning,) = (*dataset.warnings, *dataset.series[0].warnings)
+        assert warning.startswith("'y' hardly ever falls")
+    else:
+        assert not warnings_of(dataset)
 
 
 def test_real_series_with_their_own_spellings_of_time():

@@ -97,7 +97,7 @@ def test_any_split_gives_the_rows_of_one_analysis(writer, by, tmp_path, monkeypa
         )
 
 
-@pytest.mark.parametrize("time", ["date", "none"])
+@pytest.mark.parametrize("time", ["date", None])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_file_may_be_read_at_any_byte(time, encoding, tmp_path):
     data = csv(plant(60).assign(note="½"), lineterminator="\r\n").encode(encoding)
@@ -106,9 +106,8 @@ def test_a_file_may_be_read_at_any_byte(time, encoding, tmp_path):
     for end in sorted({0, 1, 2, 9, *cuts, len(data)}):
         (tmp_path / "plant.csv").write_bytes(data[:end])
         follower.run()
-    assert (
-        follower.rows().fingerprint() == read(data, HISTORY, time=time).series[0].rows.fingerprint()
-    )
+    whole = read(data, HISTORY, time=time or "none")  # an analysis would find the time
+    assert follower.rows().fingerprint() == whole.series[0].rows.fingerprint()
 
 
 def test_rows_are_held_until_the_history_s_date_has_passed(tmp_path):
