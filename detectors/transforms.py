@@ -8,7 +8,7 @@ import pandas as pd
 
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.observations import Observations, row_list, row_text
+from shiftwatch.detectors.observations import Observations, row_text
 from shiftwatch.detectors.options import Transform
 
 _GAP = 1.5  # a step of so many usual ones has skipped a reading
@@ -78,10 +78,6 @@ class Differencer:
 
     def name_of(self, target: str) -> str:
         return f"{target} {self.kind}"
-
-
-def unknown_use_note(rows: Ints) -> str:
-    return f"The use is unknown after a reset or a gap, so these were left out: {row_list(rows)}."
 
 
 def looks_like_total(values: Floats) -> bool:

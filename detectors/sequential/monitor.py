@@ -45,10 +45,9 @@ class Monitor:
 
     `alpha` is the chance of any false alarm within `horizon` monitored rows. The horizon is four
     times the history unless given, and `math.inf` is open-ended. Further options: `shape`,
-    `season`, `curve`, `ignore`, `holidays`, `direction`, `min_size`, `seed`, `transform`;
-    for models `refit`, `tau`, `lam`,
-    `power`, `weights_from`, `delta`, `eta`; for the published detectors `gamma`, `calibration`,
-    `arl`, `sparsity`, `window`, `bounds`.
+    `season`, `curve`, `ignore`, `holidays`, `direction`, `min_size`, `seed`, `transform`; for
+    models `refit`, `tau`, `lam`, `power`, `weights_from`, `delta`, `eta`; for the published
+    detectors `gamma`, `calibration`, `arl`, `sparsity`, `window`, `bounds`.
 
         monitor = Monitor(alpha=0.05, horizon=400).fit(X_history, y_history)
         if alarm := monitor.update(X_new, y_new):
@@ -82,15 +81,13 @@ class Monitor:
         history = given = observe(*_with_target(X, y), doubts=doubts)
         differencer = None
         if self._transform != "none":
-            history, differencer = Differencer.of(self._transform, given.y, given.times).applied(
-                given
-            )
+            differencer = Differencer.of(self._transform, given.y, given.times)
+            history, differencer = differencer.applied(given)
         baseline = fit_baseline(history, self._options.fitting())
         self._watch = BaselineWatch.start(history, baseline, self._options)
         self._rows_seen, self._history, self._warnings = len(given), len(history), ()
-        caveats, codes = screen_readings(
-            readings := Readings.of(baseline.days_off.ordinary(history))
-        )
+        readings = Readings.of(baseline.days_off.ordinary(history))
+        caveats, codes = screen_readings(readings)
         caveats += screen_history(history, differencer is not None, codes)
         self._differencer, self._lookout = differencer, Lookout.of(readings, codes)
         self._warn([*doubts, *(caveat.text for caveat in caveats)])
@@ -123,7 +120,9 @@ class Monitor:
             codes, self._lookout = self._lookout.follow(readings := Readings.of(rows))
             doubts += [caveat.text for caveat in code_caveats(readings, codes)]
         notes = [note for part in parts for note in part.notes]
-        if notes := self._unheard(doubts) + notes if doubts else notes:
+        if doubts:
+            notes = self._unheard(doubts) + notes
+        if notes:
             self._warn(notes)
         return watch.alarm
 

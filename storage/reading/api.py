@@ -13,7 +13,7 @@ import pandas as pd
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.storage.reading import limits
 from shiftwatch.storage.reading.columns.cells import Cells
-from shiftwatch.storage.reading.columns.parsing import choose_columns, parse, placed
+from shiftwatch.storage.reading.columns.parsing import choose_columns, parse, placed, time_names
 from shiftwatch.storage.reading.formats.detection import frame_table, read_table
 from shiftwatch.storage.reading.formats.stacking import FEWEST_COPIED_ROWS, stack
 from shiftwatch.storage.reading.locations import Location
@@ -21,7 +21,7 @@ from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dataset, Detected, Remarks, Series, Survey
 from shiftwatch.storage.reading.series.feature_design import is_identifier
 from shiftwatch.storage.reading.series.history_length import parse_history
-from shiftwatch.storage.reading.series.long_format import long_positions, widened
+from shiftwatch.storage.reading.series.long_format import by_sensor, widened
 from shiftwatch.storage.reading.series.preparer import Preparer
 from shiftwatch.storage.reading.table import Empty, Table
 from shiftwatch.storage.reading.times.date_spelling import is_date
@@ -55,7 +55,7 @@ def read_dataset(
     table = _open(source, options, columns.expected(), name)
     if columns.time is not None:
         return _read(table, columns.settled(), options, history)
-    found = find_time(table, _by_sensor(table, columns), options)
+    found = find_time(table, by_sensor(table, columns) if columns.long else columns, options)
     obstacle = found.obstacle
     if found.time is not None:
         note = f"Took {found.time!r} as the time. To choose another, or none, pass --time."
@@ -72,16 +72,10 @@ def read_dataset(
     try:
         return _read(table, columns, options, history)
     except InputError:
-        if found.time is None and not columns.long and str(history or "0").isalnum():
+        is_count_or_auto = str(history or "0").isalnum()
+        if found.time is None and not columns.long and is_count_or_auto:  # no times were needed
             raise
         raise InputError(obstacle) from None
-
-
-def _by_sensor(table: Table, columns: Columns) -> Columns:
-    """In long format, the times are in order only for each sensor."""
-    if not columns.long:
-        return columns
-    return columns.model_copy(update={"by": table.names[long_positions(table, columns)[0]]})
 
 
 def _read(
@@ -176,8 +170,7 @@ def _series(group: str | None, cells: Cells, preparer: Preparer) -> Series:
     rows, progress = preparer.begin(cells, remarks)
     if progress.history == len(rows):
         raise preparer.too_few(rows, len(cells), remarks)
-    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-    return Series(group, rows, progress.history, notes, warnings, tuple(remarks.caveats))
+    return Series.of(group, rows, progress.history, remarks)
 
 
 def survey(source: Data, options: ReadOptions | None = None, *, name: str | None = None) -> Survey:
@@ -193,7 +186,7 @@ def survey(source: Data, options: ReadOptions | None = None, *, name: str | None
         for kind in ("time", "number")
     )
     if obvious := find_time(table, Columns(targets=("all",)), options).time:
-        parts = table.whole_names(obvious.split(",")) if obvious not in table.names else [obvious]
+        parts = time_names(table, obvious)
         times = tuple(dict.fromkeys((obvious, *times)))
         numbers = tuple(name for name in numbers if name not in parts)
     shown = (column[:_ROWS_SHOWN].to_pylist() for column in table.columns[:_COLUMNS_SHOWN])

@@ -112,6 +112,13 @@ class Series:
     warnings: tuple[str, ...] = ()
     caveats: tuple[Caveat, ...] = ()  # those of the warnings that may undo a verdict
 
+    @classmethod
+    def of(
+        cls, group: str | None, rows: Observations, history: int | None, remarks: Remarks
+    ) -> Self:
+        notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
+        return cls(group, rows, history, notes, warnings, tuple(remarks.caveats))
+
     def ignoring(self, periods: tuple[str, ...]) -> Self:
         """Without the warnings of faults that lie wholly in those periods."""
         if not (periods and self.caveats):

@@ -64,10 +64,7 @@ def fetch(
     )
     new_rows = 0 if news.table is None else len(news.table)
     return NewRows(
-        tuple(
-            replace(one, notes=_reworded(one.notes), warnings=_reworded(one.warnings))
-            for one in series
-        ),
+        tuple(map(_reworded_series, series)),
         waiting(after),
         {group: in_keys(reason) for group, reason in after.failed.items()},
         new_rows,
@@ -143,6 +140,12 @@ def _losing(after: Cursor, visit: Visit) -> dict[Group, str]:
     }
     lost = {g: visit.toll.message(loss) for g, loss in after.losses.items() if loss.is_lasting}
     return {group: in_keys(text) for group, text in (held | lost).items()}
+
+
+def _reworded_series(one: Series) -> Series:
+    notes, warnings = _reworded(one.notes), _reworded(one.warnings)
+    caveats = tuple(replace(caveat, text=in_keys(caveat.text)) for caveat in one.caveats)
+    return replace(one, notes=notes, warnings=warnings, caveats=caveats)
 
 
 def _reworded(texts: Iterable[str]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from shiftwatch.detectors.arrays import Ints
-from shiftwatch.detectors.errors import InputError, in_keys
+from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import row_list
 from shiftwatch.storage.reading.columns.cells import Cells, join
 from shiftwatch.storage.reading.results import Dropped, Remarks, Series, counted
@@ -180,9 +180,7 @@ class Groups:
         if not len(rows):
             return None
         self._visit.toll.taken[group] += len(rows)
-        caveats = tuple(replace(one, text=in_keys(one.text)) for one in remarks.caveats)
-        notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-        return Series(group, rows, progress.history, notes, warnings, caveats)
+        return Series.of(group, rows, progress.history, remarks)
 
     def _count_collected(self, group: Group, new: Cells, preparer: Preparer) -> None:
         """Rows without a target never complete a history."""

@@ -55,8 +55,9 @@ def choose_columns(table: Table, columns: Columns) -> tuple[str, ...]:
     if columns.features is None or not targets:
         features |= {j: name for j, name in enumerate(table.names) if j not in parts}
     for name in table.whole_names(columns.categorical):
-        if (j := table.require(name, "--categorical")) in features:
-            features[j] = name if name_key(name) != name_key(features[j]) else features[j]
+        j = table.require(name, "--categorical")
+        if j in features and name_key(name) != name_key(features[j]):
+            features[j] = name
     whole = replace(table, parts=())  # what is left out need not be in every file
     excluded = {whole.require(name, "--exclude") for name in table.whole_names(columns.exclude)}
     first = (READINGS, *targets.values()) if columns.targets else (columns.target,)
@@ -150,10 +151,8 @@ def _time_column(
 ) -> tuple[pa.ChunkedArray, Detected]:
     """As one column, without the ends of any ranges."""
     positions, is_first = time_positions(table, time), known.date_format is None
-    column, known = (
-        table.columns[positions[0]],
-        replace(known, date_format=chosen or known.date_format),
-    )
+    known = replace(known, date_format=chosen or known.date_format)
+    column = table.columns[positions[0]]
     if len(positions) > 1:
         column, known = joined_time(table, positions, known)
     elif pa.types.is_large_string(column.type):

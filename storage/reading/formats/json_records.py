@@ -89,9 +89,10 @@ def _chosen(found: list[Found], name: str, expected: Sequence[str], wanted: str 
         return (*(key in own for key in keys), not is_inherited)
 
     merits = list(map(merit, found))
-    best = [one for one, own in zip(found, merits, strict=True) if own == max(merits)]
+    top = max(merits)
+    best = [one for one, own in zip(found, merits, strict=True) if own == top]
     best.sort(key=lambda one: (len(one), len(one.names())), reverse=True)
-    rivals = [one for one in best if not _is_lesser(one, best[0], bool(keys) and max(merits)[0])]
+    rivals = [one for one in best if not _is_lesser(one, best[0], bool(keys) and top[0])]
     if len(paths_left := list(dict.fromkeys(map(_path, rivals)))) > 1:
         raise InputError(
             f"{name} has the tables {listed(paths_left, 12)}. Choose one with --sheet."

@@ -55,8 +55,9 @@ def _nested(node: Any, path: Path, siblings: Record) -> Iterator[Found]:
             if isinstance(value, dict | list):
                 yield from _nested(value, (*path, key), node)
     elif _all(node, dict):
-        yield Found(path, [flat(record) for record in node])
-        yield from _within_records(node, path)
+        rows = [flat(record) for record in node]
+        yield Found(path, rows)
+        yield from _within_records(node, rows, path)
     elif _all(node, list) and all(_all(part, dict) for part in node):
         yield from _nested([record for part in node for record in part], path, siblings)
     elif _all(node, list) and all(map(_are_cells, node)):
@@ -75,11 +76,10 @@ def _are_cells(items: Any) -> bool:
     return isinstance(items, list) and not {dict, list} & set(map(type, items))
 
 
-def _within_records(records: list[Record], path: Path) -> Iterator[Found]:
+def _within_records(records: list[Record], flattened: list[Record], path: Path) -> Iterator[Found]:
     """Each meter of a list may hold its own rows. They are stacked, beside the meter's fields."""
     parts, inherited = defaultdict[Path, list[Record]](list), defaultdict[Path, set[str]](set)
-    for record in records:
-        cells = flat(record)
+    for record, cells in zip(records, flattened, strict=True):
         if not any(isinstance(value, list) for value in cells.values()):
             continue
         labels = {key: value for key, value in cells.items() if not isinstance(value, list)}

@@ -29,7 +29,7 @@ from shiftwatch.storage.reading.formats.second_table import LineOf, rows_beyond
 from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.reading.table import Table, as_text, cell_text
-from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.date_spelling import is_date, is_only_date
 
 _FOOT_ROWS = 30
 _FEWEST_TERMS = 10  # a short column's last number may equal the sum of the others by chance
@@ -158,7 +158,7 @@ def _lines_of_units(table: Table) -> int:
 def _is_units(row: Row, data: Row) -> bool:
     """A row of missing values would still have its date, and a unit may be 1 or 10 m."""
     pairs = [(cell, below) for cell, below in zip(row, data, strict=True) if is_reading(below)]
-    dates = [cell for cell, below in pairs if is_date(below) and not is_number(below)]
+    dates = [cell for cell, below in pairs if is_only_date(below)]
     if any(map(is_reading, dates)):
         return False
     if dates and all(re.fullmatch(r"[-=:]*", cell) for cell in row):

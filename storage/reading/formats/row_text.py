@@ -11,7 +11,7 @@ from shiftwatch.storage.reading.columns.number_spelling import SPACES, is_number
 from shiftwatch.storage.reading.formats.header import HEAD_ROWS, SAMPLE_CELLS, is_value
 from shiftwatch.storage.reading.table import Table, as_text, cell_text
 from shiftwatch.storage.reading.threads import shared
-from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.date_spelling import is_date, is_only_date
 
 LABEL_COLUMNS = 3  # a row's date or name is among its first so many cells
 _PLAIN_EDGE = np.isin(np.arange(256), list(b"0123456789Z"))
@@ -67,7 +67,7 @@ def is_reading(cell: str) -> bool:
 
 def holds_dates(column: pa.ChunkedArray) -> bool:
     sample = [cell_text(cell).strip() for cell in column[:20].to_pylist() if cell]
-    return 2 * sum(is_date(cell) and not is_number(cell) for cell in sample) > len(sample)
+    return 2 * sum(map(is_only_date, sample)) > len(sample)
 
 
 def shape(text: str) -> str:

@@ -63,7 +63,12 @@ class _Sensor:
         return moments - self.times[-1] < min(self.pace(), step) / 2
 
 
-def long_positions(table: Table, columns: Columns) -> tuple[int, int]:
+def by_sensor(table: Table, columns: Columns) -> Columns:
+    """The columns with each sensor as a group, since only a sensor's own times are in order."""
+    return columns.model_copy(update={"by": table.names[_long_positions(table, columns)[0]]})
+
+
+def _long_positions(table: Table, columns: Columns) -> tuple[int, int]:
     if len(names := table.whole_names(columns.long)) != 2:
         raise InputError(f"--long takes two columns of {table.name}, as NAME,VALUE. Correct it.")
     return table.require(names[0], "--long"), table.require(names[1], "--long")
@@ -73,16 +78,16 @@ def widened(
     table: Table, columns: Columns, options: ReadOptions, growing: Detected | None = None
 ) -> Table:
     """For a `growing` source, rows are withheld while a sensor may yet report for them."""
-    named, valued = long_positions(table, columns)
+    named, valued = _long_positions(table, columns)
     if columns.time is None:
         raise InputError(f"--long pairs the readings of {table.name} by their time. Pass --time.")
     kept = time_positions(table, columns.time)
     kept += [table.require(columns.by, "--by")] if columns.by else []
     features = map(table.find, table.whole_names(columns.features or ()))
     kept += [j for j in features if j is not None and j not in (*kept, named, valued)]
-    groups = _sensors(table, columns, options, growing or Detected())
+    groups = _sensors(table, valued, columns, options, growing or Detected())
     names = list(dict.fromkeys(name for sensors in groups for name in sensors))
-    lead = _lead(table, columns, names) if len(table) else None
+    lead = _lead(table, columns, names)
     parts = [_rows(sensors, lead, names, growing is not None) for sensors in groups]
     moments, own, cells = (
         np.concatenate(part, axis=-1)
@@ -125,11 +130,10 @@ def _lead(table: Table, columns: Columns, names: list[str]) -> str | None:
 
 
 def _sensors(
-    table: Table, columns: Columns, options: ReadOptions, pinned: Detected
+    table: Table, valued: int, columns: Columns, options: ReadOptions, pinned: Detected
 ) -> list[dict[str, _Sensor]]:
     """Those of each group, or of the whole table."""
-    named, valued = long_positions(table, columns)
-    each = columns.model_copy(update={"by": table.names[named]})
+    each = by_sensor(table, columns)
     cells = placed(parse(table, (), each, options, pinned, Remarks()).cells, each, table.remarks)
     if not len(cells):
         return []

@@ -12,7 +12,7 @@ from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.observations import Observations, row_list
 from shiftwatch.detectors.screening.readings import Readings
-from shiftwatch.detectors.transforms import Differencer, unknown_use_note
+from shiftwatch.detectors.transforms import Differencer
 from shiftwatch.storage.reading.columns.cells import Cells
 from shiftwatch.storage.reading.columns.labels import level_keys
 from shiftwatch.storage.reading.columns.number_spelling import is_number
@@ -79,7 +79,10 @@ def differenced(cells: Cells, before: Differencer, remarks: Remarks) -> tuple[Ce
     """The rows for which it is known what happened since the reading before."""
     use, after = before.follow(cells.values[0], cells.times, cells.rows, cells.names[0])
     if len(unknown := cells.rows[np.isnan(use)][int(before.last is None) :]):
-        remarks.notes.append(unknown_use_note(unknown))
+        remarks.notes.append(
+            "The use is unknown after a reset or a gap, so these were left out: "
+            f"{row_list(unknown)}."
+        )
     return replace(cells, values=np.vstack([use, cells.values[1:]]))[~np.isnan(use)], after
 
 

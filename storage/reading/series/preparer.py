@@ -156,9 +156,8 @@ class Preparer:
         if not self.history.is_open():
             self._require_long_history(length)
             progress = replace(progress, history=length)
-        caveats, codes = screen_readings(
-            readings := readings_of(usable, design), bool(rows.sensors)
-        )
+        readings = readings_of(usable, design)
+        caveats, codes = screen_readings(readings, bool(rows.sensors))
         remarks.doubt(caveats)
         if self.lenient:
             progress = replace(progress, lookout=Lookout.of(readings, codes))

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from datetime import date, timedelta
 
+from shiftwatch.storage.reading.columns.number_spelling import is_number
+
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio januari janeiro",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -164,3 +166,8 @@ def offset_minutes(text: str) -> int | None:
 def is_date(text: str) -> bool:
     parts = re.match(PARTS, text)
     return parts is not None and bool(readings(parts["day"] + (parts["year"] or "")))
+
+
+def is_only_date(text: str) -> bool:
+    """Unlike 20240131, which may as well be a number."""
+    return is_date(text) and not is_number(text)

@@ -16,7 +16,7 @@ from shiftwatch.storage.reading.names import UNNAMED
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.table import Table, cell_text
-from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.date_spelling import is_only_date
 from shiftwatch.storage.reading.times.ranges import range_starts
 from shiftwatch.storage.reading.times.row_order import TIME_NAME, ticks
 from shiftwatch.storage.reading.times.year_parts import part_named
@@ -49,7 +49,7 @@ def find_time(table: Table, columns: Columns, options: ReadOptions) -> FoundTime
     head = table if len(table) <= _EXAMINED_ROWS else _first_rows(table)
     obstacle = ""
     for j in free:
-        is_text = _holds_dates(head, j)
+        is_text = _begins_with_date(head, j)
         if not (is_text or _is_named_as_time(table.names[j], j)):
             continue
         try:
@@ -71,10 +71,10 @@ def _first_cell(table: Table, j: int) -> str:
     return next(filter(None, cells), "")
 
 
-def _holds_dates(table: Table, j: int) -> bool:
+def _begins_with_date(table: Table, j: int) -> bool:
     cell = pa.chunked_array([[_first_cell(table, j)]])
     start = (range_starts(cell, is_known=True) or cell)[0].as_py().strip()
-    return is_date(start) and not is_number(start)
+    return is_only_date(start)
 
 
 def _is_named_as_time(name: str, j: int) -> bool:

@@ -12,13 +12,12 @@ from shiftwatch.detectors.arrays import Bools, Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.observations import time_text
 from shiftwatch.storage.reading.columns.cells import Cells
-from shiftwatch.storage.reading.columns.number_spelling import is_number
 from shiftwatch.storage.reading.columns.parsing import READINGS, positions_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Detected, Remarks
 from shiftwatch.storage.reading.table import Table, cell_text
 from shiftwatch.storage.reading.times.column import read_times
-from shiftwatch.storage.reading.times.date_spelling import is_date
+from shiftwatch.storage.reading.times.date_spelling import is_only_date
 
 Tick = int | float  # a time as JSON holds it: microseconds, or the plain number itself
 TIME_NAME = re.compile(
@@ -145,8 +144,7 @@ def backward_dates(table: Table, columns: Columns, options: ReadOptions) -> str 
     spared = positions_of(names, (*columns.named_targets, *columns.exclude))
     for j, name in enumerate(names):
         first = cell_text(table.columns[j][0].as_py()).strip()
-        is_dates = is_date(first) and not is_number(first)
-        if j in spared or not (is_dates or TIME_NAME.fullmatch(name)):
+        if j in spared or not (is_only_date(first) or TIME_NAME.fullmatch(name)):
             continue
         if (steps := _steps(table, j, options)) is not None:
             back, forth = int((steps < 0).sum()), int((steps > 0).sum())
