@@ -1,11 +1,5 @@
-"""Times whole machines, beside a loop over their columns in release 1, and PCA.
+"""Times whole machines, beside PCA: python benchmarks/machine_speed.py"""
 
-python benchmarks/machine_speed.py
-
-It needs a clone with its history, from which release 1 is installed into a temporary folder.
-"""
-
-import json
 import os
 import subprocess
 import sys
@@ -18,10 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from monitor_speed import install_release_1
 from threadpoolctl import threadpool_limits
 
-LOOPED = 10  # columns of the loop that are timed; the rest are taken to cost the same
 SMALL, LARGE = (52, 1_460, 500), (500, 5_000, 1_000)  # sensors, rows, history
 
 
@@ -43,24 +35,6 @@ def cpu_seconds(work):
         work()
         tries.append(time.process_time() - start)
     return min(tries)
-
-
-def loop(path, history):
-    from shiftwatch import Monitor
-
-    values = pd.read_parquet(path).to_numpy()
-
-    def watch_some():
-        for j in range(LOOPED):
-            X, y = np.delete(values, j, axis=1), values[:, j]
-            Monitor().fit(X[:history], y[:history]).update(X[history:], y[history:])
-
-    return cpu_seconds(watch_some) * values.shape[1] / LOOPED
-
-
-def loop_in_release_1(site, path, history):
-    command = [sys.executable, __file__, str(path), str(history)]
-    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(site)}))
 
 
 def on_one_core(path, history):
@@ -89,16 +63,13 @@ def on_two_workers(path, history, home, *flags):
 
 def main():
     with tempfile.TemporaryDirectory() as name:
-        site = install_release_1(folder := Path(name))
-        print(
-            "| Sensors, rows, changed | CPU seconds | Release 1's loop | PCA |\n|---|---|---|---|"
-        )
+        folder = Path(name)
+        print("| Sensors, rows, changed | CPU seconds | PCA |\n|---|---|---|")
         for sensors, rows, history in (SMALL, LARGE):
             for changed in (0, 1, sensors // 3):
                 path = generated(folder, sensors, rows, changed)
                 own, pca = on_one_core(path, history)
-                old = "" if changed else f"{loop_in_release_1(site, path, history):.1f}"
-                print(f"| {sensors}, {rows:,}, {changed} | {own:.1f} | {old} | {pca:.2f} |")
+                print(f"| {sensors}, {rows:,}, {changed} | {own:.1f} | {pca:.2f} |")
         print("\n| Two workers, 500 sensors | Seconds | GB |\n|---|---|---|")
         for changed in (1, LARGE[0] // 3):
             path = generated(folder, *LARGE[:2], changed)
@@ -111,4 +82,4 @@ def main():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        print(loop(sys.argv[1], int(sys.argv[2]))) if sys.argv[1:] else main()
+        main()

@@ -1,16 +1,7 @@
-"""Times the default monitor beside release 1 and river: python benchmarks/monitor_speed.py
+"""Times the default monitor beside river and scikit-learn: python benchmarks/monitor_speed.py"""
 
-It needs a clone with its history, from which release 1 is installed into a temporary folder.
-"""
-
-import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,7 +10,6 @@ from threadpoolctl import threadpool_limits
 
 from shiftwatch import Monitor
 
-RELEASE_1 = "9b2f6e9"
 HISTORY, FEATURES, ROUNDS = 500, 10, 5
 SINGLE_ROWS, OTHER_FORMS_ROWS, SERIES_ROWS, SERIES, STREAM_ROWS = 20_000, 5_000, 1_000, 20, 10**6
 NAMES = [f"x{j}" for j in range(FEATURES)]
@@ -104,62 +94,28 @@ def river_row():
     return 1e6 * (time.process_time() - start) / SINGLE_ROWS
 
 
-# What is timed, the function and its arguments, and the most that it may take of release 1's time.
+# What is timed, the function and its arguments, and the peer that does the like.
 WORK = [
-    ("One row as an array, µs", one_row, (SINGLE_ROWS,), 0.125),
-    *((f"One row as {name}, µs", one_row, (OTHER_FORMS_ROWS, FORMS[name]), None) for name in FORMS),
+    ("One row as an array, µs", one_row, (SINGLE_ROWS,), river_row),
+    *(
+        (f"One row as {name}, µs", one_row, (OTHER_FORMS_ROWS, form), river_row)
+        for name, form in FORMS.items()
+    ),
     ("One value of a plain series, µs", one_value, (OTHER_FORMS_ROWS,), None),
-    *((f"1,000 rows with a fit to {n}, ms", short_series, (n,), 1) for n in (200, 365, 500)),
+    *((f"1,000 rows with a fit to {n}, ms", short_series, (n,), None) for n in (200, 365, 500)),
     ("100,000 rows at once, s", stream, (STREAM_ROWS // 10,), None),
-    ("A million rows at once, s", stream, (STREAM_ROWS,), 1.5),
+    ("A million rows at once, s", stream, (STREAM_ROWS,), sgd_pass),
 ]
 
 
-def serve():
-    """Times each piece of work that is asked for, with the shiftwatch of this process."""
-    for line in sys.stdin:
-        _, function, arguments, _ = WORK[int(line)]
-        print(json.dumps(function(*arguments)), flush=True)
-
-
-def install_release_1(folder):
-    root, archive, site = Path(__file__).parents[1], folder / "source.tar.gz", folder / "site"
-    subprocess.run(
-        ["git", "archive", "--prefix=source/", "-o", archive, RELEASE_1], cwd=root, check=True
-    )
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
-    subprocess.run([*pip, "--target", site, archive], check=True)
-    return site
-
-
-def worker(**environment):
-    command, pipe = [sys.executable, __file__, "--serve"], subprocess.PIPE
-    return subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, text=True, env=os.environ | environment
-    )
-
-
-def ask(process, number):
-    print(number, file=process.stdin, flush=True)
-    return json.loads(process.stdout.readline())
-
-
 def main():
-    print("| Work | Now | Release 1 | Ratio | Target |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        site = install_release_1(Path(folder))
-        with worker() as now, worker(PYTHONPATH=str(site)) as then:
-            for number, (name, _, _, target) in enumerate(WORK):
-                # In turns, so that a busy machine slows both alike. The first may compile.
-                rounds = [(ask(now, number), ask(then, number)) for _ in range(ROUNDS)]
-                own, old = np.min(rounds, axis=0)
-                print(
-                    f"| {name} | {own:.3g} | {old:.3g} | {own / old:.2f} | {target or ''} |",
-                    flush=True,
-                )
-    river, sgd = np.min([(river_row(), sgd_pass()) for _ in range(ROUNDS)], axis=0)
-    print(f"One row through river's LinearRegression and ADWIN: {river:.1f} µs")
-    print(f"A million rows through scikit-learn's SGDRegressor, which only learns: {sgd:.2g} s")
+    print("| Work | Time | Peer | Times the peer's |\n|---|---|---|---|")
+    for name, function, arguments, peer in WORK:
+        # In turns, so that a busy machine slows both alike. The first may compile.
+        rounds = [(function(*arguments), peer() if peer else 1) for _ in range(ROUNDS)]
+        own, theirs = np.min(rounds, axis=0)
+        beside = f"{peer.__name__}: {theirs:.3g} | {own / theirs:.1f}" if peer else " | "
+        print(f"| {name} | {own:.3g} | {beside} |", flush=True)
     for rows in (STREAM_ROWS // 10, STREAM_ROWS):
         print(f"Saved state after {rows:,} rows: {saved_kilobytes(rows):.0f} kB")
 
@@ -167,4 +123,4 @@ def main():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        serve() if "--serve" in sys.argv else main()
+        main()

@@ -43,6 +43,9 @@ COMMANDS = {
     "dismiss": ("Say that an alarm was false or passing.", 'plant --note "Planned shutdown"'),
     "ignore": ("Leave out a period, past or future.", "plant 2024-08-05..2024-08-18"),
     "rebaseline": ("Accept a monitor's new normal.", "plant"),
+    "check": ("Look for damage in the workspace.", "--json"),
+    "backup": ("Save the workspace's monitors in one file.", "monitors.zip"),
+    "restore": ("Fill an empty or damaged workspace from a backup.", "monitors.zip"),
     "move": (
         "Take the workspace's monitors to another catalog or store.",
         "--catalog postgresql://analyst@db/plant --store s3://bucket/shiftwatch",

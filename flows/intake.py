@@ -55,6 +55,7 @@ class Intake:
     remarks: tuple[Remark, ...] = ()
     revised: tuple[str, ...] = ()  # groups whose alarms have changed in any way
     looked_back: tuple[str, ...] = ()  # groups
+    lost: tuple[str, ...] = ()  # groups whose state is to be rebuilt
 
     @property
     def has_alarm(self) -> bool:
@@ -75,14 +76,18 @@ def take_in(
 ) -> Intake:
     """Either all of the new rows, with their state, alarms and notices, are committed, or none."""
     warnings = settings_warnings(monitor, job)
-    check_watch_options(job.series_options(1), is_machine=bool(job.targets))
+    if not monitor.has_rows:  # from then on, its settings cannot change
+        check_watch_options(job.series_options(1), is_machine=bool(job.targets))
     batch = runner.run(fetch_rows, job, folder, _cursor(catalog, monitor))
     address = address_of(job.source, job.name)
     after = replace(monitor, settings=job.settings(), cursor=batch.cursor, address=address)
     known = catalog.series(monitor)
     series = after_reading(job, known, batch, now)
+    after = replace(after, started_at=min(after.started_at, now))
     if (after, series) == (monitor, known) and monitor.failure is None:
-        return Intake(remarks=tuple(_remarks(job, batch, [], {}, warnings, now)))
+        return Intake(
+            remarks=tuple(_remarks(job, batch, [], {}, warnings, now)), lost=_lost(series)
+        )
 
     works = _works(catalog, after, series, batch)
     advanced, selections = _watch(runner, works, cluster)
@@ -113,7 +118,11 @@ def take_in(
     revised = tuple(
         one.series.group for one in advanced if one.findings.revised or one.findings.alarms
     )
-    return Intake(batch.new_rows, tuple(news), remarks, revised)
+    return Intake(batch.new_rows, tuple(news), remarks, revised, lost=_lost(series))
+
+
+def _lost(series: dict[str, SeriesRecord]) -> tuple[str, ...]:
+    return tuple(group for group, one in series.items() if one.lost)
 
 
 def _cursor(catalog: Catalog, monitor: MonitorRecord) -> dict[str, Any] | None:
@@ -165,6 +174,7 @@ def _watch(
         fits = each("Fitting baselines", fit_firsts, [work for work in works if work.is_first])
         works = [replace(work, fitted=fits.get(work.series.group)) for work in works]
         chosen = each("Selecting drivers", select_firsts, [work for work in works if work.fitted])
+        chosen = {group: one for group, one in chosen.items() if one is not None}
         if any(work.rows.sensors for work in works):
             works = [replace(work, sensors=chosen.pop(work.series.group, ())) for work in works]
         advanced = each("Watching the new rows", watch_rows, works)

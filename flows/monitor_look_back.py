@@ -83,7 +83,7 @@ def _due(catalog: Catalog, monitor: MonitorRecord, interval: float) -> list[str]
         last = looks.get(group) or LookBackRecord(monitor.started_at, series.history, 0, False, "")
         new_rows = series.rows_stored - last.rows_stored
         has_news = len(alarms[group]) > last.alarms or (last.is_early and new_rows >= _SETTLED_ROWS)
-        is_time = new_rows > 0 and time.time() - last.made_at >= interval
+        is_time = new_rows > 0 and abs(time.time() - last.made_at) >= interval
         has_subject = not series.stopped and (alarms[group] or not monitor.settings.targets)
         if has_subject and (has_news or is_time):
             due.append((not has_news, last.made_at, group))

@@ -2,23 +2,29 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from shiftwatch.flows.intake import Intake, take_in
 from shiftwatch.flows.monitor_look_back import look_back_where_due
+from shiftwatch.flows.rebuilding import mark_lost, rebuild_lost
 from shiftwatch.monitors.access import current_record, exclusive, locked_monitor
+from shiftwatch.monitors.damage import note_damage
 from shiftwatch.monitors.delivery import Announce, call_heartbeat, unusable_destinations
 from shiftwatch.monitors.failures import failure_text, record_failure
 from shiftwatch.monitors.notices import quiet_notice, run_label
 from shiftwatch.monitors.policies import quiet_warnings, require_state
+from shiftwatch.monitors.status import status_of
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.schedules import overdue_at, require_servable
 from shiftwatch.runtime.runner import Runner
 from shiftwatch.storage.deadline import seconds_left, time_limit
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.workspace.archive import Archive
 from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.checking import require_sound_catalog
+from shiftwatch.storage.workspace.folder import Damaged
 from shiftwatch.storage.workspace.records import WHOLE, Remark
 from shiftwatch.tasks.upkeep import notify, update_pages
 
@@ -39,40 +45,71 @@ def run_monitor(
 
     If it is known that the monitor `has_begun` somewhere, it does not start over here.
     """
-    workspace = runner.workspace
+    workspace, lacks = runner.workspace, dict[str, Exception]()
     with job.in_its_time():
-        try:
+        with _reported(runner, job, announce):
             job.require_sound()
             with exclusive(workspace, job.name) as catalog:
+                require_sound_catalog(catalog)
                 now = time.time()
                 monitor = current_record(catalog, job, now, restart=restart)
                 if has_begun:
                     require_state(workspace, monitor)
+                mark_lost(catalog, monitor, now)
                 intake = take_in(runner, catalog, monitor, job, folder, cluster, now)
+                intake = rebuild_lost(runner, catalog, job, intake, now)
                 _note_health(catalog, job, now)
-        except Exception as error:
-            record_failure(workspace, job, error, announce)
-            _show_failure(runner, job)
-            raise
-        warnings = runner.run(notify, workspace, job, announce) + unusable_destinations(job)
+            warnings = runner.run(notify, workspace, job, announce)
+        with _or_lack(lacks, "no next run is expected"):
+            require_servable(job)
         if intake.alarms:
             runner.mark(*run_label(job.name, intake.alarms))
-        with _or_warning(warnings, job, "the look back was not made"):
+        with _or_lack(lacks, "the look back was not made"):
             intake = replace(intake, looked_back=tuple(look_back_where_due(runner, job)))
-        with _last_moments(), _or_warning(warnings, job, "the report is not up to date"):
+        with _last_moments(), _or_lack(lacks, "the report is not up to date"):
             _tidy_and_show(runner, job, intake)
+        with _last_moments(), _reported(runner, job, announce):
+            if _has_news_of_damage(runner, job, lacks):
+                warnings = runner.run(notify, workspace, job, announce)
+    warnings += unusable_destinations(job)
     if job.heartbeat is not None:
-        with _or_warning(warnings, job, "the heartbeat was not called"):
+        with _or_lack(lacks, "the heartbeat was not called"):
             warnings += call_heartbeat(workspace, job)
+    for lack, error in lacks.items():
+        warnings.append(f"The new rows are saved, but {lack}: {failure_text(job, error)}")
     remarks = tuple(Remark(WHOLE, text, True, now) for text in warnings)
     return replace(intake, remarks=intake.remarks + remarks)
+
+
+@contextmanager
+def _reported(runner: Runner, job: Job, announce: Announce | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        record_failure(runner.workspace, job, error, announce)
+        _show_failure(runner, job)
+        raise
+
+
+def _has_news_of_damage(runner: Runner, job: Job, lacks: dict[str, Exception]) -> bool:
+    """Raises if it is the catalog that is damaged."""
+    is_suspect = any(isinstance(error, Damaged) for error in lacks.values())
+    try:
+        with locked_monitor(runner.workspace, job.name) as (catalog, monitor):
+            if is_suspect:
+                catalog.database.require_intact()
+                status_of(catalog, monitor)
+            return note_damage(catalog, monitor, reads_all=is_suspect)
+    except OSError as error:
+        lacks["the stored ones were not checked"] = error
+        return False
 
 
 def _note_health(catalog: Catalog, job: Job, now: float) -> None:
     monitor = catalog.monitor(job.name)
     assert monitor is not None
-    if monitor.overdue_at != (overdue_at := job.overdue_at(time.time())):
-        catalog.save_health(job.name, overdue_at=overdue_at)
+    if monitor.overdue_at != (limit := overdue_at(job, time.time())):
+        catalog.save_health(job.name, overdue_at=limit)
     if job.quiet_after is not None:
         silences = quiet_warnings(monitor, catalog.series(monitor).values(), now)
         catalog.outbox.queue(
@@ -96,13 +133,13 @@ def _last_moments() -> AbstractContextManager[None]:
 def _show_failure(runner: Runner, job: Job) -> None:
     """Briefly, and with no retry: what failed may be the lock or the store."""
     seconds = min(max(seconds_left(), 1), _SECONDS_TO_SHOW)
-    with time_limit(seconds, "a moment"), _or_warning([], job, ""):
+    with time_limit(seconds, "a moment"), suppress(Exception):
         update_pages(runner, job.name, ())
 
 
 @contextmanager
-def _or_warning(warnings: list[str], job: Job, lack: str) -> Iterator[None]:
+def _or_lack(lacks: dict[str, Exception], lack: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # the rows are watched and people are told, whatever befalls this
-        warnings.append(f"The new rows are saved, but {lack}: {failure_text(job, error)}")
+        lacks[lack] = error

@@ -89,7 +89,8 @@ def _save(
     catalog: Catalog, monitor: MonitorRecord, series: SeriesRecord, watch: Watch | None
 ) -> None:
     if watch is None:
-        fresh = replace(series, stopped=None, state=COLLECTING, rows_needed=series.history)
+        fresh = replace(series, stopped=None, lost=False, broken=None)
+        fresh = replace(fresh, state=COLLECTING, rows_needed=series.history)
         catalog.save_series(monitor, fresh)
         return
     features = catalog.features(monitor, series.group)

@@ -1,6 +1,6 @@
 """Takes a change in the rows that are left out to one commit, as `intake` takes new rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from shiftwatch.storage.workspace.records import (
     WHOLE,
     Action,
     AlarmRecord,
+    MonitorRecord,
     Remark,
     SeriesRecord,
     about,
@@ -48,15 +49,16 @@ def judge_and_commit(
         stored = archive.read(_watched(catalog, status, action.group))
         rows = {group: one.rows for group, one in stored.items()}
     replays = _replays(catalog, status, action, rows)
-    done = list(zip(replays, _judged(runner, replays), strict=True))
-    traces = {one.series.group: _retraced(replay, one.findings.trace) for replay, one in done}
+    done = list(zip(replays, in_batches(runner, judge_again, replays), strict=True))
+    traces = {one.series.group: retraced(replay, one.findings.trace) for replay, one in done}
     rewritten = archive.rewrite(traces) if traces else None
     with catalog.transaction():
         catalog.save_monitor(monitor)
         if rewritten is not None:
             catalog.add_file(monitor, *rewritten)
         for replay, advanced in done:
-            _save(catalog, status, action, replay, advanced)
+            save_replay(catalog, monitor, replay, advanced, action.made_at, action.alarms)
+            catalog.save_series(monitor, advanced.series)
         action = _with_outcome(action, status, status_of(catalog, monitor), bool(done))
         catalog.add_action(monitor, action)
     return action.text, list(traces)
@@ -82,18 +84,20 @@ def _replays(
     return replays
 
 
-def _judged(runner: Runner, replays: list[Replay]) -> list[Advanced]:
+def in_batches(
+    runner: Runner, step: Callable[..., list[Advanced]], replays: list[Replay]
+) -> list[Advanced]:
     batches = [replays[k : k + _SERIES_PER_TASK] for k in range(0, len(replays), _SERIES_PER_TASK)]
     calls, is_heavy = ((batch,) for batch in batches), len(replays) >= _HEAVY_SERIES
     done: dict[int, list[Advanced]] = {}
     with progress("Judging the rows again") as advance:
-        for place, results in runner.map(judge_again, calls, ClusterOptions(), is_heavy=is_heavy):
+        for place, results in runner.map(step, calls, ClusterOptions(), is_heavy=is_heavy):
             done[place] = results
             advance(len(done), len(batches))
     return [one for place in sorted(done) for one in done[place]]
 
 
-def _retraced(replay: Replay, trace: Trace) -> Stored:
+def retraced(replay: Replay, trace: Trace) -> Stored:
     """The rows of a later history keep their trace, which is that of the baseline before."""
     if not replay.baselines_kept:
         return Stored(concatenate([replay.history, replay.rows]), trace)
@@ -101,20 +105,26 @@ def _retraced(replay: Replay, trace: Trace) -> Stored:
     return Stored(replay.rows, type(trace)(*columns))
 
 
-def _save(
-    catalog: Catalog, status: Status, action: Action, replay: Replay, advanced: Advanced
-) -> None:
-    monitor, group, now = status.monitor, replay.series.group, action.made_at
+def save_replay(
+    catalog: Catalog,
+    monitor: MonitorRecord,
+    replay: Replay,
+    advanced: Advanced,
+    now: float,
+    dismissed: Collection[str] = (),
+) -> list[AlarmRecord]:
+    """Gives the alarms that are news."""
+    group = replay.series.group
     records = catalog.alarm_records(monitor, group)
     catalog.save_alarms(monitor, records, _withdrawn(records, replay))
     catalog.drop_baselines(monitor, group, replay.baselines_kept)
     catalog.drop_look_back(monitor, group)  # the next run makes it again
-    dismissed = [one.alarm for one in records if one.id in action.alarms]
-    save_findings(catalog, monitor, group, advanced.findings, now, _rest_of(dismissed, replay))
+    is_known = _rest_of([one.alarm for one in records if one.id in dismissed], replay)
+    news = save_findings(catalog, monitor, group, advanced.findings, now, is_known)
     catalog.save_state(monitor, group, replay.rows.names, advanced.watch)
-    catalog.save_series(monitor, advanced.series)
     for warning in advanced.findings.warnings:
         catalog.add_remark(monitor, Remark(group, warning, True, now))
+    return news
 
 
 def _withdrawn(records: list[AlarmRecord], replay: Replay) -> list[AlarmRecord]:

@@ -11,6 +11,7 @@ from shiftwatch.monitors.links import with_link
 from shiftwatch.monitors.notices import trial_notice
 from shiftwatch.monitors.policies import settings_warnings
 from shiftwatch.reports.wording import counted
+from shiftwatch.runtime.prefect.schedules import require_servable
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.sources.api import NewRows
 from shiftwatch.storage.workspace.catalog import open_catalog
@@ -27,17 +28,18 @@ class Validation:
 
 def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: bool) -> Validation:
     """Raises what a run would raise."""
-    job.require_servable()
+    require_servable(job)
     options = job.series_options(1)
-    check_watch_options(options, is_machine=bool(job.targets))
     trial = with_link(trial_notice(job.name, time.time()), workspace, job)
     check_destinations(job, trial if send_test else None)
-    warnings = []
+    warnings, monitor = [], None
     if workspace.may_have_monitors:
         with open_catalog(workspace) as catalog:
             require_own_store(catalog.database, ties=False)
             monitor = catalog.monitor(job.name)
         warnings += settings_warnings(monitor, job) if monitor else []
+    if not (monitor and monitor.has_rows):
+        check_watch_options(options, is_machine=bool(job.targets))
     with job.in_its_time():
         batch = fetch_rows(job, folder, None)
     warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]

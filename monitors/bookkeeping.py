@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.machine.either import Watch
 from shiftwatch.detectors.machine.watch import MachineWatch
-from shiftwatch.detectors.sequential.results import Alarm, Findings
+from shiftwatch.detectors.sequential.results import Alarm, Findings, standing
 from shiftwatch.monitors.notices import alarm_notice, groups_notice, healed_notice, silent_notice
 from shiftwatch.monitors.recognition import with_findings
 from shiftwatch.storage.jobs.job import Job
@@ -38,18 +38,31 @@ def save_findings(
     catalog.save_alarms(monitor, before, after)
     by_row: dict[int | None, Alarm] = {record.alarm.row: record.alarm for record in after}
     catalog.outbox.queue(
-        alarm_notice(monitor, record, now, by_row.get(record.alarm.undoes))
+        alarm_notice(monitor, record, now, by_row.get(record.alarm.undoes), _closed(record, after))
         for record in new
         if not is_known(record.alarm)
     )
     return new
 
 
+def _closed(record: AlarmRecord, records: list[AlarmRecord]) -> tuple[str, ...]:
+    """The ids of the alarms that an all-clear ends."""
+    if record.alarm.undoes is None:
+        return ()
+    earlier = [one for one in records[: records.index(record)] if not one.withdrawn]
+    stood = standing(one.alarm for one in earlier)
+    over = {one.row for one in stood} - {one.row for one in standing([*stood, record.alarm])}
+    return tuple(one.id for one in earlier if one.alarm.row in over)
+
+
 def after_reading(
     job: Job, known: dict[str, SeriesRecord], batch: NewRows, now: float
 ) -> dict[str, SeriesRecord]:
     """Each series as the source's news leaves it, before any row is watched."""
-    series = dict(known)
+    # A moment yet to come was noted by a wrong clock, and would hide a silence until then.
+    series = {
+        g: replace(one, taken_at=now) if one.taken_at > now else one for g, one in known.items()
+    }
 
     def update(group: str | None, **changes: object) -> None:
         before = series.get(group or WHOLE) or SeriesRecord(group or WHOLE, taken_at=now)
@@ -83,7 +96,8 @@ def save_changed_series(
     if troubled := [one for one in changed if one.problem and one.group not in reported]:
         catalog.outbox.queue([groups_notice(monitor.name, troubled, now)])
     if healed := [one.group for one in changed if not one.problem and one.group in reported]:
-        catalog.outbox.queue([healed_notice(monitor.name, healed, now)])
+        is_over = not any(one.problem for one in series.values())
+        catalog.outbox.queue([healed_notice(monitor.name, healed, now, is_over=is_over)])
     for one in changed:
         before = known[one.group].silent if one.group in known else []
         if silent := [name for name in one.silent if name not in before]:
@@ -95,6 +109,8 @@ def with_state(series: SeriesRecord, watch: Watch) -> SeriesRecord:
     return replace(
         series,
         state=watch.state,
+        lost=False,
+        broken=None,
         rows_needed=watch.rows_needed,
         silent=watch.silent if isinstance(watch, MachineWatch) else [],
         closeness=closeness if closeness is not None and np.isfinite(closeness) else None,

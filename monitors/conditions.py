@@ -66,6 +66,8 @@ class Standing:
         monitor, series, condition = self.status.monitor, self.series, self.condition
         if condition == "failing" and (monitor.failure or self.status.trouble == "overdue"):
             return monitor.failure or overdue_text(monitor.overdue_at or 0)
+        if condition == "failing" and monitor.damage:
+            return monitor.damage
         if self.parts:
             alike = [one.series.group for one in self.parts if one.condition == condition]
             if len(alike) == len(self.parts) > 1:
@@ -113,7 +115,7 @@ def _of_series(
     is_down = status.trouble in ("failing", "overdue")
     holds = {
         "alarm": is_open,
-        "failing": is_down or bool(series.problem),
+        "failing": is_down or bool(series.problem or monitor.damage),
         "quiet": bool(series.silent) or (not is_down and is_quiet(monitor, series, now)),
         "close": is_watched and not is_open and (series.closeness or 0) >= ALMOST_AN_ALARM,
         # A monitor that learns a new baseline by itself never says that a change is over.

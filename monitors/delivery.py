@@ -13,7 +13,7 @@ from shiftwatch.storage.workspace.catalog import open_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.locks import locked, outbox_lock
 from shiftwatch.storage.workspace.outbox import Outbox
-from shiftwatch.storage.workspace.records import Notice
+from shiftwatch.storage.workspace.records import WHOLE, Notice
 
 Announce = Callable[[Sequence[Notice]], None]  # emits Prefect events, or raises OSError
 
@@ -47,6 +47,10 @@ def call_heartbeat(workspace: Workspace, job: Job) -> list[str]:
     with open_catalog(workspace) as catalog:
         if catalog.outbox.undelivered(job.name):
             return ["The heartbeat is not called while notifications are undelivered."]
+        monitor = catalog.monitor(job.name)
+        whole = catalog.series(monitor).get(WHOLE) if monitor and job.by is None else None
+        if (monitor and monitor.damage) or (whole and whole.broken):
+            return ["The heartbeat is not called while the workspace is damaged."]
     try:
         beat(job)
     except (InputError, ConnectionError) as error:

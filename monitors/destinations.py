@@ -1,19 +1,21 @@
 """Sends one notice to one entry of `notify`, and calls the `heartbeat`."""
 
 import logging
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import parse_qs, urljoin, urlsplit
 
 import apprise
-import requests
+import httpx
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.reports.json_values import json_values
+from shiftwatch.storage import secrets
 from shiftwatch.storage.deadline import OutOfTime, in_time, time_limit
-from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.jobs.job import Job
+from shiftwatch.storage.web_client import web_client
 from shiftwatch.storage.workspace.records import Notice
 
 _SEVERITY = {
@@ -26,6 +28,9 @@ _SEVERITY = {
 _SILENT_SECONDS, _SEND_SECONDS = 10, 40
 _MOST_REDIRECTS = 5
 _ABOUT_THE_MESSAGE = (400, 413, 422)
+_STATUS = re.compile(r"\berror=(\d{3})\b")
+_MARKUP = re.compile(r"(?<!\w)@(?=[\w&!])|@(?=everyone|here)|<(?=[!@#]|\w+://)|\](?=\()")
+_NOT_CHAT = ("xml", "form", "mailto")
 _BRIEF_TITLE, _BRIEF_BODY = 50, 55  # with the id, they fit the 160 characters of a text message
 
 
@@ -47,7 +52,7 @@ def send(template: str, notice: Notice) -> None:
 def beat(job: Job) -> None:
     """Raises as `send` does."""
     url = _heartbeat_url(job)
-    _limited(lambda: _require_success(requests.get(url, timeout=_SILENT_SECONDS, stream=True)))
+    _limited(lambda: _get(url))
 
 
 def check_destinations(job: Job, trial: Notice | None = None) -> None:
@@ -68,45 +73,74 @@ def check_destinations(job: Job, trial: Notice | None = None) -> None:
 
 def _send(template: str, notice: Notice) -> None:
     url = secrets.expand(template).strip()
-    service, severity = _service(url), _SEVERITY.get(notice.kind, "info")
     body = "\n".join(filter(None, (notice.body, notice.url, f"shiftwatch id: {notice.id}")))
     facts = {"id": notice.id, "monitor": notice.monitor, "kind": notice.kind}
     extras = facts | {"details": notice.details, "url": notice.url or None}
-    if service is None:  # with the keys of Apprise's json://
-        message = {"title": notice.title, "message": body, "attachments": [], "type": severity}
-        _limited(lambda: _post(url, {"version": "1.0"} | message | extras))
+    if (service := _service(url)) is None:
+        # Chat services show `text`. Mattermost refuses a `type` that is not one of its own.
+        texts = {"title": notice.title, "message": body, "text": _inert(f"{notice.title}\n{body}")}
+        _limited(lambda: _post(url, texts | extras))
         return
+    title = notice.title
     if service.protocol == "json":
         service.payload_extras.update(extras)
+    elif service.protocol not in _NOT_CHAT:
+        title, body = _inert(title), _inert(body)
+    severity = _SEVERITY.get(notice.kind, "info")
+    for _ in _each_incident(service, url, notice):
+        _limited(lambda: _notify(service, title, body, severity))
 
-    def notify() -> None:
-        text = apprise.NotifyFormat.TEXT
-        if not apprise.Apprise(service).notify(body, notice.title, severity, text):
-            raise Refused(f"The {service.service_name} service is down, or refuses. Check its URL.")
 
-    _limited(notify)
+def _each_incident(service: apprise.NotifyBase, url: str, notice: Notice) -> Iterator[None]:
+    """Points a pager at each incident that the notice opens or closes, unless its URL says how."""
+    if service.secure_protocol != "pagerduty" or {"action", "dedup"} & {
+        *parse_qs(urlsplit(url).query)
+    }:
+        yield
+        return
+    is_good = _SEVERITY.get(notice.kind) == "success"
+    service.action = "resolve" if is_good else "trigger"
+    for service.dedup in notice.incidents if is_good else notice.incidents or (notice.id,):
+        yield
+
+
+def _notify(service: apprise.NotifyBase, title: str, body: str, severity: str) -> None:
+    with apprise.Apprise(service).notify(body, title, severity, apprise.NotifyFormat.TEXT) as sent:
+        if sent:
+            return
+        # Apprise tells a service's status only in its log.
+        found = _STATUS.search(" ".join(entry.message for entry in sent.logs()))
+    _require_success(int(found[1]) if found else 0)
+    raise ConnectionError(f"The {service.service_name} service is down, or refuses. Check its URL.")
+
+
+def _inert(text: str) -> str:
+    """A zero-width space keeps a column's name from mentioning people or hiding a link."""
+    return _MARKUP.sub("\\g<0>\u200b", text)
+
+
+def _get(url: str) -> None:
+    with (
+        web_client(timeout=_SILENT_SECONDS) as client,
+        client.stream("GET", url, follow_redirects=True) as answer,
+    ):
+        _require_success(answer.status_code)
 
 
 def _post(url: str, message: dict[str, Any]) -> None:
-    """Left to itself, requests would follow a 301 or a 302 with an empty GET."""
-    for _ in range(_MOST_REDIRECTS):
-        answer = requests.post(
-            url,
-            json=json_values(message),
-            timeout=_SILENT_SECONDS,
-            allow_redirects=False,
-            stream=True,
-        )
-        if (target := _moved_to(url, answer)) is None:
-            break
-        answer.close()
-        url = target
-    _require_success(answer)
+    """Left to itself, the client would follow a 301 or a 302 with an empty GET."""
+    with web_client(timeout=_SILENT_SECONDS) as client:
+        for _ in range(_MOST_REDIRECTS):
+            with client.stream("POST", url, json=json_values(message)) as answer:
+                if (target := _moved_to(url, answer)) is None:
+                    break
+                url = target
+    _require_success(answer.status_code)
 
 
-def _moved_to(url: str, answer: requests.Response) -> str | None:
+def _moved_to(url: str, answer: httpx.Response) -> str | None:
     """A 302 may lead to a login page, and a 301 to a parked domain. Both would answer 200."""
-    if not answer.is_redirect:
+    if not answer.has_redirect_location:
         return None
     target = urljoin(url, answer.headers["location"])
     old, new = urlsplit(url), urlsplit(target)
@@ -117,9 +151,8 @@ def _moved_to(url: str, answer: requests.Response) -> str | None:
     return new._replace(netloc=f"{user}@{new.netloc}").geturl() if user else target
 
 
-def _require_success(answer: requests.Response) -> None:
-    answer.close()
-    if 300 <= (status := answer.status_code) < 400:
+def _require_success(status: int) -> None:
+    if 300 <= status < 400:
         raise ConnectionError(f"It answers {status}: it has moved. Give the URL that it leads to.")
     if status >= 400:
         kind = Refused if status in _ABOUT_THE_MESSAGE else ConnectionError
@@ -131,7 +164,7 @@ def _limited(request: Callable[[], None]) -> None:
     try:
         with time_limit(_SEND_SECONDS, f"{_SEND_SECONDS} seconds"):
             in_time(request, "It did not answer")
-    except (OutOfTime, requests.RequestException, ValueError) as error:
+    except (OutOfTime, httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         # Their messages quote the URL.
         reason = type(error).__name__
         raise ConnectionError(f"It does not answer ({reason}). Check its URL.") from None
@@ -139,7 +172,9 @@ def _limited(request: Callable[[], None]) -> None:
 
 def _service(url: str) -> apprise.NotifyBase | None:
     """None is a plain webhook."""
-    logging.getLogger("apprise").disabled = True  # its messages quote URLs and servers' answers
+    log = logging.getLogger("apprise")
+    log.propagate = False  # its messages quote URLs and servers' answers
+    log.setLevel(logging.WARNING)
     try:
         service = apprise.Apprise.instantiate(url, apprise.AppriseAsset(http_redirects=False))
     except ValueError:

@@ -1,6 +1,7 @@
 """Records a failed run, and tells people of it."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 from shiftwatch.detectors.errors import InputError, internal_failure
@@ -12,6 +13,7 @@ from shiftwatch.monitors.notices import failure_notice
 from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.workspace.catalog import open_catalog
+from shiftwatch.storage.workspace.checking import require_sound_catalog
 from shiftwatch.storage.workspace.folder import Workspace
 
 
@@ -30,10 +32,20 @@ def record_failure(
             if (monitor.failure, monitor.failing_since) != (failure, since):
                 catalog.save_health(job.name, failure=failure, failing_since=since)
             catalog.outbox.queue([failure_notice(job.name, failure, since)])
-    except (OSError, InputError):
-        _send_unrecorded(workspace, job, failure, now)
-    else:
         flush_outbox(workspace, job, announce)
+    except Exception:  # a damaged catalog can fail in any way
+        _send_unrecorded(workspace, job, failure, now)
+
+
+def require_catalog(workspace: Workspace, jobs: Iterable[Job]) -> None:
+    """For a service that cannot start without it, and so leaves no run to tell people."""
+    try:
+        with open_catalog(workspace) as catalog:
+            require_sound_catalog(catalog)
+    except (OSError, InputError) as error:
+        for job in jobs:
+            record_failure(workspace, job, error, None)
+        raise
 
 
 def failure_text(job: Job, error: Exception) -> str:

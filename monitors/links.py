@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.reports.markdown import Artifact
+from shiftwatch.storage import secrets
 from shiftwatch.storage.files import write_atomically
-from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.jobs.job import Job, Settings
 from shiftwatch.storage.workspace.folder import Workspace
 from shiftwatch.storage.workspace.records import WHOLE, MonitorRecord, Notice

@@ -27,9 +27,13 @@ _SEQUELS = {
 
 
 def alarm_notice(
-    monitor: MonitorRecord, record: AlarmRecord, now: float, ended: Alarm | None
+    monitor: MonitorRecord,
+    record: AlarmRecord,
+    now: float,
+    ended: Alarm | None,
+    closed: tuple[str, ...],
 ) -> Notice:
-    """For a return to normal, `ended` is the alarm that it ends."""
+    """For a return to normal, `ended` is the alarm that it undoes, and `closed` all it ends."""
     alarm, group = record.alarm, record.group
     kind = "alarm" if alarm.undoes is None else "ended"
     lines = [str(alarm), excess_text(alarm), _SEQUELS[monitor.settings.sequel]]
@@ -43,6 +47,7 @@ def alarm_notice(
         "\n".join(filter(None, map(str.strip, lines))),
         now,
         {**alarm.to_dict(), "group": group or None},
+        closed,
     )
 
 
@@ -75,24 +80,37 @@ def failure_notice(name: str, failure: str, since: float) -> Notice:
 
 def recovery_notice(name: str, failing_since: float, now: float) -> Notice:
     own_id = identity(name, "recovered", failing_since)
-    return Notice(own_id, name, "recovered", f"{name} works again", "It has caught up.", now)
+    title, closed = f"{name} works again", (identity(name, "failing", failing_since),)
+    return Notice(own_id, name, "recovered", title, "It has caught up.", now, {}, closed)
+
+
+def damage_notice(name: str, damage: str, now: float) -> Notice:
+    title = f"{name} has damaged rows"
+    body = f"{damage}\nNew rows are still watched, but its reports and its heartbeat have stopped."
+    own_id, incident = identity(name, "damage", now), identity(name, "damage")
+    return Notice(own_id, name, "failing", title, body, now, {}, (incident,))
+
+
+def mended_notice(name: str, now: float) -> Notice:
+    title, body = f"{name} works again", "Its stored rows are whole."
+    own_id, incident = identity(name, "mended", now), identity(name, "damage")
+    return Notice(own_id, name, "recovered", title, body, now, {}, (incident,))
 
 
 def groups_notice(name: str, troubled: Sequence[SeriesRecord], now: float) -> Notice:
     groups = [series.group for series in troubled]
     body = "\n".join(about(one.group, one.problem) for one in troubled[:_MOST_PROBLEMS_SHOWN])
-    title = (
-        f"{name} is losing rows" if groups == [WHOLE] else f"{name} cannot watch {listed(groups)}"
-    )
-    details = {} if groups == [WHOLE] else {"groups": groups}
-    return Notice(identity(name, "groups", now), name, "failing", title, body, now, details)
+    title, details = f"{name} cannot watch {listed(groups)}", {"groups": groups}
+    if groups == [WHOLE]:
+        title, details = f"{name} is {'failing' if troubled[0].broken else 'losing rows'}", {}
+    own_id, incident = identity(name, "groups", now), identity(name, "groups")
+    return Notice(own_id, name, "failing", title, body, now, details, (incident,))
 
 
-def healed_notice(name: str, groups: Sequence[str], now: float) -> Notice:
+def healed_notice(name: str, groups: Sequence[str], now: float, *, is_over: bool) -> Notice:
     body = f"The new rows{'' if WHOLE in groups else f' of {listed(groups)}'} are watched again."
-    return Notice(
-        identity(name, "healed", now), name, "recovered", f"{name} works again", body, now
-    )
+    own_id, closed = identity(name, "healed", now), (identity(name, "groups"),) * is_over
+    return Notice(own_id, name, "recovered", f"{name} works again", body, now, {}, closed)
 
 
 def silent_notice(monitor: MonitorRecord, group: str, sensors: Sequence[str], now: float) -> Notice:

@@ -32,7 +32,7 @@ class Replay:
         """From the last baseline that was complete before the place `first`, or else the first."""
         series, options = status.series[group], status.options_of(group, log)
         baselines = catalog.baselines(status.monitor, group)
-        ends = [_place(rows, one.last_row) + 1 for one in baselines]
+        ends = [_place(rows, one.last_row) + 1 for one in baselines] or [series.history]
         watched = np.flatnonzero(~in_periods(rows, options.ignore))
         start, history = 0, np.arange(ends[0])[-series.history :]
         for k, end in enumerate(ends[1:], 1):

@@ -71,7 +71,10 @@ class Status:
             return "failing"
         if _is_overdue(self.monitor):
             return "overdue"
-        return "losing rows" if WHOLE in self.series and self.series[WHOLE].losing else None
+        whole = self.series.get(WHOLE) or SeriesRecord(WHOLE)
+        if whole.broken:
+            return "failing"
+        return "losing rows" if whole.losing else "damaged" if self.monitor.damage else None
 
     @property
     def rows_seen(self) -> int:
@@ -106,6 +109,7 @@ class Status:
         monitor = self.monitor
         found = [about(one.group, one.problem) for one in series if one.problem]
         found += [about(one.group, silence_text(one.silent)) for one in series if one.silent]
+        found += [monitor.damage] if monitor.damage else []
         if _is_overdue(monitor):
             found.append(
                 f"{overdue_text(monitor.overdue_at or 0)} Check that `shiftwatch serve`, or "

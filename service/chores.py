@@ -9,6 +9,7 @@ from shiftwatch.monitors.delivery import flush_outbox
 from shiftwatch.monitors.failures import record_failure
 from shiftwatch.monitors.policies import overdue_text
 from shiftwatch.runtime.prefect.events import announce
+from shiftwatch.runtime.prefect.schedules import faults_of, overdue_at
 from shiftwatch.runtime.progress import note
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.jobs.job_file import JobFile, read_jobs
@@ -37,7 +38,7 @@ class Chores:
         """A fault that is seen twice is no editor at work. It fails its monitor, or else all."""
         try:
             self.job_file = read_jobs(self.job_file.path)
-            faults = {name: str(error) for name, error in self.job_file.faults().items()}
+            faults = {name: str(error) for name, error in faults_of(self.job_file).items()}
         except InputError as error:
             faults = {job.name: str(error) for job in self.job_file.jobs}
         lasting = {name: text for name, text in faults.items() if self._faults.get(name) == text}
@@ -55,7 +56,7 @@ class Chores:
         """These monitors, and no others, have a schedule in force."""
         expected = {}
         for job in self.job_file.jobs:
-            if job.name in names and (limit := job.overdue_at(time.time())):
+            if job.name in names and (limit := overdue_at(job, time.time())):
                 before = self._expected.get(job.name)
                 expected[job.name] = before if before and before.job == job else _Due(job, limit)
         self._expected = expected
@@ -64,7 +65,10 @@ class Chores:
         with open_catalog(self._workspace) as catalog:
             for due in (expected := list(self._expected.values())):
                 if monitor := catalog.monitor(due.job.name):
-                    latest, promised = due.job.overdue_at(time.time()) or 0, monitor.overdue_at or 0
+                    latest, promised = (
+                        overdue_at(due.job, time.time()) or 0,
+                        monitor.overdue_at or 0,
+                    )
                     if promised > latest:  # under a slower schedule
                         catalog.save_health(due.job.name, overdue_at=latest)
                     due.by = latest if monitor.failure else max(due.by, min(promised, latest))

@@ -46,12 +46,16 @@ def require_protection(host: str, power: str = "run code on this machine") -> No
         )
 
 
+def set_up_prefect(workspace: Workspace) -> None:
+    os.environ.update(client_credentials() | os.environ)
+    configure_prefect(workspace)
+
+
 @contextmanager
 def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[Hosting]:
     """Point Prefect at the server."""
     require_protection(host)
-    os.environ.update(client_credentials() | os.environ)
-    configure_prefect(workspace)
+    set_up_prefect(workspace)
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()

@@ -23,6 +23,7 @@ from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.flows import deployments as flows
 from shiftwatch.flows.forms import MonitoringForm, SegmentingForm
 from shiftwatch.runtime.options import ClusterOptions
+from shiftwatch.runtime.prefect.schedules import faults_of
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.jobs.job_file import JobFile
 from shiftwatch.storage.jobs.schedule import Schedule
@@ -40,7 +41,6 @@ _ACTIONS = (
 )
 _TAG = "shiftwatch"
 _OUR_PAUSE = "paused-by-shiftwatch"  # a pause without this tag is a person's, and stands
-_VERSION = "2"  # release 1's deployments have another, and it paused them without that tag
 _PLAIN_VERSION: Any = "prefect:simple"  # or Prefect would ask git, for each deployment
 
 
@@ -65,7 +65,7 @@ class Registry:
         One with a fault stays as it was registered. Those that have left are paused, so that
         their past runs stay.
         """
-        faults, path = job_file.faults(), str(job_file.path)
+        faults, path = faults_of(job_file), str(job_file.path)
         if not self._general:
             name, where = job_file.path.stem, self._cluster.model_dump()
             self._general = await self._add([_deployment(flow, name, where) for flow in _GENERAL])
@@ -146,9 +146,7 @@ def deployments_of(
 
 
 def _is_paused_by_hand(deployment: DeploymentResponse) -> bool:
-    return (
-        deployment.paused and deployment.version == _VERSION and _OUR_PAUSE not in deployment.tags
-    )
+    return deployment.paused and _OUR_PAUSE not in deployment.tags
 
 
 def _deployment(
@@ -160,7 +158,6 @@ def _deployment(
         parameters=parameters,
         description=(flow.description or "").split("\n\n")[0],
         tags=[_TAG],
-        version=_VERSION,
         version_type=_PLAIN_VERSION,
         entrypoint_type=EntrypointType.MODULE_PATH,
         **settings,

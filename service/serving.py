@@ -52,7 +52,7 @@ class _Service:
 
     async def run(self) -> None:
         chores = self._chores
-        chores.show_notices()  # a catalog that cannot be used stops the start
+        chores.show_notices()
         self._hear_signals()
         duties = (
             (self._watch.check, _POLL_SECONDS),

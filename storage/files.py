@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import time
 import unicodedata
 import uuid
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _LONGEST_STEM = 60
+_READER_DELAYS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
@@ -22,7 +24,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
         yield draft
         if durable:
             _flush(draft, os.O_RDWR)
-        draft.replace(path)
+        _replace(draft, path)
         if durable:
             with suppress(OSError):  # Windows and some network drives cannot flush a folder
                 _flush(path.parent, os.O_RDONLY)
@@ -49,6 +51,15 @@ def safe_name(text: str) -> str:
         return stem
     digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:10]
     return f"{stem or 'x'}--{digest}"
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader has the file open, which is seldom for long."""
+    for delay in _READER_DELAYS:
+        with suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(delay)
+    return os.replace(draft, path)
 
 
 def _flush(path: Path, mode: int) -> None:

@@ -9,6 +9,7 @@ import yaml
 from shiftwatch.detectors.errors import InputError
 
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
+_MOST_BYTES, _MOST_VALUES = 5_000_000, 1_000_000
 _BACKSLASH_ADVICE = "Write a Windows path in 'single quotes', or with forward slashes"
 
 
@@ -19,6 +20,15 @@ class _Loader(yaml.SafeLoader):
         start: [resolver for resolver in resolvers if resolver[0] in _KEPT_TAGS]
         for start, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        if _values(node, {}) > _MOST_VALUES:
+            raise _refusal(
+                node,
+                f"with its aliases written out, it has more than the limit of {_MOST_VALUES:,} "
+                "values. Use fewer",
+            )
+        return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
@@ -40,7 +50,8 @@ class _Loader(yaml.SafeLoader):
 def read_yaml(path: Path) -> Any:
     """The file's mappings, lists and texts, with None for an empty value."""
     try:
-        return yaml.load(_decoded(path.read_bytes()), _Loader)
+        if path.stat().st_size <= _MOST_BYTES:
+            return yaml.load(_decoded(path.read_bytes()), _Loader)
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     except yaml.MarkedYAMLError as error:
@@ -49,6 +60,17 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"{path}{line}: {error.problem}.{_advice(error)}") from None
     except (yaml.YAMLError, ValueError, RecursionError):
         raise InputError(f"{path} is not a YAML file. Save it as plain text in UTF-8.") from None
+    raise InputError(f"{path} is larger than the limit of {_MOST_BYTES:,} bytes. Split it.")
+
+
+def _values(node: yaml.Node, counted: dict[yaml.Node, int]) -> int:
+    """An alias counts each time that it is used, and a long text as many values."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1 + len(node.value) // 100
+    if node not in counted:
+        pairs = node.value if isinstance(node, yaml.MappingNode) else [node.value]
+        counted[node] = 1 + sum(_values(part, counted) for pair in pairs for part in pair)
+    return counted[node]
 
 
 def _decoded(content: bytes) -> str:

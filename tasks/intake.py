@@ -25,7 +25,7 @@ from shiftwatch.storage.jobs.job import Job, part_of
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Series
 from shiftwatch.storage.sources.api import NewRows, fetch
-from shiftwatch.storage.workspace.records import SeriesRecord
+from shiftwatch.storage.workspace.records import WHOLE, SeriesRecord
 from shiftwatch.tasks.fitting import Fitted, fit_history
 from shiftwatch.tasks.machine import fit_sensors, plan_machine
 from shiftwatch.tasks.selection import select_variables
@@ -47,7 +47,7 @@ class Work:
     @property
     def is_first(self) -> bool:
         """Whether its rows begin with the series' first history."""
-        is_new = self.watch is None and self.series.stopped is None
+        is_new = self.watch is None and not (self.series.stopped or self.series.lost)
         return is_new and len(self.rows) >= self.series.history
 
 
@@ -81,8 +81,8 @@ def fit_firsts(works: Sequence[Work]) -> list[Fitted | Plan | None]:
 
 
 @step("select", cached=False)
-def select_firsts(works: Sequence[Work]) -> list[Selection | list[SensorFit]]:
-    """Find what each new baseline, or each of a machine's sensors, rests on."""
+def select_firsts(works: Sequence[Work]) -> list[Selection | list[SensorFit] | None]:
+    """Find what each new baseline, or each of a machine's sensors, rests on. Failures likewise."""
     return in_time(lambda: list(map(_selected, works)), "The selection did not end")
 
 
@@ -100,46 +100,63 @@ def _fitted(work: Work) -> Fitted | Plan | None:
         if is_constant(work.rows[: work.series.history]):
             return None
         return fit_history(series, **dict(work.options.fitting()))
-    except InputError:
+    except Exception:
         return None
 
 
-def _selected(work: Work) -> Selection | list[SensorFit]:
-    if isinstance(work.fitted, Plan):
-        return fit_sensors(work.fitted, 0, len(work.fitted.names))
+def _selected(work: Work) -> Selection | list[SensorFit] | None:
     assert work.fitted is not None
-    return select_variables(work.rows, work.fitted)
+    try:
+        if isinstance(work.fitted, Plan):
+            return fit_sensors(work.fitted, 0, len(work.fitted.names))
+        return select_variables(work.rows, work.fitted)
+    except Exception:
+        return None
 
 
 def _fed(watch: Watch, work: Work) -> Findings:
     if isinstance(watch, SeriesWatch) and isinstance(work.fitted, Fitted):
         return watch.feed(work.rows, work.fitted.baseline)
-    if isinstance(watch, MachineWatch) and isinstance(work.fitted, Plan):
+    if isinstance(watch, MachineWatch) and isinstance(work.fitted, Plan) and work.sensors:
         return watch.feed(work.rows, (work.fitted, work.sensors))
     return watch.feed(work.rows)
 
 
 def _advance(work: Work) -> Advanced:
-    series = _with_rows(work.series, work.rows)
-    if series.stopped is None:
-        if work.watch is None:
-            watch = new_watch(work.rows, work.options, series.history)
-            series = replace(series, alpha=work.options.alpha)
-        else:
-            watch = saved_watch(work.watch, is_machine=bool(work.rows.sensors))
-            watch.adopt(work.options, work.rows)
+    """A series whose state fails has its rows stored, and is then rebuilt from those."""
+    series, watch = with_rows(work.series, work.rows), None
+    if series.stopped or series.lost:
+        return unwatched(series, work.rows)
+    if work.watch is None:
+        series = replace(series, alpha=work.options.alpha)
+    else:
         try:
-            findings = _fed(watch, work)
-            findings = replace(findings, warnings=tuple(map(in_keys, findings.warnings)))
-            return Advanced(with_state(series, watch), watch.to_bytes(), findings)
-        except InputError as error:
-            series = replace(series, stopped=in_keys(str(error)), closeness=None)
-    rows, sensors = work.rows.rows, work.rows.sensors
-    trace = MachineTrace.blank(rows, sensors) if sensors else Trace.unwatched(rows)
-    return Advanced(series, None, Findings((), (), trace, ()))
+            watch = saved_watch(work.watch, is_machine=bool(work.rows.sensors))
+        except Exception:
+            return unwatched(replace(series, lost=True), work.rows)
+    try:
+        if watch is None:
+            watch = new_watch(work.rows, work.options, series.history)
+        else:
+            watch.adopt(work.options, work.rows)
+        findings = _fed(watch, work)
+        findings = replace(findings, warnings=tuple(map(in_keys, findings.warnings)))
+        return Advanced(with_state(series, watch), watch.to_bytes(), findings)
+    except InputError as error:
+        return unwatched(replace(series, stopped=in_keys(str(error))), work.rows)
+    except Exception:
+        if series.group == WHOLE:  # it holds up no other, so the run may fail with its state kept
+            raise
+        return unwatched(replace(series, lost=True), work.rows)
 
 
-def _with_rows(series: SeriesRecord, rows: Observations) -> SeriesRecord:
+def unwatched(series: SeriesRecord, rows: Observations) -> Advanced:
+    numbers, sensors = rows.rows, rows.sensors
+    trace = MachineTrace.blank(numbers, sensors) if sensors else Trace.unwatched(numbers)
+    return Advanced(replace(series, closeness=None), None, Findings((), (), trace, ()))
+
+
+def with_rows(series: SeriesRecord, rows: Observations) -> SeriesRecord:
     return replace(
         series,
         rows_stored=series.rows_stored + len(rows),

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, in_keys, internal_failure
 from shiftwatch.detectors.machine.either import Watch, new_watch
 from shiftwatch.detectors.machine.results import Incident
 from shiftwatch.detectors.sequential.options import WatchOptions
@@ -15,8 +15,9 @@ from shiftwatch.monitors.bookkeeping import with_state
 from shiftwatch.monitors.recognition import is_same_change
 from shiftwatch.monitors.replays import Replay
 from shiftwatch.runtime.step import step
+from shiftwatch.storage.deadline import in_time
 from shiftwatch.storage.workspace.records import about
-from shiftwatch.tasks.intake import Advanced
+from shiftwatch.tasks.intake import Advanced, unwatched
 
 
 @step("monitor", cached=False)
@@ -30,6 +31,12 @@ def judge_again(replays: Sequence[Replay]) -> list[Advanced]:
             raise InputError(f"{about(replay.series.group, error)} Nothing has changed.") from None
         done.append(Advanced(with_state(replay.series, watch), watch.to_bytes(), findings))
     return done
+
+
+@step("monitor", cached=False)
+def rebuild_states(replays: Sequence[Replay]) -> list[Advanced]:
+    """As `judge_again`, but a series that fails has no state, and stops no other."""
+    return in_time(lambda: list(map(_rebuilt, replays)), "The rebuilding did not end")
 
 
 @step("delimit", cached=False)
@@ -55,6 +62,17 @@ def delimit_change(replay: Replay, alarm: Alarm) -> tuple[int, int]:
             back = replay.places([*one.confidence_set, one.change_row])
             return first, max(last, int(back.max(initial=0)) - 1)
     return first, len(replay.rows) - 1
+
+
+def _rebuilt(replay: Replay) -> Advanced:
+    try:
+        watch, findings = _replayed(replay)
+        return Advanced(with_state(replay.series, watch), watch.to_bytes(), findings)
+    except InputError as error:
+        series = replace(replay.series, stopped=in_keys(str(error)), lost=False, broken=None)
+    except Exception as error:
+        series = replace(replay.series, broken=f"{internal_failure(error)} Its rows are kept.")
+    return unwatched(series, replay.rows)
 
 
 def _ends(all_clear: Alarm, alarm: Alarm, replay: Replay) -> bool:

@@ -16,7 +16,7 @@ def move(*, catalog: str = "", store: str = "") -> None:
         An fsspec URL, or a folder. Default: it stays.
     """
     from shiftwatch.reports.wording import counted
-    from shiftwatch.storage.jobs.secrets import masked
+    from shiftwatch.storage.secrets import masked
     from shiftwatch.storage.workspace.folder import HOME_VARIABLE, Workspace
     from shiftwatch.storage.workspace.moving import move_workspace
 

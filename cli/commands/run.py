@@ -46,6 +46,7 @@ def run(
 
     from shiftwatch.cli.monitors import exit_code, print_runs, run_once, warn_of_no_prefect
     from shiftwatch.cli.running import session
+    from shiftwatch.runtime.prefect.settings import default_settings
 
     with ExitStack() as stack:
         try:
@@ -53,6 +54,7 @@ def run(
         except OSError as error:
             warn_of_no_prefect(error)
             workspace, direct = stack.enter_context(session(direct=True)), True
+        default_settings(workspace.prefect)  # even a direct run asks it when the next is due
         runs = [
             run_once(workspace, job_file, job, cluster, restart=job.name in restart, direct=direct)
             for job in chosen

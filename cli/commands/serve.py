@@ -37,16 +37,20 @@ def serve(
     """
     from shiftwatch.cli.display import waits_explained
     from shiftwatch.monitors.destinations import check_destinations
+    from shiftwatch.monitors.failures import require_catalog
+    from shiftwatch.runtime.prefect.schedules import faults_of
     from shiftwatch.service.board.server import listening, listening_beside, running_board
-    from shiftwatch.service.hosting import hosted_api, require_protection
+    from shiftwatch.service.hosting import hosted_api, require_protection, set_up_prefect
     from shiftwatch.storage.jobs.job_file import read_jobs
     from shiftwatch.storage.workspace.folder import Workspace
 
     require_protection(host)
     job_file, workspace = read_jobs(jobs), Workspace.locate()
-    faults = job_file.faults()
+    set_up_prefect(workspace)  # before the schedules load it
+    faults = faults_of(job_file)
     if len(faults) == len(job_file.jobs):
         raise next(iter(faults.values()))
+    require_catalog(workspace, job_file.jobs)
     for job in job_file.jobs:
         try:
             check_destinations(job)

@@ -1,6 +1,7 @@
 """`shiftwatch validate`."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from cyclopts import Parameter
@@ -33,11 +34,13 @@ def validate(
 
     job_file, workspace = read_jobs(jobs), Workspace.locate()
     from shiftwatch.flows.validation import validate_job
+    from shiftwatch.runtime.prefect.settings import default_settings
 
     monitors: list[dict[str, Any]] = []
     for job in job_file.jobs:
         try:
-            with waits_explained():
+            with waits_explained(), TemporaryDirectory() as home:
+                default_settings(Path(home))  # Prefect judges the schedule
                 found = validate_job(workspace, job, job_file.path.parent, send_test=send_test)
         except (InputError, OSError) as error:
             complain(f"{job.name}: {error}")

@@ -4,6 +4,7 @@ from shiftwatch.detectors.machine.watch import MachineWatch, check_machine_optio
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.baseline_watch import check_options
 from shiftwatch.detectors.sequential.options import WatchOptions
+from shiftwatch.detectors.sequential.pairing import refuse_conflicts
 from shiftwatch.detectors.sequential.series_watch import SeriesWatch
 
 Watch = SeriesWatch | MachineWatch
@@ -11,6 +12,7 @@ Watch = SeriesWatch | MachineWatch
 
 def check_watch_options(options: WatchOptions, *, is_machine: bool) -> None:
     (check_machine_options if is_machine else check_options)(options)
+    refuse_conflicts(options)
 
 
 def new_watch(rows: Observations, options: WatchOptions, history: int) -> Watch:

@@ -21,6 +21,7 @@ from shiftwatch.detectors.screening.lookout import Lookout
 from shiftwatch.detectors.screening.readings import Readings
 from shiftwatch.detectors.sequential.baseline_watch import BaselineWatch, check_options
 from shiftwatch.detectors.sequential.options import MonitorOptions
+from shiftwatch.detectors.sequential.pairing import refuse_conflicts
 from shiftwatch.detectors.sequential.promise import how_sure
 from shiftwatch.detectors.sequential.results import Alarm, Trace
 from shiftwatch.detectors.sequential.saved_state import pack, rebuild, unpack
@@ -77,6 +78,7 @@ class Monitor:
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the baseline, and forget any earlier one. For a plain series, X is None."""
+        refuse_conflicts(self._options)
         doubts: list[str] = []
         history = given = observe(*_with_target(X, y), doubts=doubts)
         differencer = None

@@ -1,12 +1,10 @@
 """Whether a published detector suits the options and the history."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.baseline.baseline import Baseline
-from shiftwatch.detectors.errors import listed
+from shiftwatch.detectors.errors import InputError, listed
 from shiftwatch.detectors.models import refuse_unused
 from shiftwatch.detectors.models.dependence import lag_correlation
 from shiftwatch.detectors.models.robust import standardise
@@ -31,13 +29,27 @@ def refuse_foreign_options(options: MonitorOptions) -> None:
     refuse_unused(options, "detector", _DETECTORS_THAT_TAKE)
 
 
+def refuse_conflicts(options: MonitorOptions) -> None:
+    """For a monitor that is about to begin: no setting may seem to count, and not do so."""
+    given = options.model_dump(include={"alpha", "horizon"}, exclude_defaults=True)
+    if options.arl and (names := [name for name, value in given.items() if value != np.inf]):
+        raise InputError(
+            f"arl and {' and '.join(names)} each set the false-alarm rate. Give arl alone, or "
+            "leave it out."
+        )
+    if options.quantile not in (None, 0.5) and options.detector == "parallel-sum":
+        raise InputError(
+            "The detector parallel-sum watches the mean of the errors, and not their quantile. "
+            "Leave tau out, or choose the detector auto or score-cusum."
+        )
+
+
 def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptions) -> list[str]:
     """Warnings of what the detector auto would allow for, and this one does not."""
     if options.detector == "auto":
         return []
     history = baseline.days_off.ordinary(history)
     notes = dependence_warnings(history.y - baseline.expected(history), options)
-    notes += _overruled(options)
     scale = standardise(history.X)[2]
     if constant := [name for name, size in zip(history.names, scale, strict=True) if not size]:
         notes.append(
@@ -45,21 +57,6 @@ def blind_spots(history: Observations, baseline: Baseline, options: MonitorOptio
             "If that matters, use a history in which it varies."
         )
     return notes
-
-
-def _overruled(options: MonitorOptions) -> Iterator[str]:
-    """Settings that do less than they seem to. Release 1 took them, so they are not refused."""
-    given = options.model_dump(include={"alpha", "horizon"}, exclude_defaults=True)
-    if options.arl and given:
-        yield (
-            f"The monitor's false alarms are set by arl alone, and not by {' or '.join(given)}. "
-            "Leave arl out to have that count."
-        )
-    if options.quantile and options.detector == "parallel-sum":
-        yield (
-            "The detector parallel-sum watches the mean of the errors, and not their quantile. "
-            "To watch that, choose the detector auto or score-cusum."
-        )
 
 
 def dependence_warnings(residuals: Floats, options: MonitorOptions) -> list[str]:

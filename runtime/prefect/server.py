@@ -10,7 +10,6 @@ from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlsplit
-from urllib.request import ProxyHandler, build_opener
 
 import httpx
 from filelock import FileLock, Timeout
@@ -19,15 +18,16 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.runtime.network import in_url
 from shiftwatch.runtime.prefect.history import prune_runs
 from shiftwatch.runtime.prefect.settings import configure_prefect
+from shiftwatch.runtime.processes import own_process_group
 from shiftwatch.runtime.progress import note
 from shiftwatch.storage.files import write_atomically
+from shiftwatch.storage.web_client import web_client
 from shiftwatch.storage.workspace.folder import Workspace
 
 _START_SECONDS = 300
 _ANSWER_SECONDS = 15
 _STOP_SECONDS = 15
 _SETTLE_SECONDS = 10
-_UNPROXIED = build_opener(ProxyHandler({}))
 _TEMPORARY_SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
@@ -105,7 +105,7 @@ class Server:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=self._environment,
-                start_new_session=True,  # Ctrl-C must let a run record its end first
+                **own_process_group(),  # Ctrl-C must let a run record its end first
             )
             self.url = _await_start(self._process, self._host, self._port, self.log)
         self._port = urlsplit(self.url).port or self._port
@@ -158,9 +158,9 @@ def served_url(workspace: Workspace) -> str | None:
 def answers(url: str) -> bool:
     """Whether a Prefect API is up at `url`."""
     try:
-        with _UNPROXIED.open(f"{url}/health", timeout=_ANSWER_SECONDS):
-            return True
-    except OSError:
+        with web_client(trust_env=False, timeout=_ANSWER_SECONDS) as client:
+            return client.get(f"{url}/health").is_success
+    except (httpx.HTTPError, httpx.InvalidURL):
         return False
 
 

@@ -18,17 +18,22 @@ _DEFAULTS = {
 
 
 def configure_prefect(workspace: Workspace) -> None:
-    """Default Prefect's settings, for this process and its children. The user's own stand."""
+    """For flows, in this process and its children."""
     os.environ.update(workspace.variables())
+    default_settings(workspace.prefect)
+    workspace.create().prefect.mkdir(exist_ok=True)
+    _keep_loopback_from_proxies()
+
+
+def default_settings(home: Path) -> None:
+    """Enough to import Prefect, which creates its `home`. The user's own settings stand."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if "PREFECT_HOME" not in os.environ:
-        os.environ["PREFECT_HOME"] = str(workspace.prefect)
+        os.environ["PREFECT_HOME"] = str(home)
         profiles = Path("~/.prefect/profiles.toml").expanduser()
         if os.path.isfile(profiles):
             os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
-    workspace.create().prefect.mkdir(exist_ok=True)
-    _keep_loopback_from_proxies()
 
 
 def _keep_loopback_from_proxies() -> None:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.processes import own_process_group
 from shiftwatch.service.hosting import client_credentials
 from shiftwatch.storage.files import write_atomically
 from shiftwatch.storage.workspace.folder import Workspace
@@ -110,7 +111,7 @@ class Errands:
                 stdout=log,
                 stderr=log,
                 env=client_credentials() | os.environ | self._workspace.variables(),
-                start_new_session=True,  # Ctrl-C lets an action finish
+                **own_process_group(),  # Ctrl-C lets an action finish
             )
             self._processes.add(process)
         process.wait()

@@ -24,12 +24,12 @@ _FAILING = "cold store"
 def example_workspace() -> Iterator[Workspace]:
     """The user's own workspace is not touched, wherever it is."""
     examples: dict[str, tuple[Any, dict[str, Any]]] = {
+        "depot": (demo.building(4), {"quiet_after": "1s"}),  # first, so that its second passes
         "bakery": (demo.bakery(), {}),
         "dairy": (demo.dairy(), {}),
         "shops": (demo.shops(), {"by": "shop", "history": 120}),
         "pump": (demo.pump(), {"target": "", "targets": "all", "time": "time", "history": 600}),
         "school": (demo.building(3), {}),
-        "depot": (demo.building(4), {"quiet_after": "1s"}),
         _FAILING: (demo.building(5), {}),
     }
     with tempfile.TemporaryDirectory(prefix="shiftwatch-example-") as place:

@@ -8,12 +8,11 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 
-from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage import secrets
+from shiftwatch.storage.secrets import PARAMETER, without_user
 from shiftwatch.storage.sources.options import Source
 
 _WHOLE = ""  # the key of the digest of the address with its variables filled in
-_PARAMETER = re.compile(r"[?&;]([\w.-]+)=([^&;]*)")
-_USER = re.compile(r"(?<=://)[^/]*@")
 # They say how to get in, and change when a key is renewed. The short ones sign Azure's URLs.
 _ACCESS = re.compile(
     r".*(token|secret|passw|pwd|signature|credential|auth(?!or)|expir|timeout|ssl).*|"
@@ -27,7 +26,7 @@ def address_of(source: Source, salt: str) -> dict[str, str]:
     """By name, each parameter that is written out; and the whole."""
     url = secrets.expand(source.url)
     written = {name: v for name, v in _parameters(source.url).items() if "${" not in "".join(v)}
-    place = _PARAMETER.sub("", _USER.sub("", url)) if "://" in url else url
+    place = PARAMETER.sub("", without_user(url)) if "://" in url else url
     whole = [place, sorted(_parameters(url).items()), secrets.expand(source.query or "").split()]
     return {
         name: hashlib.sha256(repr([salt, value]).encode()).hexdigest()[:16]
@@ -47,12 +46,12 @@ def leads_elsewhere(before: Mapping[str, str], after: Mapping[str, str]) -> bool
 
 def outline(masked_url: str) -> str:
     """The same whether a parameter's value is written out or comes from a variable."""
-    return _PARAMETER.sub(r"&\1", masked_url) if "://" in masked_url else masked_url
+    return PARAMETER.sub(r"&\2", masked_url) if "://" in masked_url else masked_url
 
 
 def _parameters(url: str) -> dict[str, list[str]]:
     found = defaultdict(list)
-    for name, value in _PARAMETER.findall(_USER.sub("", url)) if "://" in url else ():
+    for _, name, value in PARAMETER.findall(without_user(url)) if "://" in url else ():
         if not _ACCESS.fullmatch(name):
             found[name].append(value)
     return found

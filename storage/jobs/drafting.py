@@ -14,7 +14,7 @@ from shiftwatch.detectors.machine.history_choice import propose_machine_history
 from shiftwatch.detectors.models.options import FitOptions
 from shiftwatch.detectors.observations import Observations
 from shiftwatch.detectors.sequential.options import MonitorOptions
-from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage import secrets
 from shiftwatch.storage.reading.api import read_dataset, survey
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 

@@ -12,9 +12,9 @@ from pydantic import Field, field_validator, model_validator
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.options import Options
 from shiftwatch.detectors.sequential.options import WatchOptions
+from shiftwatch.storage import secrets
 from shiftwatch.storage.deadline import time_limit
 from shiftwatch.storage.files import composed
-from shiftwatch.storage.jobs import secrets
 from shiftwatch.storage.jobs.schedule import Duration, Schedule, duration_text
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.sources.options import Source
@@ -23,8 +23,6 @@ Part = TypeVar("Part", bound=Options)
 
 _NAME = re.compile(r"\w([\w .-]{0,78}\w)?")
 _BOARD_URL = re.compile(r"(https?://|(?=\$\{))[^\s@?#/][^\s@?#]*")
-# A run may wait its turn for one period of its schedule, but within these bounds, in seconds.
-_LEAST_SLACK, _MOST_SLACK = 60, 3600
 
 
 class MethodSettings(WatchOptions, Columns):
@@ -133,22 +131,9 @@ class Job(Settings):
     def require_sound(self) -> None:
         """Raises what is wrong with its entry in the job file."""
 
-    def require_servable(self) -> None:
-        self.require_sound()
-        if self.schedule:
-            self.schedule.require_servable()
-
     def in_its_time(self) -> AbstractContextManager[None]:
         seconds = self.timeout.total_seconds()
         return time_limit(seconds, f"the job's timeout of {duration_text(seconds)}")
-
-    def overdue_at(self, moment: float) -> float | None:
-        """By when the first scheduled run after `moment` must have finished."""
-        if self.schedule is None:
-            return None
-        due = self.schedule.next_after(moment)
-        slack = min(max(self.schedule.next_after(due) - due, _LEAST_SLACK), _MOST_SLACK)
-        return round(due + slack + self.timeout.total_seconds())
 
     def located_source(self, folder: Path) -> Source:
         """The source with its secrets filled in, as seen from the job file's `folder`."""

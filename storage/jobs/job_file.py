@@ -9,7 +9,7 @@ from typing import Any
 
 from shiftwatch.detectors.errors import InputError, did_you_mean, listed
 from shiftwatch.detectors.options import Options
-from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage import secrets
 from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.jobs.schedule import Schedule
 from shiftwatch.storage.sources.options import Source
@@ -34,16 +34,6 @@ class JobFile:
                     f"Choose from {listed(known)}."
                 )
         return tuple(job for job in self.jobs if job.name in names or not names)
-
-    def faults(self) -> dict[str, InputError]:
-        """By name, why each of those monitors cannot be put on its schedule."""
-        found = {}
-        for job in self.jobs:
-            try:
-                job.require_servable()
-            except InputError as error:
-                found[job.name] = error
-        return found
 
 
 def read_jobs(path: str | Path) -> JobFile:

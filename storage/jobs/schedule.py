@@ -1,25 +1,17 @@
 """When a monitor runs, and lengths of time as people write them."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from cronsim import CronSim, CronSimError
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from shiftwatch.detectors.errors import InputError, did_you_mean
+from shiftwatch.detectors.errors import did_you_mean
 from shiftwatch.detectors.options import Options
 
 _SECONDS = {"weeks": 604_800, "days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _LONGEST = timedelta(days=36_500)
-_NICKNAMES = {
-    "@hourly": "0 * * * *",
-    "@daily": "0 0 * * *",
-    "@weekly": "0 0 * * 0",
-    "@monthly": "0 0 1 * *",
-    "@yearly": "0 0 1 1 *",
-}
 
 
 def _duration(value: Any) -> timedelta:
@@ -58,15 +50,9 @@ class Schedule(Options):
     @field_validator("cron")
     @classmethod
     def _valid_cron(cls, cron: str | None) -> str | None:
-        if cron is None or cron in _NICKNAMES:
-            return cron
-        remedy = 'Give minute, hour, day, month and weekday, such as "0 6 * * *"'
-        if len(cron.split()) != 5:
-            raise ValueError(remedy)
-        try:
-            CronSim(_for_cronsim(cron), datetime.now(UTC))
-        except CronSimError as error:
-            raise ValueError(f"{error}. {remedy}") from None
+        """Only its outline, since Prefect, which judges the rest, is slow to load."""
+        if cron is not None and len(cron.split()) != (1 if cron.startswith("@") else 5):
+            raise ValueError('Give minute, hour, day, month and weekday, such as "0 6 * * *"')
         return cron
 
     @field_validator("timezone")
@@ -87,47 +73,7 @@ class Schedule(Options):
         """Intervals count from here, so that a restart does not put off the next run."""
         return datetime(2024, 1, 1, tzinfo=ZoneInfo(self.timezone))
 
-    def next_after(self, moment: float) -> float:
-        if self.interval is not None:
-            step = self.interval.total_seconds()
-            return moment + step - (moment - self.anchor.timestamp()) % step
-        start = datetime.fromtimestamp(moment, ZoneInfo(self.timezone))
-        found = next(CronSim(_for_cronsim(self.cron or ""), start), None)
-        return found.timestamp() if found else moment + _LONGEST.total_seconds()
-
-    def require_servable(self) -> None:
-        """Refuses the cron that other schedulers take and Prefect does not. `run` ignores it."""
-        if self.cron is None or self.cron in _NICKNAMES:
-            return
-        _, _, days, months, weekdays = self.cron.upper().split()
-        by_place = ["#" in part or "L" in part for part in weekdays.split(",")]
-        if re.search(r"\wL", weekdays):
-            remedy = "Write a month's last Friday as L5"
-        elif re.search(r"W|L[^,]", days):
-            remedy = "For a month's last day, write L alone"
-        elif any(by_place) and (not all(by_place) or days != "*"):
-            remedy = "With a weekday such as 5#2, give no other days"
-        elif not _has_a_day(days, months):
-            remedy = "Give a day that one of its months has"
-        else:
-            return
-        raise InputError(f"Prefect cannot run the cron schedule {self.cron!r}. {remedy}.")
-
     def __str__(self) -> str:
         if self.interval is not None:
             return f"every {duration_text(self.interval.total_seconds())}"
         return f"{self.cron} ({self.timezone})"
-
-
-def _for_cronsim(cron: str) -> str:
-    """What Prefect means by it."""
-    *others, weekdays = _NICKNAMES.get(cron, cron).upper().split()
-    weekdays = re.sub(r"(?<![^,])L(\d)", r"\1L", weekdays)
-    return " ".join([*others, re.sub(r"(?<![^,])([0-6])/", r"\1-6/", weekdays)])
-
-
-def _has_a_day(days: str, months: str) -> bool:
-    try:
-        return next(CronSim(f"0 0 {days} {months} *", datetime.now(UTC)), None) is not None
-    except CronSimError:
-        return False

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import unquote
 
 from shiftwatch.detectors.errors import InputError, did_you_mean
 from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.reading import limits
+from shiftwatch.storage.secrets import without_secrets, without_user
 
 if TYPE_CHECKING:
     from shiftwatch.storage.reading.web import WebFile
@@ -49,22 +49,25 @@ class Location:
         self._remote: Any = None
         self._web: WebFile | None = None
         if "://" in self._url:
-            address = re.sub(r"://[^/]*@", "://", self._url).partition("?")[0]
+            self._path, address = self._url, without_user(self._url).partition("?")[0]
             self.name = address.rstrip("/").rpartition("/")[2]
-            with self._errors():
-                from fsspec.core import url_to_fs  # slow to import, and rarely needed
-
-                self._remote, self._path = url_to_fs(self._url, skip_instance_cache=True)
+            with self._errors():  # both are slow to import, and rarely needed
                 if self._url.lower().startswith(("http://", "https://")):
-                    from shiftwatch.storage.reading import web  # so is aiohttp
+                    from shiftwatch.storage.reading import web
 
-                    self._web = web.WebFile(self._remote, self._path, self.name)
+                    self._web = web.WebFile(self._url, self.name)
+                else:
+                    from fsspec.core import url_to_fs
+
+                    self._remote, self._path = url_to_fs(self._url, skip_instance_cache=True)
         else:
             self._path = os.path.expanduser(self._url)
             self.name = os.path.basename(os.path.abspath(self._path))
 
     def drops(self) -> list[File] | None:
         """The tables of a folder or a glob, in any order; None for a single file."""
+        if self._web is not None:
+            return None
         with self._errors():
             return self._local_drops() if self._remote is None else self._remote_drops()
 
@@ -111,7 +114,7 @@ class Location:
                 return self._web.stamp()
             if self._remote is not None:
                 about = self._remote.info(self._path)
-                return _remote_file(about, "").stamp if _version(about) else ""
+                return file_stamp(about) if _version(about) else ""
             found = os.stat(self._path)
             # A copy may keep the modification time, but not the time of the last change.
             times = f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}"
@@ -140,20 +143,17 @@ class Location:
         for path in paths:
             with suppress(FileNotFoundError):  # moved away since it was listed, or a dead link
                 about = os.stat(path)
-                if stat.S_ISREG(about.st_mode) and not _IGNORED.fullmatch(
-                    path.rpartition(os.sep)[2]
-                ):
+                if stat.S_ISREG(about.st_mode) and not _IGNORED.fullmatch(os.path.basename(path)):
                     stamp = f"{about.st_size}:{about.st_mtime_ns}"
                     files.append(File(path.removeprefix(base), path, stamp))
         return files
 
     def _remote_drops(self) -> list[File] | None:
-        if self._web is not None:
-            return None
         if glob.has_magic(self._path):
             base = re.sub(r"[^/]*[*?\[].*", "", self._path)
             found = list(self._remote.glob(self._path, detail=True).values())
-        elif self._remote.isdir(self._path):
+        # Asking for a folder takes the right to list a bucket, which one file does not need.
+        elif not self._remote.isfile(self._path) and self._remote.isdir(self._path):
             base = self._path.rstrip("/") + "/"
             listing = self._remote.ls(self._path, detail=True)
             found = [about for about in listing if _TABLE_FILE.fullmatch(about["name"])]
@@ -201,7 +201,7 @@ class Location:
         return f"{self.name} cannot be read: {reason.rstrip('.')}."
 
     def _not_found(self) -> str:
-        if self._remote is not None:
+        if "://" in self._url:
             return f"There is no file {self.name} at that address. Check the URL."
         folder = os.path.dirname(self._path) or "."
         hint = did_you_mean(self.name, os.listdir(folder) if os.path.isdir(folder) else ())
@@ -213,26 +213,21 @@ def _split_pattern(path: str) -> tuple[str, str]:
     base = os.path.dirname(path)
     while base and not os.path.isdir(base):
         base = os.path.dirname(base)
-    base = os.path.join(base, "")
-    return base, path.removeprefix(base)
+    # Windows takes either slash, so the one after the folder need not be its own.
+    return os.path.join(base, ""), path[len(base) :].lstrip(f"/{os.path.sep}")
 
 
 def _remote_file(about: dict[str, Any], base: str) -> File:
-    stamp = f"{about['size']}:{_version(about)}"
-    return File(about["name"].removeprefix(base), about["name"], stamp)
+    return File(about["name"].removeprefix(base), about["name"], file_stamp(about))
+
+
+def file_stamp(about: dict[str, Any]) -> str:
+    """From what fsspec says of a file."""
+    return f"{about['size']}:{_version(about)}"
 
 
 def _version(about: dict[str, Any]) -> Any:
     return next((about[key] for key in ("ETag", *_CHANGE_TIMES) if about.get(key)), None)
-
-
-def without_secrets(text: str, url: str) -> str:
-    """`text` without any URL, or the password and query values of `url`."""
-    text = re.sub(r"\w[\w+]*://\S+", "<address>", text)
-    secrets = re.findall(r"://[^:/@]*:(.+)@", url) + re.findall(r"[?&][^=&]+=([^&]{4,})", url)
-    for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
-        text = text.replace(secret, "***")
-    return text
 
 
 def content_digest(where: str | Path) -> str:

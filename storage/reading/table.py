@@ -38,6 +38,16 @@ class Empty(Incomplete):
     """A file with nothing in it, or nothing yet."""
 
 
+class NoRows(Empty):
+    """A whole document, which says that there are no rows."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name} has no rows yet. Try again when it has.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Empty, self.args
+
+
 @dataclass(frozen=True)
 class Part:
     """One of the files that a table's rows come from."""

@@ -76,6 +76,25 @@ def fetch(
     )
 
 
+@dataclass(frozen=True)
+class Begun:
+    """What a series' history settled."""
+
+    target: str
+    features: tuple[str, ...]
+    history: int
+
+
+def begun_series(cursor: dict[str, Any]) -> dict[Group, Begun]:
+    saved, found = Cursor.from_json(cursor), {}
+    for group, one in saved.started.items():
+        names = enumerate(one.design.names(saved.names))
+        features = tuple(name for j, name in names if j not in one.redundancy.left_out)
+        target = one.differencer.name_of(saved.names[0]) if one.differencer else saved.names[0]
+        found[group] = Begun(target, features, one.history or 0)
+    return found
+
+
 def is_of_version_0_1(cursor: dict[str, Any]) -> bool:
     return "tracks" not in cursor
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.formats.delimited import head_size
+from shiftwatch.storage.reading.formats.paging import split_pages
 from shiftwatch.storage.reading.table import Table
 from shiftwatch.storage.sources.checksum import Checksum
 from shiftwatch.storage.sources.fingerprints import Prints, text_print, total
@@ -74,7 +75,7 @@ def first_bookmark(
     """For a file that was read in full, and whose first rows are the `taken` ones."""
     encoding = table.detected.encoding
     is_text = table.detected.format in ("CSV", "JSON Lines") and b"\0" not in data[:4096]
-    if len(data) <= SMALL_FILE or not is_text:
+    if len(data) <= SMALL_FILE or not is_text or split_pages(data, table.name):
         return None
     # The next run will find these pinned.
     detected = replace(visit.cursor.detected, encoding=encoding)

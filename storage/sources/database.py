@@ -15,12 +15,12 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError, SQLAlche
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.deadline import out_of_time
-from shiftwatch.storage.postgres import postgres_driver
+from shiftwatch.storage.postgres import postgres_driver, sqlstate
 from shiftwatch.storage.reading.columns.labels import group_labels
 from shiftwatch.storage.reading.limits import check_shape
-from shiftwatch.storage.reading.locations import without_secrets
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import EXACT_BELOW, Table, column_of, make_table
+from shiftwatch.storage.secrets import without_secrets
 from shiftwatch.storage.sources.patience import Patience
 from shiftwatch.storage.sources.statements import Statements
 
@@ -28,6 +28,8 @@ NAME = "the query"
 _ROWS_AT_ONCE = 50_000
 _REFUSED = re.compile(r"authenticat|password|denied|does not exist|unknown database|invalid", re.I)
 _PASSING = re.compile(r"locked|busy|time(d )?out|deadlock|disk i/o|terminat|connection", re.I)
+# Of the connection, of a conflict with other work, of resources, and of an operator's doing.
+_PASSING_SQLSTATES = ("08", "40", "53", "57")
 _TOO_SLOW = "A lock blocks the query, or it is slow: the database did not answer"
 
 Columns = list[Sequence[Any]]
@@ -125,9 +127,15 @@ def opened(url: str, text: str) -> Iterator[Query]:
         if patience.is_over():
             raise out_of_time(_TOO_SLOW) from None
         reason = _reason(error, url)
-        if isinstance(error, OperationalError) and _PASSING.search(reason):
+        if _may_pass(error, reason):
             raise OSError(f"The database did not answer: {reason}. Try again later.") from None
         raise InputError(f"The query fails: {reason}. Give one SELECT that runs.") from None
+
+
+def _may_pass(error: SQLAlchemyError, reason: str) -> bool:
+    state = sqlstate(getattr(error, "orig", None))
+    is_worded_so = isinstance(error, OperationalError) and bool(_PASSING.search(reason))
+    return is_worded_so or state.startswith(_PASSING_SQLSTATES)
 
 
 def _engine(text: str, patience: Patience) -> sql.Engine:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from shiftwatch.detectors.arrays import Ints
-from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.errors import InputError, internal_failure
 from shiftwatch.detectors.observations import row_list
 from shiftwatch.storage.reading.columns.cells import Cells, join
 from shiftwatch.storage.reading.results import Dropped, Remarks, Series, counted
@@ -165,10 +165,11 @@ class Groups:
             if isinstance(shortage, LateGroup) and group not in self._visit.cursor.latest:
                 remarks.notes.append(f"This group {preparer.late_start()}")
             return None
-        except InputError as error:
-            if group is None:
+        except Exception as error:
+            if group is None or isinstance(error, OSError | MemoryError):  # those may pass
                 raise
-            self._failed[group] = f"{error} Then {RESTART}. Until then its rows are passed over."
+            reason = error if isinstance(error, InputError) else internal_failure(error)
+            self._failed[group] = f"{reason} Then {RESTART}. Until then its rows are passed over."
             return None
         self._started[group] = progress
         remarks.add(own)

@@ -15,7 +15,7 @@ from shiftwatch.storage.reading.columns.parsing import (
 from shiftwatch.storage.reading.formats.detection import read_table
 from shiftwatch.storage.reading.options import Columns, ReadOptions
 from shiftwatch.storage.reading.results import Dropped, Remarks
-from shiftwatch.storage.reading.table import Empty, Table
+from shiftwatch.storage.reading.table import Empty, NoRows, Table
 from shiftwatch.storage.sources.cursor import Cursor, Group, Position
 from shiftwatch.storage.sources.fingerprints import Prints, row_prints
 from shiftwatch.storage.sources.guards import require_columns
@@ -94,6 +94,8 @@ class Visit:
         )
 
     def warn_of_unfinished_file(self, error: InputError) -> None:
+        if isinstance(error, NoRows):
+            return
         self.remarks.warnings.append(f"{error} It may be half-written, and will be tried again.")
         if not isinstance(error, Empty):
             self.toll.dropped[None].append(Dropped("unreadable", str(error), 1))

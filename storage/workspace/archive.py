@@ -8,7 +8,7 @@ import re
 import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import accumulate, takewhile
 
@@ -26,6 +26,7 @@ from shiftwatch.detectors.sequential.results import Trace
 from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.workspace.catalog import Catalog
+from shiftwatch.storage.workspace.folder import Damaged
 from shiftwatch.storage.workspace.records import (
     MonitorRecord,
     RowFile,
@@ -126,6 +127,28 @@ class Archive:
         rows, seen, expected = (np.asarray(table[name]) for name in ("row", "seen", "expected"))
         return Outline(rows, _times(table), seen, expected)
 
+    def counts(self) -> Counter[str]:
+        """The rows of each series."""
+        return sum(map(_counts, self._newest_first()), Counter())
+
+    def key(self, file: RowFile) -> str:
+        return f"{self._folder}/{file.name}"
+
+    def stamps(self) -> dict[str, str]:
+        """By name, for the files that are there."""
+        return self._store.stamps(self._folder)
+
+    def fault(self, file: RowFile, content: bytes | None = None) -> str | None:
+        """Reads it whole, or the `content` that was fetched, and says what is wrong."""
+        try:
+            with self._opened(file, content) as parquet:
+                tables = map(parquet.read_row_group, range(parquet.num_row_groups))
+                if sum(len(table["features"]) for table in tables) != file.rows:
+                    raise ValueError("it has other rows than were written")
+        except Damaged as error:
+            return str(error)
+        return None
+
     def tidy(self) -> None:
         """Merge the latest files if they are many and small, and remove unlisted ones."""
         files = self._catalog.files(self._monitor)
@@ -154,24 +177,27 @@ class Archive:
         )
         content = sink.getvalue()
         file = RowFile(number, len(table), len(content), uuid.uuid4().hex[:8])
-        self._store.write(f"{self._folder}/{file.name}", content)
+        self._store.write(self.key(file), content)
         return file
 
     @contextmanager
-    def _opened(self, file: RowFile) -> Iterator[pq.ParquetFile]:
-        key = f"{self._folder}/{file.name}"
+    def _opened(self, file: RowFile, content: bytes | None = None) -> Iterator[pq.ParquetFile]:
+        key = self.key(file)
         try:
             with (
-                self._store.opened(key, file.size) as content,
-                pq.ParquetFile(content, page_checksum_verification=True) as parquet,
+                nullcontext(io.BytesIO(content))
+                if content
+                else self._store.opened(key, file.size) as stream,
+                pq.ParquetFile(stream, page_checksum_verification=True) as parquet,
             ):
                 yield parquet
-        except (StoreError, OutOfTime):
+        except (StoreError, OutOfTime, InputError, MemoryError):
             raise
-        except (OSError, pa.ArrowInvalid) as error:
-            raise InputError(
-                f"The stored rows in {self._store.address(key)} cannot be read ({error}). Restore "
-                f"that file from a backup, or start afresh with "
+        except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+            reason = "it is missing" if isinstance(error, FileNotFoundError) else str(error).strip()
+            raise Damaged(
+                f"The stored rows in {self._store.address(key)} cannot be read ({reason}). Put "
+                "them back with `shiftwatch restore FILE`, or start afresh with "
                 f"{restart_command(self._monitor.name)}."
             ) from None
 
@@ -211,6 +237,10 @@ class Archive:
                 each[0].shape[1],
             )
         return Stored(Observations(y, X, names, rows, _times(table), series.target, sensors), trace)
+
+
+def is_row_file(name: str) -> bool:
+    return _ROW_FILE.fullmatch(name) is not None
 
 
 def _last_number(files: Sequence[RowFile]) -> int:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, replace
 from itertools import zip_longest
@@ -20,10 +20,11 @@ from shiftwatch.detectors.sequential.saved_state import rebuild
 from shiftwatch.storage.jobs.job import Settings
 from shiftwatch.storage.workspace import schema
 from shiftwatch.storage.workspace.database import Database, connected
-from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, STORE_VARIABLE, Workspace
+from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, STORE_VARIABLE, Damaged, Workspace
 from shiftwatch.storage.workspace.migration import prepare
 from shiftwatch.storage.workspace.outbox import Outbox
 from shiftwatch.storage.workspace.records import (
+    COLLECTING,
     Action,
     AlarmRecord,
     LookBackRecord,
@@ -110,6 +111,10 @@ class Catalog:
         latest = {row.name: row for row in found}
         return [_monitor(latest[name]) for name in sorted(latest)]
 
+    def generations(self) -> list[MonitorRecord]:
+        """Of all monitors, with those that a restart has ended."""
+        return list(map(_monitor, self.database.execute(monitors.select())))
+
     def save_monitor(self, monitor: MonitorRecord) -> None:
         """All but its health. Refuses to overwrite another run's work, should a lock fail."""
         if not monitor.revision:
@@ -123,7 +128,7 @@ class Catalog:
 
     def add_monitor(self, monitor: MonitorRecord) -> None:
         """Unless it is there."""
-        key = {"name": monitor.name, "generation": monitor.generation}
+        key = {"name": monitor.name, "generation": monitor.generation, "damage": monitor.damage}
         self.database.add_new(monitors, key | _monitor_values(monitor))
 
     def hold(self, name: str) -> None:
@@ -138,7 +143,7 @@ class Catalog:
         return moments[-1] if moments else None
 
     def save_health(self, name: str, **values: str | float | None) -> None:
-        """Any of `failure`, `failing_since` and `overdue_at`. A run that hangs cannot stop it."""
+        """Any of `failure`, `failing_since`, `overdue_at` and `damage`. It needs no lock."""
         self.database.execute(monitors.update().filter_by(name=name).values(values))
 
     def series(self, monitor: MonitorRecord) -> dict[str, SeriesRecord]:
@@ -154,9 +159,23 @@ class Catalog:
         found = self._select(monitor, schema.states, "watch", series=group)
         return found[0][0] if found else None
 
+    def with_state(self, monitor: MonitorRecord) -> set[str]:
+        states = schema.states
+        query = sql.select(states.c.series).where(states.c.watch.is_not(None))
+        own = query.filter_by(monitor=monitor.name, generation=monitor.generation)
+        return set(self.database.execute(own).scalars())
+
+    def lost_series(self, monitor: MonitorRecord) -> set[str]:
+        """Those that have begun, and lack their record or a state that they should have."""
+        series, saved = self.series(monitor), self.with_state(monitor)
+        named = {group for (group,) in self._select(monitor, schema.states, "series")}
+        stateless = {one.group for one in series.values() if one.stopped or one.state == COLLECTING}
+        return monitor.begun - (series.keys() & (saved | (stateless & named)))
+
     def features(self, monitor: MonitorRecord, group: str) -> tuple[str, ...]:
-        [(names,)] = self._select(monitor, schema.states, "features", series=group)
-        return tuple(json.loads(names))
+        for (names,) in self._select(monitor, schema.states, "features", series=group):
+            return tuple(json.loads(names))
+        raise Damaged(f"The state of {monitor.title(group)} is lost. Run its job to rebuild it.")
 
     def save_state(
         self, monitor: MonitorRecord, group: str, features: tuple[str, ...], watch: bytes | None
@@ -250,6 +269,14 @@ class Catalog:
     def files(self, monitor: MonitorRecord) -> list[RowFile]:
         found = self._select(monitor, schema.files, "number", "rows", "size", "token")
         return [RowFile(*values) for values in sorted(found)]
+
+    def checked(self, monitor: MonitorRecord) -> dict[int, str | None]:
+        return dict(self._select(monitor, schema.files, "number", "checked"))
+
+    def save_checked(self, monitor: MonitorRecord, by_number: Mapping[int, str | None]) -> None:
+        own = schema.files.update().filter_by(monitor=monitor.name, generation=monitor.generation)
+        for number, stamp in by_number.items():
+            self.database.execute(own.filter_by(number=number).values(checked=stamp))
 
     def add_file(
         self, monitor: MonitorRecord, file: RowFile, replacing: Sequence[RowFile] = ()

@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import json
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
@@ -15,10 +16,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.postgres import postgres_driver
-from shiftwatch.storage.reading.locations import without_secrets
+from shiftwatch.storage.postgres import postgres_driver, sqlstate
+from shiftwatch.storage.secrets import without_secrets
 from shiftwatch.storage.workspace import schema
-from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, FORMAT, Workspace
+from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, FORMAT, Damaged, Workspace
 
 SCHEMA = "shiftwatch"  # in PostgreSQL, where the database may have other uses
 _BUSY_SECONDS = 60
@@ -36,6 +37,7 @@ _SESSION_SETTINGS = {
     "tcp_keepalives_count": 6,
     "statement_timeout": 1000 * _BUSY_SECONDS,
     "idle_in_transaction_session_timeout": 10_000 * _BUSY_SECONDS,
+    "idle_session_timeout": 0,  # the session holds a run's lock, and is idle while that computes
 }
 
 
@@ -95,19 +97,50 @@ class Database:
                 with suppress(SQLAlchemyError):
                     self.execute(sql.select(sql.func.pg_advisory_unlock(key)))
 
+    def about(self) -> sql.Row[Any]:
+        """The one row of the table `workspace`."""
+        return self.execute(schema.workspace.select()).one()
+
     def table_names(self) -> set[str]:
         place = None if self.workspace.is_sqlite else SCHEMA
         return set(sql.inspect(self._connection).get_table_names(place))
 
-    def create_tables(self) -> None:
-        """Those that are missing."""
+    def complete_tables(self) -> None:
+        """Adds the tables and the columns that are missing."""
+        inspector = sql.inspect(self._connection)
+        place = None if self.workspace.is_sqlite else SCHEMA
         if self.workspace.is_sqlite:
-            self.execute(f"PRAGMA user_version = {FORMAT}")  # where release 1 looks
-        elif not sql.inspect(self._connection).has_schema(SCHEMA):
+            self.execute(f"PRAGMA user_version = {FORMAT}")  # read before the catalog is opened
+        elif not inspector.has_schema(SCHEMA):
             self.execute(sql.schema.CreateSchema(SCHEMA))
         present = self.table_names()
-        missing = [table for name, table in schema.TABLES.tables.items() if name not in present]
-        schema.TABLES.create_all(self._connection, missing, checkfirst=False)
+        for name, table in schema.TABLES.tables.items():
+            if name not in present:
+                table.create(self._connection)
+                continue
+            known = {column["name"] for column in inspector.get_columns(name, place)}
+            for column in (one for one in table.c if one.name not in known):
+                text = sql.schema.CreateColumn(column).compile(self._connection)
+                self.execute(f"ALTER TABLE {place or 'main'}.{name} ADD COLUMN {text}")
+
+    def rename_schema(self, name: str) -> None:
+        """PostgreSQL's tables stay in the database, and the catalog is empty."""
+        self.execute(f'ALTER SCHEMA {SCHEMA} RENAME TO "{SCHEMA} {name}"')
+
+    def erase_traces(self) -> None:
+        """Of what was ever deleted, and is deleted from now on. PostgreSQL has no such promise."""
+        if self.workspace.is_sqlite:
+            self.execute("PRAGMA secure_delete = ON")
+            self.execute("VACUUM")
+
+    def require_intact(self) -> None:
+        """Reads every page."""
+        if not self.workspace.is_sqlite:
+            for table in schema.TABLES.tables.values():
+                sizes = (sql.func.sum(sql.func.length(sql.cast(c, sql.Text))) for c in table.c)
+                self.execute(sql.select(*sizes))
+        elif self.execute("PRAGMA integrity_check(1)").scalar() != "ok":
+            raise Damaged.catalog(self.workspace)
 
 
 @contextmanager
@@ -118,12 +151,20 @@ def connected(workspace: Workspace) -> Iterator[Database]:
             workspace.create().catalog.parent.mkdir(parents=True, exist_ok=True)
         with _engine(workspace, os.getpid()).connect() as connection:
             if not workspace.is_sqlite:
-                settings = _SESSION_SETTINGS.items()
-                calls = (sql.func.set_config(name, str(value), False) for name, value in settings)
-                connection.execute(sql.select(*calls))
+                connection.execute(_session_settings())
             yield Database(workspace, connection)
     except DBAPIError as error:
         raise _failure(workspace, error.orig) from None
+    except json.JSONDecodeError:  # a page can be well formed, and its text spoilt
+        raise Damaged.catalog(workspace) from None
+
+
+def _session_settings() -> sql.Executable:
+    """Sets those that this server's version knows."""
+    name: Any = sql.column("name")
+    texts = {key: str(one) for key, one in _SESSION_SETTINGS.items()}
+    setting = sql.func.set_config(name, sql.case(texts, value=name), False)
+    return sql.select(setting).select_from(sql.text("pg_settings")).where(name.in_(texts))
 
 
 @lru_cache(maxsize=4)  # it keeps compiled statements, and no connection
@@ -158,9 +199,10 @@ def _upsert(dialect: Any, table: sql.Table, key: tuple[str, ...], others: tuple[
 
 
 def _failure(workspace: Workspace, cause: BaseException | None) -> Exception:
-    code = getattr(cause, "sqlite_errorcode", None)
-    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-        return workspace.damaged()
+    code = getattr(cause, "sqlite_errorcode", 0) & 0xFF  # the rest only refines it
+    is_corrupt = sqlstate(cause) in ("XX001", "XX002") or "decode to UTF-8" in str(cause)
+    if is_corrupt or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        return Damaged.catalog(workspace)
     reason = without_secrets(str(cause), workspace.catalog_url).strip().partition("\n")[0]
     number = errno.ENOSPC if code == sqlite3.SQLITE_FULL else errno.EIO
     return OSError(number, f"The catalog cannot be used ({reason})", workspace.catalog_name)

@@ -3,20 +3,32 @@
 import os
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Self
+from urllib.parse import quote
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.jobs.secrets import masked
+from shiftwatch.storage.secrets import masked
 
-FORMAT = 2
+FORMAT = 3
 HOME_VARIABLE = "SHIFTWATCH_HOME"
 CATALOG_VARIABLE = "SHIFTWATCH_CATALOG"
 STORE_VARIABLE = "SHIFTWATCH_STORE"
 _SQLITE = re.compile(r"sqlite(?:\+pysqlite)?:///(?!:memory:)([^?]+)")
 _POSTGRESQL = re.compile(r"postgres(ql)?(\+psycopg2?)?://")
+
+
+class Damaged(InputError):
+    """Something that the workspace has stored is missing, or cannot be read."""
+
+    @classmethod
+    def catalog(cls, workspace: "Workspace") -> Self:
+        return cls(
+            f"{workspace.catalog_name} is damaged, or is not a shiftwatch catalog. Put it back "
+            f"with `shiftwatch restore FILE`, or set {HOME_VARIABLE} to another folder."
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,7 @@ class Workspace:
             store = str(_absolute(store))
         workspace = cls(_absolute(root), catalog, store)
         if workspace.is_sqlite and os.path.isfile(workspace.catalog):
-            workspace._check_file()
+            workspace._check_format()
         return workspace
 
     @property
@@ -71,7 +83,13 @@ class Workspace:
     @property
     def may_have_monitors(self) -> bool:
         """If not, there is no need to create a catalog just to find it empty."""
-        return not self.is_sqlite or self.catalog.exists()
+        return not self.is_sqlite or self.catalog.exists() or (self.root / "monitors").exists()
+
+    def require_monitors(self) -> None:
+        if not self.may_have_monitors:
+            raise InputError(
+                f"No monitor has run in {self.name}. Set {HOME_VARIABLE} to its folder."
+            )
 
     @property
     def cache(self) -> Path:
@@ -117,24 +135,22 @@ class Workspace:
                 f"format {FORMAT}. Upgrade shiftwatch, or set {HOME_VARIABLE} to another folder."
             )
 
-    def damaged(self) -> InputError:
-        return InputError(
-            f"{self.catalog_name} is damaged, or is not a shiftwatch catalog. "
-            f"Restore it from a backup, or set {HOME_VARIABLE} to another folder."
-        )
+    def _check_format(self) -> None:
+        """Without SQLAlchemy, which an analysis need not load.
 
-    def _check_file(self) -> None:
-        """Without SQLAlchemy, which an analysis need not load."""
+        Any other fault is left to whatever opens the catalog, which can notify of it.
+        """
         # Immutable, because even a read-only connection leaves journal files behind.
-        address = f"{self.catalog.as_uri()}?immutable=1"
-        with closing(sqlite3.connect(address, uri=True)) as catalog:
-            try:
-                catalog.execute("PRAGMA writable_schema = ON")  # tolerates a write in progress
-                self.require_known(catalog.execute("PRAGMA user_version").fetchone()[0])
-            except sqlite3.OperationalError:
-                raise
-            except sqlite3.DatabaseError:
-                raise self.damaged() from None
+        address = f"{sqlite_uri(self.catalog)}?immutable=1"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as catalog:
+            catalog.execute("PRAGMA writable_schema = ON")  # tolerates a write in progress
+            self.require_known(catalog.execute("PRAGMA user_version").fetchone()[0])
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """Unlike `as_uri`, it names no host for a Windows share, which SQLite would refuse."""
+    place = path.as_posix()
+    return f"file://{quote(os.fsencode(place if place.startswith('/') else f'/{place}'), '/:')}"
 
 
 def _absolute(path: str | Path) -> Path:

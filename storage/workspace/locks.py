@@ -1,8 +1,8 @@
 """One process at a time, on whichever machine, works on a monitor."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import count
 
 from shiftwatch.storage.deadline import out_of_time, seconds_left
@@ -32,3 +32,15 @@ def locked(
         if say and not attempt:
             say(f"Waiting for {holder} to finish.")
         time.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def all_locked(
+    database: Database, monitors: Iterable[str], say: Callable[[str], None]
+) -> Iterator[None]:
+    """None of them runs or notifies during the block."""
+    with ExitStack() as stack:
+        for name in monitors:
+            for lock in (safe_name(name), outbox_lock(name)):
+                stack.enter_context(locked(database, lock, f"a run of {name}", say))
+        yield

@@ -5,17 +5,15 @@ Nothing is removed, and a move that is cut short can be run again.
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
 
 import sqlalchemy as sql
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.files import safe_name
 from shiftwatch.storage.workspace import schema
 from shiftwatch.storage.workspace.catalog import Catalog
 from shiftwatch.storage.workspace.database import Database, connected
 from shiftwatch.storage.workspace.folder import Workspace
-from shiftwatch.storage.workspace.locks import locked, outbox_lock
+from shiftwatch.storage.workspace.locks import all_locked
 from shiftwatch.storage.workspace.migration import prepare
 from shiftwatch.storage.workspace.pairing import MARK, mark_of, new_mark, require_own_store
 from shiftwatch.storage.workspace.store import Store
@@ -31,26 +29,23 @@ def move_workspace(source: Workspace, target: Workspace, say: Callable[[str], No
     keeps_store = old_store.address("") == new_store.address("")
     if keeps_catalog and keeps_store:
         raise InputError("The workspace is there already. Give another --catalog or --store.")
-    if not source.may_have_monitors:
-        raise InputError(f"No monitor has run in {source.name}. Set SHIFTWATCH_HOME to its folder.")
+    source.require_monitors()
     with ExitStack() as stack:
         old, new = (stack.enter_context(connected(place)) for place in (source, target))
         prepare(old)
         prepare(new)
-        names, ours, theirs = Catalog(old).names(), _about(old), _about(new)
+        names, ours, theirs = Catalog(old).names(), old.about(), new.about()
         if not keeps_catalog and theirs.identity == ours.identity and not theirs.moved_to:
             return len(names)
         if theirs.identity != ours.identity and _has_rows(new):
             raise InputError(f"{target.catalog_name} has monitors of its own. Choose an empty one.")
-        for name in names:
-            for lock in (safe_name(name), outbox_lock(name)):
-                stack.enter_context(locked(old, lock, f"a run of {name}", say))
+        stack.enter_context(all_locked(old, names, say))
         if not ours.moved_to:
             require_own_store(old)
         if theirs.identity != ours.identity and theirs.store and theirs.store == mark_of(new_store):
             new_store.remove(MARK)  # of a worker that came too early, and took in nothing
         is_return = theirs.identity == ours.identity and not keeps_catalog
-        mark = _about(old).store if keeps_store else None
+        mark = old.about().store if keeps_store else None
         mark = mark or new_mark(new_store, ours.identity, holds_ours=keeps_store or is_return)
         if not keeps_store:
             _copy_files(old_store, new_store, say)
@@ -59,12 +54,8 @@ def move_workspace(source: Workspace, target: Workspace, say: Callable[[str], No
         else:
             # First, so that there are never two catalogs that both send alarms.
             old.execute(schema.workspace.update().values(moved_to=target.catalog_name))
-            _copy_tables(old, new, mark)
+            copy_tables(old, new, mark)
     return len(names)
-
-
-def _about(database: Database) -> Any:
-    return database.execute(schema.workspace.select()).one()
 
 
 def _has_rows(database: Database) -> bool:
@@ -80,8 +71,10 @@ def _copy_files(old: Store, new: Store, say: Callable[[str], None]) -> None:
             new.write(key, content)
 
 
-def _copy_tables(old: Database, new: Database, mark: str) -> None:
+def copy_tables(old: Database, new: Database, mark: str | None) -> None:
+    """As they stand at one moment, in place of all that `new` holds. `mark` is its store's."""
     with old.transaction(writes=False), new.transaction():
+        new.complete_tables()
         for table in schema.TABLES.tables.values():
             new.execute(table.delete())
             columns = [column for column in table.c if column.name != "place"]

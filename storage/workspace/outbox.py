@@ -28,7 +28,8 @@ class Outbox:
         """A notice that was ever queued is left as it is."""
         for notice in new:
             values = {name: getattr(notice, name) for name in _STORED}
-            self._database.add_new(notices, values | {"details": json.dumps(notice.details)})
+            texts = {name: json.dumps(values[name]) for name in ("details", "incidents")}
+            self._database.add_new(notices, values | texts)
 
     def undelivered(self, monitor: str) -> list[Notice]:
         return self._of(monitor, ~notices.c.delivered)
@@ -76,7 +77,7 @@ class Outbox:
 
     def _read(self, query: Any) -> list[Notice]:
         found = self._database.execute(query).mappings()
-        return [Notice(**{**row, "details": json.loads(row["details"])}) for row in found]
+        return list(map(_notice, found))
 
     def _pending(self, table: sql.Table, monitor: str, destination: str) -> list[Any]:
         query = table.select().join(notices, notices.c.id == table.c.notice)
@@ -88,3 +89,8 @@ class Outbox:
         for start in range(0, len(ids), _IDS_AT_ONCE):
             some = notices.c.id.in_(ids[start : start + _IDS_AT_ONCE])
             self._database.execute(notices.update().where(some).values({flag: True}))
+
+
+def _notice(row: Any) -> Notice:
+    details, incidents = json.loads(row["details"]), tuple(json.loads(row["incidents"] or "[]"))
+    return Notice(**{**row, "details": details, "incidents": incidents})

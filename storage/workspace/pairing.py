@@ -14,6 +14,7 @@ from shiftwatch.storage.workspace.folder import (
     CATALOG_VARIABLE,
     HOME_VARIABLE,
     STORE_VARIABLE,
+    Damaged,
     Workspace,
 )
 from shiftwatch.storage.workspace.locks import locked
@@ -28,13 +29,26 @@ def require_own_store(database: Database, *, ties: bool = True) -> None:
     """The first run with either variable set ties the two. A plain folder needs no tie."""
     workspace, store = database.workspace, Store(database.workspace)
     if _expected(database) is None:
-        if not (ties and (workspace.catalog_url or workspace.store_url)):
+        if not (workspace.catalog_url or workspace.store_url):
+            return
+        if not ties:
+            _require_free(store, database.about().identity, holds_ours=_lists_files(database))
             return
         with locked(database, ".store", "the store's set-up"):
             if _expected(database) is None:
                 _tie(database, store)
     if mark_of(store) != _expected(database):
         raise _elsewhere(database, store)
+
+
+def require_no_rows(workspace: Workspace) -> None:
+    """Before a plain folder gets a new catalog, whose runs would remove rows that it lacks."""
+    if not (workspace.catalog_url or workspace.store_url) and _row_files(Store(workspace)):
+        raise Damaged(
+            f"The catalog {workspace.catalog_name} is missing or empty, but the rows of its "
+            "monitors are there. Put it back with `shiftwatch restore FILE`. To start afresh, "
+            f"move {workspace.root / 'monitors'} away."
+        )
 
 
 def mark_of(store: Store) -> str | None:
@@ -44,16 +58,25 @@ def mark_of(store: Store) -> str | None:
 
 def new_mark(store: Store, identity: str, *, holds_ours: bool) -> str:
     """Mark a store that no other catalog has. Unless it `holds_ours`, it may hold no rows."""
-    found = mark_of(store)
-    is_free = found.startswith(identity) if found else holds_ours or not _row_files(store)
-    if not is_free:
-        raise InputError(
-            f"The store {store.name} holds the rows of another catalog. Set {CATALOG_VARIABLE} to "
-            f"that catalog, or choose an empty store. {_MOVE}"
-        )
+    _require_free(store, identity, holds_ours=holds_ours)
     mark = f"{identity} {uuid.uuid4().hex}"
     store.write(MARK, mark.encode())
     return mark
+
+
+def _lists_files(database: Database) -> bool:
+    return database.execute(schema.files.select().limit(1)).first() is not None
+
+
+def _require_free(store: Store, identity: str, *, holds_ours: bool) -> None:
+    found = mark_of(store)
+    is_free = found.startswith(identity) if found else holds_ours or not _row_files(store)
+    if not is_free:
+        raise Damaged(
+            f"The store {store.name} holds the rows of another catalog. Set {CATALOG_VARIABLE} to "
+            "that catalog, put it back with `shiftwatch restore FILE` if it is lost, or choose an "
+            f"empty store. {_MOVE}"
+        )
 
 
 def _expected(database: Database) -> str | None:
@@ -76,8 +99,7 @@ def _tie(database: Database, store: Store) -> None:
             f"{home.root} would start over. {_MOVE} To begin afresh, set {HOME_VARIABLE} to "
             "another folder."
         )
-    identity = database.execute(sql.select(schema.workspace.c.identity)).scalar_one()
-    mark = new_mark(store, identity, holds_ours=bool(listed))
+    mark = new_mark(store, database.about().identity, holds_ours=bool(listed))
     database.execute(schema.workspace.update().values(store=mark))
 
 

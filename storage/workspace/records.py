@@ -32,11 +32,17 @@ class MonitorRecord:
     failing_since: float | None = None
     address: dict[str, str] = field(default_factory=dict)  # digests of what `settings` mask
     overdue_at: float | None = None  # if no other run has finished by then
+    damage: str | None = None  # what is wrong with its stored rows
 
     @property
     def has_rows(self) -> bool:
         """Until it has, nothing rests on its settings."""
         return self.cursor is not None and self.cursor["rows"] > 0
+
+    @property
+    def begun(self) -> set[str]:
+        """The series whose history the source has given."""
+        return {group or WHOLE for group, _ in self.cursor["started"]} if self.cursor else set()
 
     def title(self, group: str) -> str:
         return self.name if group == WHOLE else f"{self.name}, {group}"
@@ -61,6 +67,8 @@ class SeriesRecord:
     history: int = 0
     alpha: float = 0.0
     target: str = ""
+    lost: bool = False  # its state is to be rebuilt; until then its rows are only stored
+    broken: str | None = None  # why that failed
 
     @property
     def rows_seen(self) -> int:
@@ -68,7 +76,7 @@ class SeriesRecord:
 
     @property
     def problem(self) -> str | None:
-        return self.unreadable or self.stopped or self.losing
+        return self.unreadable or self.stopped or self.broken or self.losing
 
 
 @dataclass(frozen=True)
@@ -148,6 +156,8 @@ class Notice:
     body: str
     made_at: float
     details: dict[str, Any] = field(default_factory=dict)
+    # What good news closes, or what other news opens if that is not simply its id.
+    incidents: tuple[str, ...] = ()
     url: str = ""  # of its page. Not stored: the board may have moved by the time it is sent
 
 

@@ -68,6 +68,7 @@ monitors = sql.Table(
     _column("cursor"),
     sql.Column("address", Text),
     sql.Column("overdue_at", Double),
+    sql.Column("damage", Text),
 )
 series = _one_for_each_series("series", _column("summary"))
 states = _one_for_each_series("states", _column("features"), sql.Column("watch", LargeBinary))
@@ -89,6 +90,7 @@ files = sql.Table(
     _column("rows", BigInteger),
     _column("size", BigInteger),
     sql.Column("token", Text),
+    sql.Column("checked", Text),  # its stamp in the store, and the week, when last read whole
 )
 notices = sql.Table(
     "notices",
@@ -100,6 +102,7 @@ notices = sql.Table(
     _column("details"),
     sql.Column("delivered", Boolean, nullable=False, default=False),
     sql.Column("announced", Boolean, nullable=False, default=False),
+    sql.Column("incidents", Text),
     sql.Index("notices_by_monitor", "monitor", "delivered"),
 )
 receipts = sql.Table("receipts", TABLES, _key("notice"), _key("destination"))

@@ -11,8 +11,8 @@ from typing import IO, Any
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.deadline import OutOfTime, Result, in_time
 from shiftwatch.storage.files import write_atomically
-from shiftwatch.storage.jobs.secrets import masked
-from shiftwatch.storage.reading.locations import without_secrets
+from shiftwatch.storage.reading.locations import file_stamp
+from shiftwatch.storage.secrets import masked, without_secrets
 from shiftwatch.storage.workspace.folder import STORE_VARIABLE, Workspace
 
 _FETCHED_WHOLE = 4_000_000  # bytes: below this, one request beats a few small ones
@@ -63,13 +63,18 @@ class Store:
 
     def listing(self, folder: str) -> list[str]:
         """The names of the files in and below `folder`, from there."""
+        return list(self.stamps(folder))
 
-        def find(system: Any, path: str) -> list[str]:
-            return [found.removeprefix(f"{path}/") for found in system.find(path)]
+    def stamps(self, folder: str) -> dict[str, str]:
+        """For each of those, a text that changes when it does."""
+
+        def find(system: Any, path: str) -> dict[str, str]:
+            found = system.find(path, detail=True).items()
+            return {name.removeprefix(f"{path}/"): file_stamp(about) for name, about in found}
 
         with suppress(FileNotFoundError):
             return self._do(find, folder)
-        return []
+        return {}
 
     def remove(self, key: str) -> None:
         with suppress(FileNotFoundError):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shiftwatch import InputError, Monitor, ShiftwatchWarning, segment
+from shiftwatch import InputError, Monitor, segment
 from shiftwatch.detectors.registry import DETECTORS, MODELS
 from shiftwatch.detectors.retrospective.options import SegmentOptions
 from shiftwatch.detectors.sequential.options import MonitorOptions
@@ -86,14 +86,14 @@ def test_the_defaults_own_options_count():
 
 
 @pytest.mark.parametrize(
-    ("options", "warning"),
+    ("options", "message"),
     [
-        ({"model": "ols", "arl": 500, "alpha": 0.01}, "set by arl alone, and not by alpha"),
+        ({"model": "ols", "arl": 500, "alpha": 0.01}, "arl and alpha each set"),
         ({"model": "quantile", "tau": 0.9}, "watches the mean of the errors"),
     ],
 )
-def test_an_option_that_another_overrules_is_warned_of(options, warning):
-    with pytest.warns(ShiftwatchWarning, match=warning):
+def test_an_option_that_another_overrules_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
         Monitor(detector="parallel-sum", calibration="published", **options).fit(*table(0))
 
 

@@ -14,19 +14,11 @@ from shiftwatch.tasks.ingestion import ingest
 from shiftwatch.tasks.monitoring import monitor_rows
 from support.cli import cli
 from support.clusters import LOOPBACK
-from support.machines import as_table, machine
+from support.machines import pump
 from support.prefect_api import latest_run, of_run
 from support.site import assert_same_alarms
 
 OPTIONS = ("--targets=all", "--time=time", "--history=200", "--json", "--direct")
-
-
-def pump(sensors=5, seed=0, fault=8.0):
-    """s2 is off from row 261 to 340, and s4 has gaps."""
-    values = machine(np.random.default_rng(seed), sensors, 420)
-    values[260:340, 2] += fault
-    values[::7, 4] = np.nan
-    return as_table(values).round(4).reset_index()
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Each alarm reaches each destination, and no secret reaches anything."""
 
 import pytest
+from apprise.plugins import discord, pagerduty
 
 from shiftwatch.runtime import retries
 from support.cli import cli
@@ -79,6 +80,65 @@ def test_a_message_that_is_too_long_is_sent_in_brief(site, webhook, scheme):
     monitor = site.take(TABLE)
     assert monitor["unsent"] == 0
     assert webhook.alarm_ids() == [alarm["id"] for alarm in monitor["alarms"]]
+
+
+@pytest.mark.parametrize("status", [429, 503, None])
+def test_a_service_that_is_busy_gets_the_whole_message_later(site, webhook, status):
+    site.configure(notify=[webhook.url.replace("http", "json", 1)], board_url="https://b.example")
+    statuses = iter([status])
+    webhook.answer = (lambda path, sent: next(statuses, 200)) if status else None
+    assert (site.take(TABLE[:150])["unsent"], webhook.received) == (1, [])
+    webhook.answer = 200
+    site.run()
+    [message] = webhook.received
+    assert "above its baseline" in message["message"] and "https://b.example" in message["message"]
+
+
+@pytest.fixture
+def pager(site, webhook, monkeypatch):
+    """Gives the incidents that are open, as PagerDuty's events leave them."""
+    monkeypatch.setitem(pagerduty.PAGERDUTY_API_LOOKUP, "us", webhook.url)
+    site.configure(notify=["pagerduty://routing@key"])
+
+    def still_open():
+        found = set()
+        for event in webhook.received:
+            act = {"trigger": found.add, "resolve": found.remove}[event["event_action"]]
+            act(event["dedup_key"])
+        return found
+
+    return still_open
+
+
+def test_an_all_clear_resolves_the_incidents_of_all_that_it_ends(site, pager):
+    table = plant(260, changes=(121, 161))
+    table.loc[200:, "kwh"] -= 40
+    alarms = site.take(table[:200])["alarms"]
+    assert pager() == {alarm["id"] for alarm in alarms} and len(alarms) == 2
+    assert site.take(table[200:])["alarms"][-1]["undoes"] == alarms[0]["row"]
+    assert pager() == set()
+
+
+def test_a_recovery_resolves_its_own_incident_alone(site, pager):
+    [alarm] = site.take(TABLE[:150])["alarms"]
+    site.data.unlink()
+    site.attempt()
+    assert len(pager()) == 2
+    site.take(TABLE[:150])
+    assert pager() == {alarm["id"]}
+
+
+def test_a_chat_s_webhook_gets_a_text_in_which_names_are_only_text(site, webhook, monkeypatch):
+    name = "@everyone <@123> <!channel> [a](https://b.example) me@corp"
+    monkeypatch.setattr(discord.NotifyDiscord, "notify_url", webhook.url)
+    site.configure(target=name, notify=[webhook.url, f"discord://{'1' * 24}/{'t' * 64}"])
+    site.take(TABLE[:150].rename(columns={"kwh": name}))
+    plain, chat = webhook.received
+    assert name in plain["title"] and "type" not in plain
+    assert plain["text"].replace("\u200b", "") == f"{plain['title']}\n{plain['message']}"
+    for text in (plain["text"], chat["content"]):
+        assert "everyone" in text and "me@corp" in text
+        assert not any(mark in text for mark in ("@everyone", "<@123", "<!channel", "](http"))
 
 
 def test_messages_that_are_always_refused_block_no_other(site, webhook):

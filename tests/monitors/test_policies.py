@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from shiftwatch.detectors.machine import either
 from support.cli import cli
 from support.site import assert_holds, plant
 
@@ -129,6 +130,18 @@ def test_quiet_after_notifies_once_for_each_silence(running, webhook, monkeypatc
             warned(running, "gone quiet")
         assert webhook.kinds() == ["quiet"] * silences
         running.take(TABLE[99 + silences : 100 + silences])
+
+
+@pytest.mark.parametrize("rows", [0, 100])
+def test_a_clock_that_was_once_ahead_hides_no_silence(site, webhook, monkeypatch, rows):
+    site.configure(quiet_after="2h")
+    later(monkeypatch, 365 * DAY)
+    site.take(TABLE[:rows])
+    later(monkeypatch, -365 * DAY)
+    assert site.run()["warnings"] == []
+    later(monkeypatch, 3 * 3600)
+    warned(site, "no new row has come in 3 hours")
+    assert webhook.kinds() == ["quiet"]
 
 
 @pytest.mark.parametrize(
@@ -272,3 +285,14 @@ def test_a_damaged_file_of_rows_is_named_and_monitoring_goes_on(running, workspa
     assert monitor["rows_seen"] == len(TABLE)
     assert any(file.name in warning for warning in monitor["warnings"])
     assert cli("report", "plant", "--direct").code == 2
+
+
+def test_settings_that_conflict_stop_only_a_monitor_that_has_yet_to_begin(site, monkeypatch):
+    site.configure(model="ols", detector="parallel-sum", calibration="published", arl=5000)
+    site.write(TABLE[:100])
+    assert "arl and alpha" in site.attempt().err
+    with monkeypatch.context() as as_before:
+        as_before.setattr(either, "refuse_conflicts", lambda options: None)
+        site.run()
+    assert site.take(TABLE[100:])["rows_seen"] == 110
+    assert cli("validate", site.jobs).code == 0

@@ -35,7 +35,7 @@ ENTRY_POINTS = {
         "analyze-file",
         "file columns history monitoring reading workers scheduler",
     ),
-    "sweep_flows.sweep_flow": ("sweep", "spec study runs workers scheduler"),
+    "deployments.sweep_flow": ("sweep", "spec study runs workers scheduler"),
 }
 
 

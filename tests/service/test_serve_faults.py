@@ -13,7 +13,7 @@ import psutil
 import pytest
 import yaml
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.actions import DeploymentUpdate, GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
 from prefect.runner import Runner
 
 from shiftwatch.runtime.options import ClusterOptions
@@ -148,17 +148,6 @@ def test_a_monitor_that_leaves_takes_its_waiting_runs_along(site, in_prefect):
     site.configure(name="instead")
     register(site)
     assert states_of(in_prefect, gone) == []
-
-
-def test_the_pause_of_release_1s_stop_is_lifted(site, in_prefect):
-    async def stop_as_release_1(client, registry, present):
-        await client.update_deployment(
-            present["old"].id, DeploymentUpdate(paused=True, version="f00")
-        )
-
-    site.configure(name="old", schedule=YEARLY)
-    assert not is_active(register(site, stop_as_release_1)["old"])
-    assert is_active(register(site)["old"])
 
 
 def test_runs_that_are_frozen_lost_or_piled_up_are_cleared(site, in_prefect, monkeypatch):

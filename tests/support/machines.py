@@ -130,3 +130,11 @@ FAULTS = {
     "all sensors 20% noisier": planted(lambda rng, x: x + 0.33 * rng.standard_normal(x.shape), 1.0),
     "a third of the sensors step by 3": planted(lambda rng, x: x + 1.5, 1 / 3),
 }
+
+
+def pump(sensors=5, seed=0, fault=8.0):
+    """s2 is off from row 261 to 340, and s4 has gaps."""
+    values = machine(np.random.default_rng(seed), sensors, 420)
+    values[260:340, 2] += fault
+    values[::7, 4] = np.nan
+    return as_table(values).round(4).reset_index()

@@ -11,12 +11,13 @@ from collections.abc import Callable
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.storage.reading.limits import check_size
+from shiftwatch.storage.reading.limits import Tally, check_size
 from shiftwatch.storage.reading.table import Incomplete
 
 Opener = Callable[[io.BytesIO], Any]
 
 _PIECE = 1 << 20
+_OPENING = 512
 _USUAL_RATIO = 30
 _STREAMS: dict[bytes, Opener] = {
     rb"\x1f\x8b": gzip.open,
@@ -49,11 +50,14 @@ def _expand(opener: Opener, data: bytes, name: str) -> bytes:
     """What swells unusually is first only measured, so that refusing it takes no memory."""
     pieces, size, usual = [], 0, _PIECE + _USUAL_RATIO * len(data)
     with opener(io.BytesIO(data)) as stream:
+        tally = Tally(name, stream.peek(_OPENING))
         while piece := stream.read(_PIECE):
             size += len(piece)
             check_size(name, size)
             if size <= usual:
                 pieces.append(piece)
+            else:
+                tally.add(piece)
         if size <= usual:
             return b"".join(pieces)
         stream.seek(0)
@@ -71,4 +75,4 @@ def _unzip(data: bytes, name: str) -> bytes:
                 f"{name} holds {listed(files) or 'no file'}, not one table. "
                 "Unpack it, and name one file or the folder."
             )
-        return archive.read(files[0])
+        return _expand(lambda _: archive.open(files[0]), data, name)

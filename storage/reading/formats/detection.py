@@ -1,29 +1,31 @@
 """Recognises a file's format by its content, and reads it into a Table."""
 
-import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.formats.compression import ZIP_MAGIC, unpack
 from shiftwatch.storage.reading.formats.delimited import read_delimited
 from shiftwatch.storage.reading.formats.encoding import decode
 from shiftwatch.storage.reading.formats.json_records import read_json
+from shiftwatch.storage.reading.formats.paging import split_pages
+from shiftwatch.storage.reading.formats.parquet import read_parquet
+from shiftwatch.storage.reading.formats.stacking import stack
 from shiftwatch.storage.reading.formats.workbook import read_workbook
-from shiftwatch.storage.reading.limits import check_shape, check_size
+from shiftwatch.storage.reading.limits import check_shape
 from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.options import ReadOptions
 from shiftwatch.storage.reading.results import Detected
-from shiftwatch.storage.reading.table import Empty, Incomplete, Table, column_of, make_table
+from shiftwatch.storage.reading.table import Empty, NoRows, Table, column_of, make_table
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_PERIOD = "pandas.period"
-_JSON = re.compile(rb'\s*((//|#|```).*\s*)?((\[\s*)*\{\s*["}]|\[\s*\[\s*["\d-])')
+_JSON = re.compile(rb'\s*((//|#|```).*\s*)?((\[\s*)*\{\s*["}]|\[\s*\[\s*["\d-]|\[\s*\]\s*$)')
 _MARKUP = re.compile(rb"\s*(<!doctype|<html|<\?xml|<table|%PDF)", re.IGNORECASE)
 
 
@@ -36,12 +38,15 @@ def read_table(
     whole_lines: bool = False,
 ) -> Table:
     """`expected` are column names, the target first. They help to find the header and sheet."""
+    if pages := split_pages(data, name):
+        read = partial(read_table, name=name, options=options, expected=expected, pinned=pinned)
+        return _read_pages(pages, name, read)
     pinned = pinned or Detected()
     target = expected[0] if expected else None
     packed, data = data, unpack(data, name)
     whole_lines = whole_lines and data is packed  # an archive that unpacks is complete
     if data.startswith(b"PAR1"):
-        return _read_parquet(data, name)
+        return read_parquet(data, name)
     if data.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
         return read_workbook(data, name, options, target, pinned.sheet)
     text = decode(data, name, options.encoding, pinned.encoding, expected, whole_lines)
@@ -59,36 +64,15 @@ def read_table(
     return replace(table, detected=detected, unfinished=text.unfinished)
 
 
-def _read_parquet(data: bytes, name: str) -> Table:
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        check_shape(name, about.num_rows, about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
-        check_size(name, sum(group.total_byte_size for group in groups))
-        table = file.read()
-        table.validate(full=True)
-        names = table.column_names
-        columns = [_with_periods(table, position) for position in range(len(names))]
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError):
-        raise Incomplete(name, "it cannot be opened as Parquet") from None
-    return make_table(name, names, columns, Detected("Parquet"))
-
-
-def _with_periods(table: pa.Table, position: int) -> pa.ChunkedArray | pa.Array:
-    """pandas stores a month or a day as a count, which would pass for another kind of time."""
-    column, field = table.column(position), table.field(position)
-    about = field.metadata or {}  # it holds the type until pandas has registered that
-    if getattr(field.type, "extension_name", None) == _PERIOD:
-        step, column = field.type.freq, column.cast(pa.int64())
-    elif about.get(b"ARROW:extension:name") == _PERIOD.encode():
-        step = json.loads(about[b"ARROW:extension:metadata"])["freq"]
-    else:
-        return column
-    periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value).to_numpy(), freq=step)
-    return pa.array(periods.to_timestamp())
+def _read_pages(pages: list[bytes], name: str, read: Callable[[bytes], Table]) -> Table:
+    tables = []
+    for page in pages:
+        with suppress(Empty):
+            tables.append(read(page))
+        check_shape(name, sum(map(len, tables)), 1)
+    if not tables:
+        raise NoRows(name)
+    return replace(stack(name, tables), parts=())  # its rows are numbered as those of one file
 
 
 def frame_table(frame: pd.DataFrame, name: str) -> Table:

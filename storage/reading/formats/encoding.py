@@ -21,7 +21,7 @@ _MARKS = (
 _WESTERN = ("cp1252", "cp1250", "mac-roman", "cp850", "cp1254", "cp1257", "iso8859-2")
 _OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256")
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
-_JSON_DOCUMENT = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*[{\[]|{\s*\n)")  # its parser notices a cut
+_JSON_DOCUMENT = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*[{\[\]]|{\s*\n)")  # a cut shows in parsing
 _SAMPLE = 1 << 20
 
 

@@ -13,12 +13,13 @@ import pyarrow as pa
 import pyarrow.json
 
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.storage.reading.formats.json_tables import Found, flat, tables_in
-from shiftwatch.storage.reading.limits import check_shape
+from shiftwatch.storage.reading.formats.json_tables import Found, flat, has_no_rows, tables_in
+from shiftwatch.storage.reading.limits import check_json, check_shape
 from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import (
     Incomplete,
+    NoRows,
     Table,
     column_of,
     make_table,
@@ -32,6 +33,7 @@ _LINES = Detected("JSON Lines")
 
 def read_json(data: bytes, name: str, expected: Sequence[str], wanted: str | None) -> Table:
     """`wanted` is the path of a table, where a document holds several."""
+    check_json(name, data)
     if (table := _document(data, name, expected, wanted)) is not None:
         return table
     sample = _of_lines(islice(io.BytesIO(data), _SAMPLE_LINES), name)
@@ -59,6 +61,8 @@ def _document(data: bytes, name: str, expected: Sequence[str], wanted: str | Non
         if is_list or re.match(rb"\s*\{\s*\n", data):
             raise Incomplete(name, "it is not valid JSON") from None
         return None
+    if has_no_rows(root) and (is_list or not _is_one_row(flat(root), found, expected)):
+        raise NoRows(name)
     if is_list and not found:
         raise InputError(f"{name} is a list, but not of rows. Write one object for each row.")
     if not is_list and (not found or _is_one_row(flat(root), found, expected)):

@@ -1,5 +1,6 @@
 """Finds the tables inside a JSON document, at any depth and in the shapes that services use."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ Path = tuple[str, ...]
 Record = dict[str, Any]
 _DEEPEST = 12
 _DEEPEST_NAME = 5
+_BESIDE_THE_ROWS = re.compile(
+    r"(^|[._])(errors|warnings|messages|links|columns|fields|headers|names|units)$", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,14 @@ def flat(record: Record, prefix: str = "") -> Record:
         else:
             cells[prefix + key] = value
     return cells
+
+
+def has_no_rows(root: Any) -> bool:
+    """Whether all the lists in which a document could hold rows are empty."""
+    cells = flat(root) if isinstance(root, dict) else {"": root}
+    lists = [v for k, v in cells.items() if isinstance(v, list) and not _BESIDE_THE_ROWS.search(k)]
+    is_keyed = any(map(_is_row_label, (part for key in cells for part in key.split("."))))
+    return bool(lists) and not any(lists) and not is_keyed
 
 
 def tables_in(node: Any, path: Path = ()) -> list[Found]:

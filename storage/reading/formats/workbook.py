@@ -1,6 +1,7 @@
 """Reads one sheet of an Excel or OpenDocument workbook."""
 
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from shiftwatch.storage.reading.results import Detected
 from shiftwatch.storage.reading.table import Incomplete, Table, cell_text, column_of, make_table
 
 Grid = list[list[Any]]
+_TOO_LARGE = re.compile(r"limit exceeded \((\d+) cells requested, max (\d+)")
 
 
 def read_workbook(
@@ -27,7 +29,12 @@ def read_workbook(
         sheet, grid = _choose(book, name, wanted, target)
     except PasswordError:
         raise InputError(f"{name} is locked with a password. Save a copy without one.") from None
-    except CalamineError:
+    except CalamineError as error:
+        if sizes := _TOO_LARGE.search(str(error)):
+            raise InputError(
+                f"A sheet of {name} spans {int(sizes[1]):,} cells, and the limit is "
+                f"{int(sizes[2]):,}. Delete any stray cell far from the table, or save it as CSV."
+            ) from None
         raise Incomplete(name, "it cannot be opened as a workbook") from None
     head = _head(grid, options.header_row or 0)
     at = find_header(head, name, target, options.header_row)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -50,6 +51,14 @@ class FeatureDesign:
     flags: dict[int, float] = field(default_factory=dict)  # yes/no columns and their usual value
     levels: dict[int, list[str]] = field(default_factory=dict)  # the most common level first
     sensors: int = 0  # how many of the columns, the first, are a machine's targets
+
+    def names(self, of_columns: Sequence[str]) -> list[str]:
+        """Of the features. A column of text gives one for each level but the first."""
+        return [
+            of_columns[j] if level is None else f"{of_columns[j]}={level}"
+            for j in self.columns
+            for level in (self.levels[j][1:] if j in self.levels else [None])
+        ]
 
 
 def decide(sample: Cells, columns: Columns, remarks: Remarks) -> FeatureDesign:

@@ -13,9 +13,9 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading.times.date_spelling import (
     PARTS,
     clock_microseconds,
-    offset_minutes,
     readings,
 )
+from shiftwatch.storage.reading.times.zone_names import zone_minutes
 
 _YEARS = (1500, 2200)
 _DAY = 86_400_000_000
@@ -110,11 +110,11 @@ def _last_moment(text: str, order: str | None) -> pd.Timestamp | None:
     if not parts["clock"] and (span := _span(text)) is not None:
         return pd.Timestamp(np.datetime64(day, "us")) + span - pd.Timedelta(1, "us")
     clock = clock_microseconds(parts["clock"]) if parts["clock"] else _DAY - 1
-    offset = offset_minutes(parts["zone"]) if parts["zone"] else 0
+    offset = zone_minutes(parts["zone"], day, None) if parts["zone"] else 0
     if clock is None or offset is None:
         return None
     moment = pd.Timestamp(
-        np.datetime64(day, "us") + np.timedelta64(clock - 60_000_000 * offset, "us")
+        np.datetime64(day, "us") + np.timedelta64(clock - int(60_000_000 * offset), "us")
     )
     return moment.tz_localize("UTC") if parts["zone"] else moment
 

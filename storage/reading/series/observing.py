@@ -155,11 +155,10 @@ def _yes_no(words: pa.Array) -> Floats:
 
 def observations(cells: Cells, design: FeatureDesign, remarks: Remarks) -> Observations:
     """`cells` must be complete."""
-    names: list[str] = []
+    names = design.names(cells.names)
     if design.flags or design.levels:
-        blocks = [_encode(cells, j, design, names, remarks) for j in design.columns]
+        blocks = [_encode(cells, j, design, remarks) for j in design.columns]
     else:
-        names += [cells.names[j] for j in design.columns]
         is_all = design.columns == list(range(1, len(cells.names)))
         blocks = [cells.values[1:] if is_all else cells.values[design.columns]]
     y, X = cells.values[0].copy(), np.empty((len(cells), len(names)))
@@ -175,11 +174,9 @@ def observations(cells: Cells, design: FeatureDesign, remarks: Remarks) -> Obser
     return Observations(y, X, tuple(names), cells.rows, times, cells.names[0], design.sensors)
 
 
-def _encode(
-    cells: Cells, j: int, design: FeatureDesign, names: list[str], remarks: Remarks
-) -> Floats | Bools:
-    """The features of one column, one per row of the result. Their names are added to `names`."""
-    name, values = cells.names[j], cells.values[j]
+def _encode(cells: Cells, j: int, design: FeatureDesign, remarks: Remarks) -> Floats | Bools:
+    """The features of one column, one per row of the result."""
+    values = cells.values[j]
     if j in design.levels:
         levels = pa.array(design.levels[j])
         labels = cells.labels(j).dictionary_encode()
@@ -187,14 +184,12 @@ def _encode(
         known = pc.coalesce(pc.index_in(labels.dictionary, levels), alike)
         codes = known.fill_null(-1).to_numpy()[labels.indices.to_numpy()]
         _warn_of_new_levels(cells, j, np.flatnonzero(codes < 0), design.levels[j][0], remarks)
-        names += [f"{name}={level}" for level in design.levels[j][1:]]
         return codes == np.arange(1, len(levels))[:, None]
     if j in design.flags and j in cells.words:
         values = np.where(np.isnan(values), _yes_no(cells.words[j]), values)
         unknown = np.flatnonzero(np.isnan(values))
         _warn_of_new_levels(cells, j, unknown, "yes" if design.flags[j] else "no", remarks)
         values[unknown] = design.flags[j]
-    names.append(name)
     return values[None]
 
 

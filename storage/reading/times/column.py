@@ -80,7 +80,7 @@ def read_times(
     if known and "%" in known:
         times = text.by_pattern(known)
         return Times(times, known) if times.tz is None else _in_zone(times, known, zone or "UTC")
-    times, offsets, order = text.read(known if known in DAY_ORDERS else None)
+    times, offsets, order = text.read(known if known in DAY_ORDERS else None, zone)
     order = order or known or (ISO if _starts_with_year(text.cells) else _SPELLED)
     if offsets is None:
         return Times(times, order)

@@ -31,31 +31,6 @@ _FILLERS = re.compile(
     r"\b((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|(mon|diens|donners|frei|sams|sonn)"
     r"tag|mittwoch|mo|di|mi|do|fr|sa|so|of|de|at)\b|(?<=\d)(st|nd|rd|th|er)\b|[年月日년월일]"
 )
-_ZONE_HOURS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "MEZ": 1,
-    "CEST": 2,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "JST": 9,
-    "AEST": 10,
-    "AEDT": 11,
-    "EDT": -4,
-    "EST": -5,
-    "CDT": -5,
-    "CST": -6,
-    "MDT": -6,
-    "MST": -7,
-    "PDT": -7,
-    "PST": -8,
-}
 _CENTURY_TURN = 45  # 44 is 2044, and 45 is 1945
 
 # Splits a cell into a date, a clock time, a zone and, as in "Thu Mar 1 10:00:00 2012", a year.
@@ -154,9 +129,7 @@ def clock_microseconds(text: str) -> int | None:
 
 
 def offset_minutes(text: str) -> int | None:
-    """How far a zone is ahead of UTC."""
-    if text in _ZONE_HOURS:
-        return 60 * _ZONE_HOURS[text]
+    """How far an offset such as +01:00 is ahead of UTC."""
     parts = re.fullmatch(r"(?:UTC|GMT)?([-+])([0-9]{1,2}?):?([0-9]{2})?", text)
     if parts is None or int(parts[2]) > 14 or int(parts[3] or 0) > 59:
         return None

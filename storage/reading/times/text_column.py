@@ -15,9 +15,9 @@ from shiftwatch.storage.reading.options import DAY_ORDERS
 from shiftwatch.storage.reading.times.date_spelling import (
     PARTS,
     clock_microseconds,
-    offset_minutes,
     readings,
 )
+from shiftwatch.storage.reading.times.zone_names import AMBIGUOUS, zone_minutes
 
 Place = Callable[[int], str]
 
@@ -48,8 +48,13 @@ class TextTimes:
         self._check(~times.isna(), f"does not fit --date-format {pattern!r}. Correct either.")
         return times.as_unit("us")
 
-    def read(self, order: str | None) -> tuple[pd.DatetimeIndex, np.ndarray | None, str]:
-        """The wall-clock times, their offsets in minutes if they have any, and their order."""
+    def read(
+        self, order: str | None, home: str | None
+    ) -> tuple[pd.DatetimeIndex, np.ndarray | None, str]:
+        """The wall-clock times, their offsets in minutes if they have any, and their order.
+
+        `home` is the zone that tells what an abbreviation means.
+        """
         parts = pc.extract_regex(self.cells, PARTS)
         day, clock, zone, year = (pc.struct_field(parts, k).fill_null("") for k in range(4))
         days, order = self._days(pc.binary_join_element_wise(day, year, ""), order)
@@ -60,7 +65,12 @@ class TextTimes:
         if not has_zone.any():
             return times, None, order
         self._check(has_zone, "has no time zone, though other rows have one. Add it.")
-        offsets = _convert(zone, offset_minutes)
+        offsets = _offsets(zone, days, home)
+        self._check(
+            ~(np.isnan(offsets) & np.asarray(pc.is_in(zone, pa.array(AMBIGUOUS)))),
+            "has a time zone whose name several countries use. Pass --timezone with the one that "
+            "is meant, such as America/Chicago or Asia/Shanghai.",
+        )
         self._check(~np.isnan(offsets), "has an unknown time zone. Write an offset, as +01:00.")
         return times, np.nan_to_num(offsets), order
 
@@ -137,6 +147,22 @@ def _convert(text: pa.Array, convert: Callable[[str], Any]) -> np.ndarray:
     encoded = text.dictionary_encode()
     values = [convert(item) if item else 0 for item in encoded.dictionary.to_pylist()]
     return np.array(values, float)[encoded.indices.to_numpy()]
+
+
+def _offsets(zones: pa.Array, days: np.ndarray, home: str | None) -> np.ndarray:
+    """In minutes, and NaN where unknown. Each name is looked up once for each of its days."""
+    encoded, offsets = zones.dictionary_encode(), np.full(len(zones), np.nan)
+    codes = encoded.indices.to_numpy()
+    for code, text in enumerate(encoded.dictionary.to_pylist()):
+        own = np.flatnonzero((codes == code) & ~np.isnat(days))
+        keys = days[own] if home and text.isalpha() else days[own[:1]]
+        places, distinct = pd.factorize(keys)
+        found = np.array([zone_minutes(text, day, home) for day in distinct], float)
+        offsets[own] = found[places]
+        if np.isnan(found).any() and text:  # one is enough to refuse, and there may be thousands
+            offsets[codes > code] = 0
+            break
+    return offsets
 
 
 def _travel(options: list[dict[str, date]], order: str) -> int:

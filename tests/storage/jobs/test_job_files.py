@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.storage.jobs import secrets
+from shiftwatch.storage import secrets
 from shiftwatch.storage.jobs.job_file import read_jobs
 from support.cli import cli
 from support.site import plant
@@ -78,7 +78,7 @@ def test_a_file_saved_on_windows(read, tmp_path, mark, encoding):
         ("model: laso", "Did you mean 'lasso'?"),
         ("target: other", "line 6: the key 'target' is given twice"),
         ("schedule: {corn: '0 6 * * *'}", "Did you mean 'cron'?"),
-        ("schedule: {cron: '61 6 * * *'}", "Give minute, hour"),
+        ("schedule: {cron: '6 * * *'}", "Give minute, hour"),
         ("schedule: {cron: '0 6 * * *', interval: 1h}", "either cron or interval"),
         ("schedule: {interval: 1h, timezone: Europe/Berln}", "Did you mean 'Europe/Berlin'?"),
         ("schedule: {interval: soon}", "such as 90s"),

@@ -210,3 +210,10 @@ def test_real_series_with_their_own_spellings_of_time():
             table = pd.DataFrame({"date": saved["time"]["raw"], "kwh": saved["series"][0]["raw"]})
             rows = rows_of(csv(table), time="date", duplicates="keep")
             assert rows.y.tolist() == table.kwh.dropna().tolist(), path.name
+
+
+def test_each_of_several_columns_of_yes_and_no_keeps_its_values():
+    flags = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (200, 3)), columns=list("abc"))
+    words = flags.map(["no", "yes"].__getitem__).assign(kwh=plant(200).kwh)
+    for missing in ((), ("off",)):
+        assert rows_of(csv(words), missing=missing).X.tolist() == flags.to_numpy().tolist()

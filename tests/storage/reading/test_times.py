@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.following import Feed
 from support.tables import csv, plant, read, refusal, rows_of, warnings_of, workbook
 
 TABLE = plant(120)
@@ -195,3 +196,45 @@ def test_a_history_date_needs_dates():
     assert "Name the column of dates with --time" in refusal(csv(TABLE), "2023-02-09", time="none")
     counted = csv(TABLE.assign(date=range(120)))
     assert "plain numbers" in refusal(counted, "2023-02-09", time="date")
+
+
+def at_noon(name, month="01"):
+    return [f"2023-{month}-1{day} 12:00 {name}" for day in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("name", "zone", "shown"),
+    [
+        ("CST", "Asia/Shanghai", "12:00:00+08:00"),
+        ("CST", "America/Chicago", "12:00:00-06:00"),
+        ("CST", "America/Havana", "12:00:00-05:00"),
+        ("CST", "America/New_York", "13:00:00-05:00"),
+        ("PST", "Asia/Manila", "12:00:00+08:00"),
+        ("IST", "Asia/Kolkata", "12:00:00+05:30"),
+        ("IST", "Asia/Jerusalem", "12:00:00+02:00"),
+        ("BST", "Asia/Dhaka", "12:00:00+06:00"),
+        ("KST", "Asia/Seoul", "12:00:00+09:00"),
+        ("CET", "Asia/Shanghai", "19:00:00+08:00"),
+        ("EST", "UTC", "17:00:00+00:00"),
+        ("BST", None, "12:00:00+01:00"),
+    ],
+)
+def test_an_abbreviation_follows_the_given_zone(name, zone, shown):
+    assert times_of(*at_noon(name), timezone=zone)[0] == f"2023-01-10 {shown}"
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "Europe/Lisbon"])
+@pytest.mark.parametrize("name", ["CST", "PST", "IST"])
+def test_an_abbreviation_in_doubt_is_refused(name, zone):
+    message = refusal(
+        dated(*at_noon("CDT", "09"), *at_noon(name, "11")), time="date", timezone=zone
+    )
+    assert "row 4" in message and "several countries" in message and "--timezone" in message
+
+
+def test_a_monitor_goes_on_in_the_zone_that_it_has_pinned(tmp_path):
+    days = pd.date_range("2023-09-01 12:00", periods=100, tz="America/Chicago")
+    table = TABLE[:100].assign(date=days.strftime("%Y-%m-%d %H:%M %Z"))
+    feed = Feed("file", tmp_path)
+    feed.see(table[:50]), feed.see(table)
+    assert list(feed.rows().times) == list(days)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.runtime.retries import is_transient
 from shiftwatch.storage.sources import database, older_rows, queries
 from shiftwatch.storage.sources.options import Source
 from support.postgres import PASSWORD
@@ -238,3 +239,15 @@ def test_a_database_needs_a_query_and_its_file_is_relative_to_the_job(tmp_path):
         Source.parse(url="sqlite:///plant.db")
     source = Source(url="sqlite:///plant.db", query="SELECT 1").under(tmp_path)
     assert source.url == f"sqlite:///{tmp_path}/plant.db"
+
+
+@pytest.mark.parametrize(("state", "kind"), [("40001", OSError), ("22012", InputError)])
+def test_a_replica_s_conflict_with_recovery_is_worth_a_retry(postgres, state, kind):
+    postgres.add(TABLE)
+    postgres.execute(
+        "CREATE FUNCTION {}_f() RETURNS int LANGUAGE plpgsql AS $$ BEGIN RAISE 'canceling "
+        f"statement due to conflict with recovery' USING ERRCODE = '{state}'; END $$"
+    )
+    with pytest.raises(kind, match="conflict with recovery") as caught:
+        postgres.follower("SELECT *, {0}_f() AS f FROM {0}").run()
+    assert is_transient(caught.value) == (state == "40001")

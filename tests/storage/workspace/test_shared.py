@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from dataclasses import replace
 
 import pytest
@@ -206,3 +207,14 @@ def test_a_move_that_is_killed_is_finished_by_the_next(
             use(patch, **elsewhere.variables)
             assert statuses() == before
             assert_holds(site.stored(), TABLE[:150])
+
+
+def test_a_server_that_ends_idle_sessions_leaves_a_run_its_lock(shared, site):
+    site.take(TABLE[:70])
+    name = shared.catalog.rpartition("/")[2]
+    shared.execute(f"ALTER DATABASE {name} SET idle_session_timeout = '500ms'")
+    with locked_monitor(Workspace.locate(), "plant") as (catalog, _):
+        time.sleep(1)
+        with open_catalog(Workspace.locate()) as other, other.database.try_lock("plant") as is_held:
+            assert not is_held
+        assert catalog.names() == ["plant"]

@@ -69,6 +69,6 @@ def test_the_command_line_reaches_the_methods(flags, tmp_path):
     X, y = regression(220, 5)
     y[160:] -= 5
     pd.DataFrame(X, columns=list("abcde")).assign(y=y).to_csv(tmp_path / "rows.csv", index=False)
-    common = "--target y --history 150 --alpha 0.01 --direct --json"
+    common = "--target y --history 150 --direct --json" + " --alpha 0.01" * ("--arl" not in flags)
     found = cli("analyze", tmp_path / "rows.csv", *common.split(), *flags.split()).json
     assert 160 < found["alarms"][0]["row"] < 210
