@@ -12,10 +12,9 @@ from shiftwatch.flows.rebuilding import mark_lost, rebuild_lost
 from shiftwatch.monitors.access import current_record, exclusive, locked_monitor
 from shiftwatch.monitors.damage import note_damage
 from shiftwatch.monitors.delivery import Announce, call_heartbeat, unusable_destinations
-from shiftwatch.monitors.failures import failure_text, record_failure
+from shiftwatch.monitors.failures import diagnosed, failure_text, is_internal, record_failure
 from shiftwatch.monitors.notices import quiet_notice, run_label
 from shiftwatch.monitors.policies import quiet_warnings, require_state
-from shiftwatch.monitors.status import status_of
 from shiftwatch.runtime.options import ClusterOptions
 from shiftwatch.runtime.prefect.schedules import overdue_at, require_servable
 from shiftwatch.runtime.runner import Runner
@@ -23,7 +22,7 @@ from shiftwatch.storage.deadline import seconds_left, time_limit
 from shiftwatch.storage.jobs.job import Job
 from shiftwatch.storage.workspace.archive import Archive
 from shiftwatch.storage.workspace.catalog import Catalog
-from shiftwatch.storage.workspace.checking import require_sound_catalog
+from shiftwatch.storage.workspace.checking import require_readable, require_sound_catalog
 from shiftwatch.storage.workspace.folder import Damaged
 from shiftwatch.storage.workspace.records import WHOLE, Remark
 from shiftwatch.tasks.upkeep import notify, update_pages
@@ -86,19 +85,21 @@ def _reported(runner: Runner, job: Job, announce: Announce | None) -> Iterator[N
     try:
         yield
     except Exception as error:
-        record_failure(runner.workspace, job, error, announce)
+        cause = diagnosed(runner.workspace, error)
+        record_failure(runner.workspace, job, cause, announce)
         _show_failure(runner, job)
-        raise
+        if cause is error:
+            raise
+        raise cause from error
 
 
 def _has_news_of_damage(runner: Runner, job: Job, lacks: dict[str, Exception]) -> bool:
     """Raises if it is the catalog that is damaged."""
-    is_suspect = any(isinstance(error, Damaged) for error in lacks.values())
+    is_suspect = any(isinstance(one, Damaged) or is_internal(one) for one in lacks.values())
     try:
         with locked_monitor(runner.workspace, job.name) as (catalog, monitor):
             if is_suspect:
-                catalog.database.require_intact()
-                status_of(catalog, monitor)
+                require_readable(catalog)
             return note_damage(catalog, monitor, reads_all=is_suspect)
     except OSError as error:
         lacks["the stored ones were not checked"] = error

@@ -13,7 +13,7 @@ from shiftwatch.monitors.notices import failure_notice
 from shiftwatch.storage.deadline import OutOfTime
 from shiftwatch.storage.jobs.job import FaultyJob, Job
 from shiftwatch.storage.workspace.catalog import open_catalog
-from shiftwatch.storage.workspace.checking import require_sound_catalog
+from shiftwatch.storage.workspace.checking import require_readable
 from shiftwatch.storage.workspace.folder import Workspace
 
 
@@ -41,11 +41,26 @@ def require_catalog(workspace: Workspace, jobs: Iterable[Job]) -> None:
     """For a service that cannot start without it, and so leaves no run to tell people."""
     try:
         with open_catalog(workspace) as catalog:
-            require_sound_catalog(catalog)
+            require_readable(catalog)
     except (OSError, InputError) as error:
         for job in jobs:
             record_failure(workspace, job, error, None)
         raise
+
+
+def is_internal(error: Exception) -> bool:
+    return not isinstance(error, InputError | OSError)
+
+
+def diagnosed(workspace: Workspace, error: Exception) -> Exception:
+    """A spoilt record in the catalog fails as a bug would, but has a remedy."""
+    if is_internal(error):
+        try:
+            with suppress(OSError), open_catalog(workspace) as catalog:
+                require_readable(catalog)
+        except InputError as damage:
+            return damage
+    return error
 
 
 def failure_text(job: Job, error: Exception) -> str:

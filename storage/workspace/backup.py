@@ -14,7 +14,7 @@ from shiftwatch.storage.files import replacing
 from shiftwatch.storage.reading.results import counted
 from shiftwatch.storage.workspace.archive import Archive, is_row_file
 from shiftwatch.storage.workspace.catalog import Catalog, open_catalog
-from shiftwatch.storage.workspace.checking import damaged_files
+from shiftwatch.storage.workspace.checking import damaged_files, require_readable
 from shiftwatch.storage.workspace.database import connected
 from shiftwatch.storage.workspace.folder import Damaged, Workspace
 from shiftwatch.storage.workspace.locks import all_locked
@@ -41,7 +41,7 @@ def write_backup(workspace: Workspace, path: Path) -> int:
         zipfile.ZipFile(draft, "w") as backup,
     ):
         require_own_store(live.database, ties=False)
-        live.database.require_intact()
+        require_readable(live)
         if not live.names():  # it would replace a good backup with nothing
             raise InputError(f"No monitor has run in {workspace.name}, so none was saved.")
         snapshot = Workspace(Path(folder))
@@ -125,7 +125,7 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Catalog]]:
             backup = stack.enter_context(zipfile.ZipFile(path))
             backup.extract(_CATALOG, folder)
             saved = stack.enter_context(open_catalog(Workspace.at(folder, "", "")))
-            saved.database.require_intact()
+            require_readable(saved)
             needed = {
                 Archive(saved, one).key(f) for one in saved.monitors() for f in saved.files(one)
             }
@@ -143,8 +143,7 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Catalog]]:
 def _usable_catalog(workspace: Workspace, stack: ExitStack) -> Catalog | None:
     with suppress(Damaged), ExitStack() as attempt:
         catalog = attempt.enter_context(open_catalog(workspace))
-        catalog.database.require_intact()
-        catalog.monitors()
+        require_readable(catalog)
         stack.enter_context(attempt.pop_all())
         return catalog
     return None

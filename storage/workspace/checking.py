@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.machine.either import saved_watch
+from shiftwatch.storage.sources.api import begun_series
 from shiftwatch.storage.workspace.archive import Archive
 from shiftwatch.storage.workspace.catalog import Catalog, open_catalog
 from shiftwatch.storage.workspace.folder import Damaged, Workspace
@@ -28,7 +28,7 @@ def check_workspace(workspace: Workspace) -> Findings:
     workspace.require_monitors()
     try:
         with open_catalog(workspace) as catalog:
-            catalog.database.require_intact()
+            require_readable(catalog)
             require_own_store(catalog.database, ties=False)
             monitors, problems = catalog.monitors(), []
             for monitor in monitors:
@@ -37,6 +37,22 @@ def check_workspace(workspace: Workspace) -> Findings:
             return Findings(len(monitors), sum(map(len, map(catalog.files, monitors))), problems)
     except Damaged as error:
         return Findings(0, 0, [str(error)])
+
+
+def require_readable(catalog: Catalog) -> None:
+    """Reads every page, and every record too, since no page has a checksum."""
+    catalog.database.require_intact()
+    try:
+        with catalog.transaction(writes=False):
+            for monitor in catalog.monitors():
+                for read in (catalog.alarm_records, catalog.log, catalog.look_backs):
+                    read(monitor)
+                for group in catalog.series(monitor):
+                    catalog.baselines(monitor, group)
+                if monitor.cursor:
+                    begun_series(monitor.cursor)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise Damaged.catalog(catalog.database.workspace) from None
 
 
 def damaged_files(catalog: Catalog, monitor: MonitorRecord) -> dict[RowFile, str]:
@@ -80,12 +96,11 @@ def require_sound_catalog(catalog: Catalog) -> None:
 def _lost(catalog: Catalog, monitor: MonitorRecord) -> Iterator[str]:
     with catalog.transaction(writes=False):
         lost, groups = catalog.lost_series(monitor), catalog.with_state(monitor)
-        catalog.alarm_records(monitor), catalog.log(monitor)
     for group in groups:
         try:
             if saved := catalog.watch(monitor, group):
                 saved_watch(saved, is_machine=bool(monitor.settings.targets))
-        except InputError:
+        except Exception:  # spoilt bytes can fail in any way
             lost.add(group)
     for group in sorted(lost):
         yield about(group, "Its saved state is lost. A run rebuilds that from the stored rows.")

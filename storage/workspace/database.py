@@ -4,6 +4,7 @@ import errno
 import hashlib
 import json
 import os
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -23,6 +24,7 @@ from shiftwatch.storage.workspace.folder import CATALOG_VARIABLE, FORMAT, Damage
 
 SCHEMA = "shiftwatch"  # in PostgreSQL, where the database may have other uses
 _BUSY_SECONDS = 60
+_SPOILT = re.compile("decode to UTF-8|no such column|has no column|unsupported file format")
 # Either end notices within two minutes that the other machine has died, and so frees its locks.
 _CLIENT_SETTINGS = {
     "connect_timeout": 20,
@@ -155,7 +157,7 @@ def connected(workspace: Workspace) -> Iterator[Database]:
             yield Database(workspace, connection)
     except DBAPIError as error:
         raise _failure(workspace, error.orig) from None
-    except json.JSONDecodeError:  # a page can be well formed, and its text spoilt
+    except (json.JSONDecodeError, UnicodeDecodeError):  # a sound page may hold spoilt text
         raise Damaged.catalog(workspace) from None
 
 
@@ -200,7 +202,7 @@ def _upsert(dialect: Any, table: sql.Table, key: tuple[str, ...], others: tuple[
 
 def _failure(workspace: Workspace, cause: BaseException | None) -> Exception:
     code = getattr(cause, "sqlite_errorcode", 0) & 0xFF  # the rest only refines it
-    is_corrupt = sqlstate(cause) in ("XX001", "XX002") or "decode to UTF-8" in str(cause)
+    is_corrupt = sqlstate(cause) in ("XX001", "XX002") or _SPOILT.search(str(cause))
     if is_corrupt or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
         return Damaged.catalog(workspace)
     reason = without_secrets(str(cause), workspace.catalog_url).strip().partition("\n")[0]

@@ -106,6 +106,8 @@ CATALOG_DAMAGE = {
     "overwritten": lambda old: b"x" * len(old),
     "cut": lambda old: old[: len(old) // 2],
     "emptied": lambda old: b"",
+    "a record misspelt": lambda old: old.replace(b'"rows_stored"', b'"rows_stoxed"'),
+    "a table misspelt": lambda old: old.replace(b"failing_since", b"failing_sinxe"),
     "a page zeroed": lambda old: old[:-8192] + bytes(4096) + old[-4096:],
 }
 
