@@ -3,6 +3,7 @@
 import os
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -65,7 +66,9 @@ def run_once(
         shown = {"jobs": str(job_file.path), "monitor": job.name}
         intake = work(Runner(workspace)) if direct else _as_flow(work, workspace, shown)
     except Exception as error:
-        return Run(job, Intake(), error, _status(workspace, job))
+        with suppress(Exception):  # what failed may be its record
+            return Run(job, Intake(), error, _status(workspace, job))
+        return Run(job, Intake(), error, None)
     return Run(job, intake, None, _status(workspace, job))
 
 

@@ -94,6 +94,10 @@ def _passwords(url: str) -> list[slice]:
     for lead in _UP_TO_A_PASSWORD.finditer(url):
         if found and lead.start() < found[-1].stop:
             continue
+        variable = _VARIABLE.match(url, lead.end())
+        if variable and url.startswith("@", variable.end()):
+            found.append(slice(*variable.span()))
+            continue
         rest = re.split(r"::(?=\w+://)", url[lead.end(1) :])[0]
         if "@" in rest and (at := _end_of_user(lead[1].lower(), rest)):
             found += [slice(lead.end(), lead.end(1) + at)] * (lead.end(1) + at > lead.end())

@@ -8,7 +8,7 @@ from shiftwatch.cli.output import complain, print_json, say
 def check(*, json: Json = False) -> ExitCode:
     """Read the whole catalog and every stored row, and say what is damaged.
 
-    It changes nothing, and may run at any time. It exits with code 1 if it finds damage.
+    It may run at any time. It exits with code 1 if it finds damage.
     """
     from shiftwatch.reports.wording import counted
     from shiftwatch.storage.workspace.checking import check_workspace

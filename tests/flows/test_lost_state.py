@@ -37,7 +37,7 @@ def analysed(site, *flags):
 @pytest.mark.parametrize("how", LOSSES)
 def test_the_step_after_a_loss_is_found_and_no_alarm_is_sent_twice(site, webhook, how):
     [first] = site.take(TABLE[:250])["alarms"]
-    cli("acknowledge", "plant", "--note", "Seen")
+    cli("acknowledge", "plant", "--note", "Seen", "--direct")
     lose(how)
     assert "saved state is lost" in cli("check").err
     monitor = site.take(TABLE[250:])

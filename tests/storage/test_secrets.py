@@ -56,6 +56,7 @@ def test_a_variable_s_password_reaches_the_database_whole(monkeypatch):
     monkeypatch.setenv("PASSWORD", "p@ss/w %41")
     url = sql.make_url(secrets.expand("postgresql://me@corp:${PASSWORD}@db/plant"))
     assert (url.username, url.password, url.host) == ("me@corp", "p@ss/w %41", "db")
+    assert secrets.expand("matrix://me:${PASSWORD}@chat/@you").endswith("w%20%2541@chat/@you")
 
 
 @pytest.mark.parametrize(

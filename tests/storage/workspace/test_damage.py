@@ -26,7 +26,7 @@ def running(site, webhook):
     site.configure(heartbeat=f"http://127.0.0.1:{webhook.server_port}/beat")
     site.take(TABLE[:100])
     site.take(TABLE[100:200])
-    cli("acknowledge", "plant", "--note", "Seen")
+    cli("acknowledge", "plant", "--note", "Seen", "--direct")
     site.saved = site.folder / "backup.zip"
     assert cli("backup", site.saved).code == 0
     webhook.received.clear()
