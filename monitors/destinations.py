@@ -2,10 +2,11 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
-from urllib.parse import parse_qs, urljoin, urlsplit
+from urllib.parse import urljoin, urlsplit
 
 import apprise
 import httpx
@@ -87,21 +88,15 @@ def _send(template: str, notice: Notice) -> None:
     elif service.protocol not in _NOT_CHAT:
         title, body = _inert(title), _inert(body)
     severity = _SEVERITY.get(notice.kind, "info")
-    for _ in _each_incident(service, url, notice):
-        _limited(lambda: _notify(service, title, body, severity))
-
-
-def _each_incident(service: apprise.NotifyBase, url: str, notice: Notice) -> Iterator[None]:
-    """Points a pager at each incident that the notice opens or closes, unless its URL says how."""
-    if service.secure_protocol != "pagerduty" or {"action", "dedup"} & {
-        *parse_qs(urlsplit(url).query)
-    }:
-        yield
+    notify = partial(_notify, service, title, body, severity)
+    # PagerDuty is told which incidents to open or close, unless the URL says so itself.
+    if service.secure_protocol != "pagerduty" or re.search(r"[?&](action|dedup)=[^&]", url):
+        _limited(notify)
         return
-    is_good = _SEVERITY.get(notice.kind) == "success"
-    service.action = "resolve" if is_good else "trigger"
-    for service.dedup in notice.incidents if is_good else notice.incidents or (notice.id,):
-        yield
+    is_good = severity == "success"
+    for incident in notice.incidents if is_good else notice.incidents or (notice.id,):
+        service.action, service.dedup = "resolve" if is_good else "trigger", incident
+        _limited(notify)
 
 
 def _notify(service: apprise.NotifyBase, title: str, body: str, severity: str) -> None:

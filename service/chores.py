@@ -65,10 +65,8 @@ class Chores:
         with open_catalog(self._workspace) as catalog:
             for due in (expected := list(self._expected.values())):
                 if monitor := catalog.monitor(due.job.name):
-                    latest, promised = (
-                        overdue_at(due.job, time.time()) or 0,
-                        monitor.overdue_at or 0,
-                    )
+                    latest = overdue_at(due.job, time.time()) or 0
+                    promised = monitor.overdue_at or 0
                     if promised > latest:  # under a slower schedule
                         catalog.save_health(due.job.name, overdue_at=latest)
                     due.by = latest if monitor.failure else max(due.by, min(promised, latest))

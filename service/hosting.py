@@ -53,9 +53,8 @@ def set_up_prefect(workspace: Workspace) -> None:
 
 @contextmanager
 def hosted_api(workspace: Workspace, host: str, port: int) -> Iterator[Hosting]:
-    """Point Prefect at the server."""
+    """Point Prefect at the server, after `set_up_prefect`."""
     require_protection(host)
-    set_up_prefect(workspace)
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()

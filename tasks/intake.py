@@ -82,7 +82,7 @@ def fit_firsts(works: Sequence[Work]) -> list[Fitted | Plan | None]:
 
 @step("select", cached=False)
 def select_firsts(works: Sequence[Work]) -> list[Selection | list[SensorFit] | None]:
-    """Find what each new baseline, or each of a machine's sensors, rests on. Failures likewise."""
+    """Find what each new baseline, or each of a machine's sensors, rests on; None if that fails."""
     return in_time(lambda: list(map(_selected, works)), "The selection did not end")
 
 

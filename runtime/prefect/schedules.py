@@ -1,6 +1,7 @@
 """When a schedule runs next. Only Prefect's own code can say, as it starts the runs."""
 
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError
@@ -50,7 +51,12 @@ def overdue_at(job: Job, moment: float) -> float | None:
 def require_servable(job: Job) -> None:
     job.require_sound()
     if job.schedule and job.schedule.cron:
-        next_runs(job.schedule, datetime.now(UTC).timestamp(), 1)
+        _require_runs(job.schedule.cron)
+
+
+@cache  # `serve` asks of every job, every few seconds
+def _require_runs(cron: str) -> None:
+    next_runs(Schedule.parse(cron=cron), datetime.now(UTC).timestamp(), 1)
 
 
 def faults_of(job_file: JobFile) -> dict[str, InputError]:

@@ -228,7 +228,7 @@ def _let_states_settle(url: str, since: datetime) -> None:
     recent = {"expected_start_time": {"after_": since.isoformat()}}
     unfinished = {"state": {"type": {"any_": ["PENDING", "RUNNING", "SCHEDULED"]}}}
     deadline = time.monotonic() + _SETTLE_SECONDS
-    with suppress(httpx.HTTPError), httpx.Client(base_url=url, trust_env=False) as api:
+    with suppress(httpx.HTTPError), web_client(base_url=url, trust_env=False) as api:
 
         def count(conditions: dict[str, object]) -> int:
             answer = api.post("/task_runs/count", json={"task_runs": {**recent, **conditions}})

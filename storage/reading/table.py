@@ -9,7 +9,7 @@ from datetime import date, time
 from functools import cached_property
 from itertools import accumulate
 from shlex import quote
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -41,11 +41,9 @@ class Empty(Incomplete):
 class NoRows(Empty):
     """A whole document, which says that there are no rows."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(f"{name} has no rows yet. Try again when it has.")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Empty, self.args
+    @classmethod
+    def of(cls, name: str) -> Self:
+        return cls(f"{name} has no rows yet. Try again when it has.")
 
 
 @dataclass(frozen=True)

@@ -60,8 +60,9 @@ class WebFile:
         """Empty if the server gives none. A signed URL, for one, is good only for GET."""
         if self._pages[1:]:  # the first page says nothing of the last
             return ""
-        with self._client() as client:
-            answer = self._first or self._ask(client, "HEAD", self._url)
+        if (answer := self._first) is None:
+            with self._client() as client:
+                answer = self._ask(client, "HEAD", self._url)
         return answer.stamp() if answer.status < 300 else ""
 
     def read(self) -> bytes:

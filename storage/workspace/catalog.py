@@ -91,7 +91,7 @@ class Catalog:
             self._tables = None
 
     def require_in_use(self) -> None:
-        if place := self.database.execute(sql.select(schema.workspace.c.moved_to)).scalar():
+        if place := self.database.about().moved_to:
             raise InputError(
                 f"The workspace {self.database.workspace.name} has moved to {place}. Set "
                 f"{CATALOG_VARIABLE} and {STORE_VARIABLE} to its new place. If `shiftwatch move` "
@@ -159,18 +159,21 @@ class Catalog:
         found = self._select(monitor, schema.states, "watch", series=group)
         return found[0][0] if found else None
 
-    def with_state(self, monitor: MonitorRecord) -> set[str]:
+    def has_watch(self, monitor: MonitorRecord) -> dict[str, bool]:
+        """For each series in the table of states, without fetching any."""
         states = schema.states
-        query = sql.select(states.c.series).where(states.c.watch.is_not(None))
+        query = sql.select(states.c.series, states.c.watch.is_not(None).label("has_watch"))
         own = query.filter_by(monitor=monitor.name, generation=monitor.generation)
-        return set(self.database.execute(own).scalars())
+        return {row.series: row.has_watch for row in self.database.execute(own)}
 
     def lost_series(self, monitor: MonitorRecord) -> set[str]:
         """Those that have begun, and lack their record or a state that they should have."""
-        series, saved = self.series(monitor), self.with_state(monitor)
-        named = {group for (group,) in self._select(monitor, schema.states, "series")}
-        stateless = {one.group for one in series.values() if one.stopped or one.state == COLLECTING}
-        return monitor.begun - (series.keys() & (saved | (stateless & named)))
+        has_watch = self.has_watch(monitor)
+        return monitor.begun - {
+            group
+            for group, one in self.series(monitor).items()
+            if group in has_watch and (has_watch[group] or one.stopped or one.state == COLLECTING)
+        }
 
     def features(self, monitor: MonitorRecord, group: str) -> tuple[str, ...]:
         for (names,) in self._select(monitor, schema.states, "features", series=group):

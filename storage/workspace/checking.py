@@ -17,13 +17,13 @@ _SMALL_CATALOG = 8_000_000  # bytes, which take a few milliseconds to check
 
 
 @dataclass(frozen=True)
-class Findings:
+class Inspection:
     monitors: int
     files: int
     problems: list[str]
 
 
-def check_workspace(workspace: Workspace) -> Findings:
+def check_workspace(workspace: Workspace) -> Inspection:
     """Reads all of the catalog, every saved state and every stored row."""
     workspace.require_monitors()
     try:
@@ -34,9 +34,9 @@ def check_workspace(workspace: Workspace) -> Findings:
             for monitor in monitors:
                 found = [*damaged_files(catalog, monitor).values(), *_lost(catalog, monitor)]
                 problems += [f"{monitor.name}: {problem}" for problem in found]
-            return Findings(len(monitors), sum(map(len, map(catalog.files, monitors))), problems)
+            return Inspection(len(monitors), sum(map(len, map(catalog.files, monitors))), problems)
     except Damaged as error:
-        return Findings(0, 0, [str(error)])
+        return Inspection(0, 0, [str(error)])
 
 
 def require_readable(catalog: Catalog) -> None:
@@ -95,7 +95,7 @@ def require_sound_catalog(catalog: Catalog) -> None:
 
 def _lost(catalog: Catalog, monitor: MonitorRecord) -> Iterator[str]:
     with catalog.transaction(writes=False):
-        lost, groups = catalog.lost_series(monitor), catalog.with_state(monitor)
+        lost, groups = catalog.lost_series(monitor), catalog.has_watch(monitor)
     for group in groups:
         try:
             if saved := catalog.watch(monitor, group):

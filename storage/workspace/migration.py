@@ -30,7 +30,8 @@ def prepare(database: Database) -> None:
                 _from_format_1(database)
             database.complete_tables()
             if found < 2:
-                database.execute(schema.workspace.insert(), _new_workspace())
+                about = {"identity": uuid.uuid4().hex, "format": FORMAT}
+                database.execute(schema.workspace.insert(), about)
             if found:
                 _mask_secrets(database)
                 database.execute(schema.workspace.update().values(format=FORMAT))
@@ -45,10 +46,6 @@ def _format(database: Database) -> int:
     if not found or (found == FORMAT and not present.issuperset(schema.TABLES.tables)):
         raise Damaged.catalog(database.workspace)
     return found
-
-
-def _new_workspace() -> dict[str, object]:
-    return {"identity": uuid.uuid4().hex, "format": FORMAT}
 
 
 def _from_format_1(database: Database) -> None:
@@ -88,5 +85,5 @@ def _mask_secrets(database: Database) -> None:
                 database.execute(
                     column.table.update().where(column == text).values({column: clean})
                 )
-    if place := database.execute(sql.select(schema.workspace.c.moved_to)).scalar():
+    if place := database.about().moved_to:
         database.execute(schema.workspace.update().values(moved_to=secrets.masked(place)))

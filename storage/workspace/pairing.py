@@ -5,8 +5,6 @@ It would put rows where nobody finds them, or remove those that its own catalog 
 
 import uuid
 
-import sqlalchemy as sql
-
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.workspace import schema
 from shiftwatch.storage.workspace.database import Database
@@ -28,16 +26,16 @@ _MOVE = "To take a workspace elsewhere, use `shiftwatch move` with the former se
 def require_own_store(database: Database, *, ties: bool = True) -> None:
     """The first run with either variable set ties the two. A plain folder needs no tie."""
     workspace, store = database.workspace, Store(database.workspace)
-    if _expected(database) is None:
+    if database.about().store is None:
         if not (workspace.catalog_url or workspace.store_url):
             return
         if not ties:
             _require_free(store, database.about().identity, holds_ours=_lists_files(database))
             return
         with locked(database, ".store", "the store's set-up"):
-            if _expected(database) is None:
+            if database.about().store is None:
                 _tie(database, store)
-    if mark_of(store) != _expected(database):
+    if mark_of(store) != database.about().store:
         raise _elsewhere(database, store)
 
 
@@ -77,10 +75,6 @@ def _require_free(store: Store, identity: str, *, holds_ours: bool) -> None:
             "that catalog, put it back with `shiftwatch restore FILE` if it is lost, or choose an "
             f"empty store. {_MOVE}"
         )
-
-
-def _expected(database: Database) -> str | None:
-    return database.execute(sql.select(schema.workspace.c.store)).scalar()
 
 
 def _tie(database: Database, store: Store) -> None:

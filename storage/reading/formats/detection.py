@@ -71,7 +71,7 @@ def _read_pages(pages: list[bytes], name: str, read: Callable[[bytes], Table]) -
             tables.append(read(page))
         check_shape(name, sum(map(len, tables)), 1)
     if not tables:
-        raise NoRows(name)
+        raise NoRows.of(name)
     return replace(stack(name, tables), parts=())  # its rows are numbered as those of one file
 
 

@@ -13,7 +13,13 @@ import pyarrow as pa
 import pyarrow.json
 
 from shiftwatch.detectors.errors import InputError, listed
-from shiftwatch.storage.reading.formats.json_tables import Found, flat, has_no_rows, tables_in
+from shiftwatch.storage.reading.formats.json_tables import (
+    Found,
+    fields_of,
+    flat,
+    has_no_rows,
+    tables_in,
+)
 from shiftwatch.storage.reading.limits import check_json, check_shape
 from shiftwatch.storage.reading.names import name_key
 from shiftwatch.storage.reading.results import Detected
@@ -61,12 +67,14 @@ def _document(data: bytes, name: str, expected: Sequence[str], wanted: str | Non
         if is_list or re.match(rb"\s*\{\s*\n", data):
             raise Incomplete(name, "it is not valid JSON") from None
         return None
-    if has_no_rows(root) and (is_list or not _is_one_row(flat(root), found, expected)):
-        raise NoRows(name)
+    cells = fields_of(root)
+    is_one_row = not is_list and _is_one_row(cells, found, expected)
+    if has_no_rows(cells) and not is_one_row:
+        raise NoRows.of(name)
     if is_list and not found:
         raise InputError(f"{name} is a list, but not of rows. Write one object for each row.")
-    if not is_list and (not found or _is_one_row(flat(root), found, expected)):
-        return _tabulate(Found((), [flat(root)]), name, _LINES)
+    if is_one_row or not found:
+        return _tabulate(Found((), [cells]), name, _LINES)
     return _chosen(found, name, expected, wanted)
 
 

@@ -46,12 +46,16 @@ def flat(record: Record, prefix: str = "") -> Record:
     return cells
 
 
-def has_no_rows(root: Any) -> bool:
+def fields_of(root: Any) -> Record:
+    """A document that is no object is one field without a name."""
+    return flat(root) if isinstance(root, dict) else {"": root}
+
+
+def has_no_rows(cells: Record) -> bool:
     """Whether all the lists in which a document could hold rows are empty."""
-    cells = flat(root) if isinstance(root, dict) else {"": root}
     lists = [v for k, v in cells.items() if isinstance(v, list) and not _BESIDE_THE_ROWS.search(k)]
-    is_keyed = any(map(_is_row_label, (part for key in cells for part in key.split("."))))
-    return bool(lists) and not any(lists) and not is_keyed
+    keys = (part for key in cells for part in key.split("."))
+    return bool(lists) and not any(lists) and not any(map(_is_row_label, keys))
 
 
 def tables_in(node: Any, path: Path = ()) -> list[Found]:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.storage.reading import limits
-from shiftwatch.storage.reading.formats.json_tables import flat, has_no_rows
+from shiftwatch.storage.reading.formats.json_tables import fields_of, has_no_rows
 
 _SEPARATOR = b"\x1epage\x1e"  # no text table holds this control character
 _NEXT = re.compile(
@@ -33,8 +33,8 @@ class Page:
             limits.check_json(name, body)
             with suppress(ValueError, RecursionError):
                 root = json.loads(body)
-        fields = flat(root) if isinstance(root, dict) else {}
-        return cls(name, fields, not body.strip() or has_no_rows(root))
+        fields = fields_of(root)
+        return cls(name, fields, not body.strip() or has_no_rows(fields))
 
     def link(self) -> str | None:
         """Refuses a page that tells of further rows, and not of their address."""

@@ -150,19 +150,14 @@ def _convert(text: pa.Array, convert: Callable[[str], Any]) -> np.ndarray:
 
 
 def _offsets(zones: pa.Array, days: np.ndarray, home: str | None) -> np.ndarray:
-    """In minutes, and NaN where unknown. Each name is looked up once for each of its days."""
-    encoded, offsets = zones.dictionary_encode(), np.full(len(zones), np.nan)
-    codes = encoded.indices.to_numpy()
-    for code, text in enumerate(encoded.dictionary.to_pylist()):
-        own = np.flatnonzero((codes == code) & ~np.isnat(days))
-        keys = days[own] if home and text.isalpha() else days[own[:1]]
-        places, distinct = pd.factorize(keys)
-        found = np.array([zone_minutes(text, day, home) for day in distinct], float)
-        offsets[own] = found[places]
-        if np.isnan(found).any() and text:  # one is enough to refuse, and there may be thousands
-            offsets[codes > code] = 0
-            break
-    return offsets
+    """In minutes, and NaN where unknown. What a name means may depend on the day."""
+
+    def minutes(text: str) -> float | None:
+        zone, _, day = text.partition(" ")
+        return zone_minutes(zone, date.fromisoformat(day), home)
+
+    dates = pa.array(days, from_pandas=True).cast(pa.string())
+    return _convert(pc.binary_join_element_wise(zones, dates, " ").fill_null(""), minutes)
 
 
 def _travel(options: list[dict[str, date]], order: str) -> int:
