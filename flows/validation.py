@@ -30,8 +30,6 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
     """Raises what a run would raise."""
     require_servable(job)
     options = job.series_options(1)
-    trial = with_link(trial_notice(job.name, time.time()), workspace, job)
-    check_destinations(job, trial if send_test else None)
     warnings, monitor = [], None
     if workspace.may_have_monitors:
         with open_catalog(workspace) as catalog:
@@ -40,6 +38,8 @@ def validate_job(workspace: Workspace, job: Job, folder: Path, *, send_test: boo
         warnings += settings_warnings(monitor, job) if monitor else []
     if not (monitor and monitor.has_rows):
         check_watch_options(options, is_machine=bool(job.targets))
+    trial = with_link(trial_notice(job.name, time.time()), workspace, job)
+    check_destinations(job, trial if send_test else None)
     with job.in_its_time():
         batch = fetch_rows(job, folder, None)
     warnings += [*batch.warnings, *(f"{group}: {why}" for group, why in batch.failed.items())]

@@ -37,19 +37,20 @@ def validate(
     from shiftwatch.runtime.prefect.settings import default_settings
 
     monitors: list[dict[str, Any]] = []
-    for job in job_file.jobs:
-        try:
-            with waits_explained(), TemporaryDirectory() as home:
-                default_settings(Path(home))  # Prefect judges the schedule
-                found = validate_job(workspace, job, job_file.path.parent, send_test=send_test)
-        except (InputError, OSError) as error:
-            complain(f"{job.name}: {error}")
-            monitors.append({"name": job.name, "error": str(error), "warnings": []})
-            continue
-        monitors.append({"name": job.name, "error": None, "warnings": found.warnings})
-        if not json:
-            say("\n  ".join([f"{job.name} is valid.", *found.facts]))
-        warn(f"{job.name}: {warning}" for warning in found.warnings)
+    with TemporaryDirectory() as home:
+        default_settings(Path(home))  # Prefect judges the schedules
+        for job in job_file.jobs:
+            try:
+                with waits_explained():
+                    found = validate_job(workspace, job, job_file.path.parent, send_test=send_test)
+            except (InputError, OSError) as error:
+                complain(f"{job.name}: {error}")
+                monitors.append({"name": job.name, "error": str(error), "warnings": []})
+                continue
+            monitors.append({"name": job.name, "error": None, "warnings": found.warnings})
+            if not json:
+                say("\n  ".join([f"{job.name} is valid.", *found.facts]))
+            warn(f"{job.name}: {warning}" for warning in found.warnings)
     if json:
         print_json({"monitors": monitors})
     return ExitCode.BAD_INPUT if any(one["error"] for one in monitors) else ExitCode.DONE

@@ -215,6 +215,13 @@ def test_validate_sends_a_test_only_when_asked(site, webhook):
     assert "Entry 1 of notify" in cli("validate", site.jobs, "--send-test").err
 
 
+def test_validate_sends_no_test_for_a_job_whose_options_are_refused(site, webhook):
+    site.configure(gamma=0.1)
+    site.write(TABLE[:100])
+    assert "gamma" in cli("validate", site.jobs, "--send-test").err
+    assert webhook.received == []
+
+
 def everything_said(site, webhook, workspace):
     outcomes = [site.attempt(), site.attempt("--json"), cli("validate", site.jobs)]
     outcomes += [cli("status", "plant"), cli("status", "--json")]

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+import yaml
 
 from shiftwatch.runtime.prefect.schedules import next_runs, overdue_at
 from shiftwatch.storage.jobs.job import Job
@@ -55,20 +56,33 @@ def test_a_monitor_is_not_overdue_on_a_summer_s_day(site, monkeypatch):
     assert "overdue" in cli("status").out
 
 
-@pytest.mark.parametrize("cron", ["0 6 * * 5L", "0 6 LW * *", "61 6 * * *", "0 6 31 2 *"])
-def test_cron_that_prefect_rejects_is_refused_but_stops_no_run(site, cron):
+@pytest.mark.parametrize(
+    ("cron", "remedy"),
+    [
+        ("0 6 * * 5L", "L5"),
+        ("0 6 LW * *", "L alone"),
+        ("61 6 * * *", "Give minute, hour"),
+        ("0 6 31 2 *", "a time that comes"),
+    ],
+)
+def test_cron_that_prefect_rejects_is_refused_but_stops_no_run(site, cron, remedy):
     site.configure(schedule=cron)
     assert "Prefect cannot run" in site.take(plant(70))["warnings"][0]
     for command in ("validate", "serve"):
         outcome = cli(command, site.jobs)
-        assert (outcome.code, "L5" in outcome.err) == (2, True)
+        assert (outcome.code, remedy in outcome.err) == (2, True)
     site.configure(schedule="0 6 * * L5")
     assert cli("validate", site.jobs).code == 0
 
 
 def test_asking_prefect_leaves_nothing_behind(site, workspace, tmp_path):
     site.configure(schedule="0 6 * * SAT-SUN")
+    unscheduled = site.keys | {"name": "first", "schedule": None}
+    site.jobs.write_text(yaml.safe_dump({"monitors": [unscheduled, site.keys]}))
     site.write(plant(10))
     (home := tmp_path / "home").mkdir()
-    assert cli_process("validate", site.jobs, env={"HOME": str(home)}).code == 0
+    (temporary := tmp_path / "temporary").mkdir()
+    places = {"HOME": str(home), "TMPDIR": str(temporary)}
+    assert cli_process("validate", site.jobs, env=places).code == 0
+    assert list(temporary.iterdir()) == []
     assert not workspace.root.exists() and not (home / ".prefect").exists()
